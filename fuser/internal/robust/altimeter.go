@@ -1,0 +1,212 @@
+package robust
+
+import (
+	"math"
+	"slices"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/air"
+)
+
+const (
+	// binMs is the most that the readings behind one measurement may span.
+	binMs = 250
+
+	// A sensor starts out assumed to be middling (2 Pa), and is never believed below 0.3 Pa.
+	firstNoiseM = 0.16
+	leastNoiseM = 0.025
+	// noiseMemory is how many measurements the noise is learnt from.
+	noiseMemory = 100
+
+	// accelerationM2ps3 is the vertical restlessness of someone walking.
+	accelerationM2ps3 = 0.01
+	// surpriseSigmas is the innovation that marks a change of speed.
+	surpriseSigmas = 2.5
+	// No wearer, lift or drone changes speed by more than this between two measurements.
+	suddenMps = 3.0
+	// spikeMs is the longest that a slammed door or a gust rings.
+	spikeMs = 700
+
+	// Phones hand out a cached reading, minutes old, before the first fresh one.
+	staleStartMs = 5000
+	// A fresh second reading lies within a brisk climb of the first.
+	briskMps = 0.6
+)
+
+// climb is what the altimeter measured since the last estimate.
+type climb struct {
+	metres     float64 // of pressure height
+	varianceM2 float64 // left by a pressure step that was taken out
+}
+
+// altimeter turns raw pressure into a smooth pressure height and speed. It learns the
+// sensor's noise, and drops spikes and steps that are too sudden to be movement.
+type altimeter struct {
+	heightM  float64
+	speedMps float64
+	newest   model.Baro
+	history  history
+	started  bool
+
+	stuck stuckDetector
+	bin   []model.Baro
+
+	// A constant-speed Kalman filter, at the time of the last measurement.
+	filtered            point
+	pHH, pHV, pVV       float64
+	offsetM             float64 // pressure steps taken out so far
+	readingNoiseM2      float64
+	measurements        int
+	startMs             int64
+	previous            point // the last measurement, accepted or not
+	spikeSinceMs        int64
+	inSpike             bool
+	restMs, departureMs int64
+}
+
+func (a *altimeter) add(reading model.Baro) bool {
+	if a.stuck.check(reading) {
+		return false
+	}
+	a.newest = reading
+	a.bin = append(a.bin, reading)
+	return true
+}
+
+// advance takes in the readings since the last call; there must be at least one.
+// stepsPossible is false while RTK vouches that a quick change of height is real.
+func (a *altimeter) advance(timeMs int64, stepsPossible bool) climb {
+	measured, count := a.measure(timeMs)
+	if !a.started {
+		a.started, a.startMs, a.heightM = true, measured.timeMs, measured.heightM
+		a.readingNoiseM2 = square(firstNoiseM)
+		a.history.noiseM2 = a.readingNoiseM2
+		a.restart(measured, 0)
+		a.previous = measured
+		a.history.add(measured)
+		return climb{}
+	}
+	a.history.noiseM2 = max(a.readingNoiseM2/count, square(leastNoiseM))
+	stepM := a.filter(measured, count)
+	if stepM == 0 && stepsPossible {
+		stepM = a.undoSlowStep()
+	}
+	a.watchDeparture(timeMs)
+	beforeM := a.heightM
+	a.heightM = a.filtered.heightM + a.speedMps*seconds(timeMs-a.filtered.timeMs)
+	return climb{metres: a.heightM - beforeM, varianceM2: square(stepErrorShare * stepM)}
+}
+
+// measure returns the median of the newest readings, which one corrupt value cannot move.
+func (a *altimeter) measure(timeMs int64) (measured point, count float64) {
+	var buffer [64]float64
+	pressuresPa, sumMs := buffer[:0], int64(0)
+	for _, reading := range a.bin {
+		if timeMs-reading.TimeMs < binMs {
+			pressuresPa, sumMs = append(pressuresPa, reading.PressurePa), sumMs+timeMs-reading.TimeMs
+		}
+	}
+	a.bin = a.bin[:0]
+	slices.Sort(pressuresPa)
+	n := len(pressuresPa)
+	medianPa := (pressuresPa[(n-1)/2] + pressuresPa[n/2]) / 2
+	return point{timeMs - sumMs/int64(n), air.PressureHeightM(medianPa) - a.offsetM}, float64(n)
+}
+
+// filter applies a measurement, and returns the size of the pressure step it took out, if any.
+func (a *altimeter) filter(measured point, count float64) (stepM float64) {
+	dt := seconds(measured.timeMs - a.filtered.timeMs)
+	a.filtered = point{measured.timeMs, a.filtered.heightM + a.speedMps*dt}
+	a.pHH += dt * (2*a.pHV + dt*(a.pVV+accelerationM2ps3*dt/3))
+	a.pHV += dt * (a.pVV + accelerationM2ps3*dt/2)
+	a.pVV += accelerationM2ps3 * dt
+
+	previous, noiseM2 := a.previous, a.history.noiseM2
+	a.previous = measured
+	a.measurements++
+	innovationM := measured.heightM - a.filtered.heightM
+	if a.measurements == 1 && dt < 2 && math.Abs(innovationM) > 5*math.Sqrt(2*noiseM2)+briskMps*dt {
+		a.absorb(innovationM)
+		return 0
+	}
+	if math.Abs(innovationM) > 5*math.Sqrt(noiseM2)+suddenMps*dt {
+		return a.outlier(measured, previous)
+	}
+	a.inSpike = false
+	a.history.add(measured)
+	a.learnNoise(count)
+
+	if excessM2 := square(innovationM) - square(surpriseSigmas)*(a.pHH+noiseM2); excessM2 > 0 {
+		// Take it for a change of speed within the last moments.
+		sinceS := max(dt, 0.4)
+		a.pHH += excessM2
+		a.pHV += excessM2 / sinceS
+		a.pVV += excessM2 / square(sinceS)
+	}
+	gainH, gainV := a.pHH/(a.pHH+noiseM2), a.pHV/(a.pHH+noiseM2)
+	a.filtered.heightM += gainH * innovationM
+	a.speedMps += gainV * innovationM
+	a.pHH, a.pHV, a.pVV = a.pHH*(1-gainH), a.pHV*(1-gainH), max(a.pVV-gainV*a.pHV, 0)
+	return 0
+}
+
+// outlier coasts through a spike. What outlasts a spike is a stale start, a door, or real.
+func (a *altimeter) outlier(measured, previous point) (stepM float64) {
+	if !a.inSpike {
+		a.inSpike, a.spikeSinceMs = true, measured.timeMs
+	}
+	if measured.timeMs-a.spikeSinceMs < spikeMs {
+		return 0
+	}
+	jumpM := measured.heightM - a.filtered.heightM
+	movedM, dt := measured.heightM-previous.heightM, seconds(measured.timeMs-previous.timeMs)
+	steady := math.Abs(movedM) < 4*math.Sqrt(2*a.history.noiseM2)+briskMps*dt
+	switch {
+	case a.spikeSinceMs-a.startMs < staleStartMs && steady:
+		a.absorb(jumpM)
+	case math.Abs(jumpM) < largestStepM && steady && math.Abs(a.speedMps) < briskMps:
+		a.absorb(jumpM)
+		return jumpM
+	case steady:
+		a.restart(measured, 0)
+		a.history.add(measured)
+	case measured.timeMs-a.spikeSinceMs >= 2*spikeMs || dt < 0.5:
+		a.restart(measured, clamp(movedM/dt, fastestMps))
+		a.history.add(measured)
+	}
+	return 0
+}
+
+// fastestMps is a body in free fall.
+const fastestMps = 60.0
+
+// absorb takes a jump out of this and all later measurements.
+func (a *altimeter) absorb(jumpM float64) {
+	a.offsetM += jumpM
+	a.previous.heightM -= jumpM
+	a.inSpike = false
+}
+
+func (a *altimeter) restart(at point, speedMps float64) {
+	a.filtered, a.speedMps, a.inSpike = at, speedMps, false
+	a.pHH, a.pHV, a.pVV = a.history.noiseM2, 0, square(0.1)+square(speedMps)
+}
+
+// learnNoise uses how far a measurement lies off the line between its neighbours, which
+// steady movement does not affect.
+func (a *altimeter) learnNoise(count float64) {
+	points := a.history.points
+	if len(points) < 3 {
+		return
+	}
+	before, middle, after := points[len(points)-3], points[len(points)-2], points[len(points)-1]
+	share := float64(middle.timeMs-before.timeMs) / float64(after.timeMs-before.timeMs)
+	offM := middle.heightM - before.heightM - share*(after.heightM-before.heightM)
+	sampleM2 := square(offM) / (1 + square(share) + square(1-share)) * count
+	// The cap keeps a lift's start from counting as noise.
+	sampleM2 = min(sampleM2, 9*max(a.readingNoiseM2, square(leastNoiseM)))
+	a.readingNoiseM2 += (sampleM2 - a.readingNoiseM2) / float64(min(a.measurements+2, noiseMemory))
+}
+
+// varianceM2 is the noise left in heightM.
+func (a *altimeter) varianceM2() float64 { return a.pHH }

@@ -1,0 +1,150 @@
+package robust
+
+import (
+	"math"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/internal/kalman"
+)
+
+// The states of each filter in the bank.
+const (
+	height  kalman.State = iota // of the sensor over the track's start, m
+	drift                       // of the pressure height with the weather, m/s
+	airOut                      // true metres per metre of pressure height, outdoors
+	airIn                       // the same indoors
+	entry                       // height of a sensor carried normally on the entry floor, m
+	carry                       // how much higher than normally the sensor is carried now, m
+	doorway                     // what the building's own pressure adds to the height, m
+	storey                      // relative error of the plan's elevations
+	datum                       // ellipsoidal height of the track's start, m
+	sky                         // slow error of the GNSS height, in standard deviations
+)
+
+var (
+	ellipsoidalRow = kalman.Row{height: 1, datum: 1}
+	overEntryRow   = kalman.Row{height: 1, entry: -1}
+)
+
+const (
+	// driftMps is 0.7 hPa an hour, a front on its way; it changes its mind within driftMemoryS.
+	driftMps     = 0.0017
+	driftMemoryS = 2400.0
+	// gustM2ps is the pressure's quick wander: about 1 Pa in a minute.
+	gustM2ps = 0.012 * 0.012
+	// What a reference barometer leaves: the two sensors' own drift, and local draughts.
+	residualDriftMps = 0.00005
+	residualM2ps     = 0.002 * 0.002
+	// airM2pm lets the air's temperature change by 1 K over a 100 m climb.
+	airM2pm = 0.0035 * 0.0035 / 100
+	// blindM2ps is the unseen vertical movement when there is no barometer.
+	blindM2ps = 1.0
+
+	// A plan is good to half a percent; a storey height that nobody measured, to a twentieth.
+	planStoreyError    = 0.005
+	assumedStoreyError = 0.05
+)
+
+// hypothesis is one account of where the wearer has been, and the filter that follows from it.
+type hypothesis struct {
+	kalman.Filter
+	weight  float64
+	floor   building.Floor // of the last stay, or the floor under it
+	onFloor bool
+}
+
+// bank keeps the competing hypotheses, likeliest first. Their weights sum to 1.
+type bank struct {
+	plan *building.Plan
+	all  []hypothesis
+	// knowsBuilding is set once a change of floor has proved that entry belongs to a real building.
+	knowsBuilding bool
+	spare         []hypothesis
+}
+
+func (b *bank) start() {
+	first := hypothesis{weight: 1, floor: b.plan.Entry(), onFloor: true}
+	first.Reset(drift, 0, driftMps)
+	first.Reset(entry, 0, carryM)
+	first.Reset(storey, 0, planStoreyError)
+	if b.plan.IsAssumed() {
+		first.Reset(storey, 0, assumedStoreyError)
+	}
+	b.all = append(b.all[:0], first)
+}
+
+// predict moves every hypothesis by a measured climb, and returns that climb in true metres.
+func (b *bank) predict(c climb, elapsedS float64, indoors, referenced bool) float64 {
+	scale, wanderM2ps, driftSigmaMps := airOut, gustM2ps, driftMps
+	if indoors {
+		scale = airIn
+	}
+	if referenced {
+		wanderM2ps, driftSigmaMps = residualM2ps, residualDriftMps
+	}
+	keepDrift, keepCarry := math.Exp(-elapsedS/driftMemoryS), math.Exp(-elapsedS/carryMemoryS)
+	// The drift's own change within the step only counts across a long gap.
+	noiseM2 := c.varianceM2 + wanderM2ps*elapsedS + square(driftSigmaMps*elapsedS)*(1-keepDrift)/2
+	for i := range b.all {
+		h := &b.all[i]
+		h.AddScaled(height, c.metres, scale)
+		h.AddScaled(height, -driftMemoryS*(1-keepDrift), drift)
+		h.Shift(height, 0, noiseM2)
+		h.Shift(scale, 0, airM2pm*math.Abs(c.metres))
+		h.Relax(drift, keepDrift, driftSigmaMps)
+		h.Relax(carry, keepCarry, carryM)
+	}
+	return c.metres * b.mean(scale)
+}
+
+// wander is the prediction without a barometer.
+func (b *bank) wander(elapsedS float64) {
+	for i := range b.all {
+		b.all[i].Shift(height, 0, blindM2ps*elapsedS)
+	}
+}
+
+func (b *bank) mean(s kalman.State) (mean float64) {
+	for i := range b.all {
+		mean += b.all[i].weight * b.all[i].Mean(s)
+	}
+	return mean
+}
+
+// project returns the mixture's mean and variance, which includes the hypotheses' disagreement.
+func (b *bank) project(row *kalman.Row) (mean, variance float64) {
+	var total float64
+	for i := range b.all {
+		h := &b.all[i]
+		m, v := h.Project(row)
+		total += h.weight
+		apart := m - mean
+		mean += apart * h.weight / total
+		variance += h.weight * (v + apart*(m-mean))
+	}
+	return mean, variance
+}
+
+const (
+	maxHypotheses = 6
+	// leastWeight is the probability below which a hypothesis is forgotten.
+	leastWeight = 1e-4
+)
+
+// normalise puts the likeliest first, forgets the unlikely, and makes the weights sum to 1.
+func (b *bank) normalise() {
+	for i := 1; i < len(b.all); i++ {
+		for j := i; j > 0 && b.all[j].weight > b.all[j-1].weight; j-- {
+			b.all[j], b.all[j-1] = b.all[j-1], b.all[j]
+		}
+	}
+	kept, total := 0, 0.0
+	for kept < min(len(b.all), maxHypotheses) && b.all[kept].weight >= leastWeight*b.all[0].weight {
+		total += b.all[kept].weight
+		kept++
+	}
+	b.all = b.all[:kept]
+	for i := range b.all {
+		b.all[i].weight /= total
+	}
+}

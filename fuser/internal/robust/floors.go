@@ -1,0 +1,197 @@
+package robust
+
+import (
+	"math"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/internal/kalman"
+)
+
+const (
+	// carryM is how the sensor's height over the floor varies: pocket, hand, chest.
+	carryM = 0.35
+	// carryMemoryS is how long a wearer keeps one posture.
+	carryMemoryS = 200.0
+	// oddCarryM covers kneeling, a raised arm, a dais, and a floor that the plan has slightly wrong.
+	oddCarryM = 0.8
+	// unseenStepM is a pressure zone crossed too slowly for the altimeter to take it out.
+	unseenStepM = 1.5
+
+	// Where people stop, as shares of all stops.
+	normalShare   = 0.80
+	oddShare      = 0.12
+	landingShare  = 0.07
+	unseenShare   = 0.002
+	elsewherePerM = 0.002 // ramps, ladders and levels that are not in the plan
+
+	// switchOdds keeps the reported floor from flickering on a half landing.
+	switchOdds = 2.5
+)
+
+// levelRow is zero, but for the elevation, when the wearer stands at that elevation.
+func levelRow(elevationM float64) *kalman.Row {
+	return &kalman.Row{height: 1, entry: -1, carry: -1, storey: -elevationM}
+}
+
+// planHeight returns the sensor's height in the plan's own metres, and its variance.
+func (h *hypothesis) planHeight() (heightM, varianceM2 float64) {
+	heightM = (h.Mean(height) - h.Mean(entry)) / (1 + h.Mean(storey))
+	row := overEntryRow
+	row[storey] = -heightM
+	_, varianceM2 = h.Project(&row)
+	return heightM, varianceM2
+}
+
+// branch weighs every place where the wearer may just have stopped. Hypotheses that come
+// to the same place are merged, so the bank stays small.
+func (b *bank) branch(noiseM2 float64, travelled bool) {
+	parents := b.all
+	b.all = b.spare[:0]
+	for i := range parents {
+		parent := &parents[i]
+		heightM, varianceM2 := parent.planHeight()
+		nearest := b.plan.Nearest(heightM)
+		reachM := 3*math.Sqrt(varianceM2) + 3*unseenStepM
+		for _, floor := range b.around(nearest) {
+			if math.Abs(floor.ElevationM-heightM) > reachM {
+				continue
+			}
+			onFloor := hypothesis{Filter: parent.Filter, weight: parent.weight, floor: floor, onFloor: true}
+			b.consider(onFloor, normalShare, floor.ElevationM, carryM, noiseM2)
+			b.consider(onFloor, oddShare, floor.ElevationM, oddCarryM, noiseM2)
+			if travelled {
+				onFloor.Shift(height, 0, square(unseenStepM))
+				b.consider(onFloor, unseenShare, floor.ElevationM, carryM, noiseM2)
+			}
+		}
+
+		between := hypothesis{Filter: parent.Filter, weight: parent.weight, floor: nearest}
+		belowM, aboveM := b.plan.Storeys(nearest)
+		landingM := nearest.ElevationM + aboveM/2
+		if heightM < nearest.ElevationM {
+			landingM = nearest.ElevationM - belowM/2
+			between.floor = b.plan.Nearest(nearest.ElevationM - belowM)
+		}
+		b.consider(between, landingShare, landingM, carryM, noiseM2)
+		between.weight *= elsewherePerM
+		b.merge(&between)
+	}
+	b.spare = parents
+	b.normalise()
+	if best := &b.all[0]; best.onFloor && best.floor != b.plan.Entry() {
+		b.knowsBuilding = true
+	}
+}
+
+// around returns a floor and up to two on each side of it.
+func (b *bank) around(middle building.Floor) []building.Floor {
+	floors := append(make([]building.Floor, 0, 5), middle)
+	low, high := middle, middle
+	for range 2 {
+		belowM, _ := b.plan.Storeys(low)
+		if next := b.plan.Nearest(low.ElevationM - belowM); next != low {
+			low, floors = next, append(floors, next)
+		}
+		_, aboveM := b.plan.Storeys(high)
+		if next := b.plan.Nearest(high.ElevationM + aboveM); next != high {
+			high, floors = next, append(floors, next)
+		}
+	}
+	return floors
+}
+
+// consider adds the hypothesis that the wearer stands at an elevation, with a fresh carry.
+func (b *bank) consider(h hypothesis, share, elevationM, carrySigmaM, noiseM2 float64) {
+	h.Reset(carry, 0, carrySigmaM)
+	h.weight *= share * h.Observe(levelRow(elevationM), elevationM, noiseM2)
+	b.merge(&h)
+}
+
+func (b *bank) merge(h *hypothesis) {
+	if h.weight < leastWeight*leastWeight*elsewherePerM {
+		return
+	}
+	for i := range b.all {
+		if same := &b.all[i]; same.floor == h.floor && same.onFloor == h.onFloor {
+			same.weight += h.weight
+			same.Blend(&h.Filter, h.weight/same.weight)
+			return
+		}
+	}
+	b.all = append(b.all, *h)
+}
+
+// hold uses that the wearer is still level, which is how the weather's drift is learnt indoors.
+func (b *bank) hold(noiseM2 float64) {
+	for i := range b.all {
+		if h := &b.all[i]; h.onFloor {
+			h.Observe(levelRow(h.floor.ElevationM), h.floor.ElevationM, noiseM2)
+		}
+	}
+}
+
+// probability is the chance that a floor is the one the wearer is on, or nearest to.
+func (b *bank) probability(floor building.Floor, staying bool) (chance float64) {
+	belowM, aboveM := b.plan.Storeys(floor)
+	for i := range b.all {
+		h := &b.all[i]
+		if staying && h.onFloor {
+			if h.floor == floor {
+				chance += h.weight
+			}
+			continue
+		}
+		heightM, varianceM2 := h.planHeight()
+		offM, spreadM := floor.ElevationM-heightM, math.Sqrt(2*(varianceM2+square(carryM)))
+		chance += h.weight * (math.Erf((offM+aboveM/2)/spreadM) - math.Erf((offM-belowM/2)/spreadM)) / 2
+	}
+	return min(chance, 1)
+}
+
+// chooseFloor returns the floor to report, given the one reported so far.
+func (b *bank) chooseFloor(current building.Floor, staying bool) building.Floor {
+	best := &b.all[0]
+	rival := best.floor
+	if !staying || !best.onFloor {
+		heightM, _ := best.planHeight()
+		rival = b.plan.Nearest(heightM)
+	}
+	if rival != current && b.probability(rival, staying) >= switchOdds*b.probability(current, staying) {
+		return rival
+	}
+	return current
+}
+
+// standsOn reports whether the last stay is likelier on this floor than off any floor.
+func (b *bank) standsOn(floor building.Floor) bool {
+	var on, off float64
+	for i := range b.all {
+		switch h := &b.all[i]; {
+		case !h.onFloor:
+			off += h.weight
+		case h.floor == floor:
+			on += h.weight
+		}
+	}
+	return on > off
+}
+
+// correct takes a person's word for the floor.
+func (b *bank) correct(floor building.Floor) {
+	chosen := b.all[0]
+	for i := range b.all {
+		if h := &b.all[i]; h.onFloor && h.floor == floor {
+			chosen = *h
+		}
+	}
+	wasM := chosen.Mean(entry)
+	chosen.Reset(carry, 0, carryM)
+	chosen.Reset(entry, -floor.ElevationM, 0)
+	chosen.AddScaled(entry, 1, height)
+	chosen.AddScaled(entry, -1, carry)
+	chosen.AddScaled(entry, -floor.ElevationM, storey)
+	// Either the entry level or the height was wrong, and nothing says which.
+	chosen.Shift(datum, 0, square(chosen.Mean(entry)-wasM)/2)
+	chosen.weight, chosen.floor, chosen.onFloor = 1, floor, true
+	b.all, b.knowsBuilding = append(b.all[:0], chosen), true
+}

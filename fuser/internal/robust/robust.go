@@ -1,0 +1,181 @@
+// Package robust is the default method. docs/method.md gives its equations.
+//
+// An altimeter turns pressure into a clean climb. The climb drives a bank of Kalman filters,
+// one for each floor the wearer may be on. GNSS heights correct the bank outdoors, and
+// standing level on a floor corrects it indoors.
+package robust
+
+import (
+	"math"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+)
+
+const (
+	// slewMps is how fast relative_m takes up the bank's corrections: ten times the
+	// liveliest weather, and too slow to be seen as a jump.
+	slewMps = 0.05
+	// altimeterLagS is how far the altimeter trails a change of speed.
+	altimeterLagS = 0.1
+)
+
+// Estimator follows one device.
+type Estimator struct {
+	altimeter altimeter
+	weather   weatherFeed
+	place     place
+	stay      stay
+	gnss      gnssGate
+	bank      bank
+
+	started   bool
+	blind     bool // the last step had no barometer
+	lastMs    int64
+	relativeM float64
+	floor     building.Floor
+	due       []model.Fix
+}
+
+// New returns an estimator that starts indoors, on the entry floor.
+func New(plan *building.Plan) *Estimator {
+	return &Estimator{bank: bank{plan: plan}, place: place{plan: plan}, floor: plan.Entry()}
+}
+
+// LookaheadMs is zero: an estimate uses nothing later than itself.
+func (*Estimator) LookaheadMs() int64 { return 0 }
+
+// AddBaro takes a reading, or returns false if the sensor is stuck.
+func (e *Estimator) AddBaro(reading model.Baro) bool { return e.altimeter.add(reading) }
+
+// AddFix takes a fix that is due at the next estimate.
+func (e *Estimator) AddFix(fix model.Fix) { e.due = append(e.due, fix) }
+
+// SetWeather gives the site's weather for the next estimate.
+func (e *Estimator) SetWeather(weather Weather) { e.weather.next = weather }
+
+// Estimate advances to the time of the newest reading.
+func (e *Estimator) Estimate(timeMs int64) model.Estimate {
+	first := !e.altimeter.started
+	climb := e.altimeter.advance(timeMs, !e.place.hasCentimetreFix())
+	elapsedS := e.tick(timeMs)
+	if first {
+		e.bank.guessAir(e.altimeter.newest)
+	}
+	if e.blind {
+		// GNSS carried the height while the barometer was away.
+		climb.metres, e.blind = 0, false
+	}
+	climb.metres -= e.weather.take(&e.bank)
+	e.relativeM += e.bank.predict(climb, elapsedS, e.place.indoors(), e.weather.used.Valid)
+
+	e.followPlace(timeMs)
+	e.useFixes(timeMs)
+	if e.place.indoors() {
+		e.followFloors(timeMs)
+	}
+	e.relativeM += clamp(e.bank.mean(height)-e.relativeM, slewMps*elapsedS)
+	return e.current()
+}
+
+// EstimateWithoutBaro advances on GNSS alone. It declines indoors, where a fix says
+// nothing of height, and a fresh estimate would hide that the floor is stale.
+func (e *Estimator) EstimateWithoutBaro(timeMs int64) (model.Estimate, bool) {
+	for _, fix := range e.due {
+		e.place.see(fix, &e.altimeter.history)
+	}
+	if e.altimeter.started && e.place.indoors() || !e.place.hasHeight() {
+		e.due = e.due[:0]
+		return model.Estimate{}, false
+	}
+	e.bank.wander(e.tick(timeMs))
+	e.blind, e.place.state = true, outside
+	e.useFixes(timeMs)
+	e.relativeM = e.bank.mean(height)
+	estimate := e.current()
+	estimate.SpeedMps = 0
+	return estimate, true
+}
+
+// SetFloor declares that the wearer is on a floor now.
+func (e *Estimator) SetFloor(floor building.Floor) model.Estimate {
+	e.place.confirmIndoors()
+	e.bank.correct(floor)
+	e.floor = floor
+	e.stay.begin(e.lastMs, e.altimeter.heightM)
+	return e.current()
+}
+
+func (e *Estimator) tick(timeMs int64) (elapsedS float64) {
+	if !e.started {
+		e.started, e.lastMs = true, timeMs
+		e.bank.start()
+	}
+	elapsedS, e.lastMs = seconds(timeMs-e.lastMs), timeMs
+	return elapsedS
+}
+
+func (e *Estimator) followPlace(timeMs int64) {
+	for _, fix := range e.due {
+		e.place.see(fix, &e.altimeter.history)
+	}
+	switch crossing, door := e.place.judge(timeMs, &e.altimeter.history, e.floor); crossing {
+	case wentIn:
+		e.bank.enter(door, e.altimeter.heightM-door.altimeterM)
+		e.stay = stay{}
+	case wentOut:
+		e.bank.exit()
+	case noCrossing:
+	}
+}
+
+func (e *Estimator) useFixes(timeMs int64) {
+	for _, fix := range e.due {
+		var sinceM float64
+		if !e.blind {
+			sinceM = e.altimeter.speedMps * min(seconds(timeMs-fix.TimeMs), 2)
+		}
+		e.gnss.use(&e.bank, fix, sinceM, e.place.indoors())
+	}
+	e.due = e.due[:0]
+}
+
+func (e *Estimator) followFloors(timeMs int64) {
+	noiseM2 := e.altimeter.varianceM2()
+	switch e.stay.update(timeMs, &e.altimeter) {
+	case stayBegan:
+		e.bank.branch(noiseM2, e.stay.travelled)
+	case stayHeld:
+		e.bank.hold(noiseM2)
+	case stayNothing:
+	}
+	if !e.altimeter.mayBeStep(timeMs) {
+		e.floor = e.bank.chooseFloor(e.floor, e.stay.active)
+	}
+}
+
+func (e *Estimator) current() model.Estimate {
+	estimate := model.Estimate{RelativeM: e.relativeM, SpeedMps: e.altimeter.speedMps, Indoor: e.place.indoors()}
+	if e.gnss.hasDatum {
+		heightM, varianceM2 := e.bank.project(&ellipsoidalRow)
+		lagM := e.altimeter.speedMps * altimeterLagS
+		estimate.HeightM = model.Some(heightM)
+		estimate.SigmaM = model.Some(math.Sqrt(varianceM2 + e.altimeter.varianceM2() + lagM*lagM))
+	}
+	if estimate.Indoor {
+		estimate.Floor = model.Some(e.floor.Number)
+		estimate.FloorConfidence = e.bank.probability(e.floor, e.stay.active)
+		estimate.FloorSettled = e.stay.active && e.stay.level && e.bank.standsOn(e.floor)
+		if e.place.mayBeOnAHill(e.floor) {
+			estimate.FloorConfidence *= hillOrFloor
+			estimate.FloorSettled = false
+		}
+	}
+	return estimate
+}
+
+func seconds(ms int64) float64 { return float64(ms) / 1000 }
+
+func square(x float64) float64 { return x * x }
+
+func clamp(x, limit float64) float64 { return min(max(x, -limit), limit) }

@@ -1,0 +1,71 @@
+package robust
+
+import "math"
+
+const (
+	// levelMs is twice the pause that a climber makes on a landing.
+	levelMs = 3000
+	// levelMps is a quarter of a slow climb on stairs. A noisy sensor gets more, up to noisyLevelMps.
+	levelMps      = 0.05
+	noisyLevelMps = 0.12
+	// leaveM is how far the sensor must move to end a stay: two stairs, or hip to chest.
+	leaveM = 0.35
+	// followS lets a stay follow the weather, but not a ramp.
+	followS = 20.0
+	// holdMs spaces the level measurements, so that the altimeter's errors are independent.
+	holdMs = 1000
+	// travelledM is farther than a wearer moves the sensor without moving themselves.
+	travelledM = 1.5
+)
+
+type stayNews int
+
+const (
+	stayNothing stayNews = iota
+	stayBegan
+	stayHeld
+)
+
+// stay finds the periods in which the sensor is carried at one height.
+type stay struct {
+	active    bool
+	level     bool // at this instant, which is stricter than active
+	travelled bool // between the last stay and this one
+	heightM   float64
+	lastMs    int64
+	heldMs    int64
+}
+
+func (s *stay) begin(timeMs int64, heightM float64) {
+	s.active, s.level, s.heightM, s.heldMs, s.lastMs = true, true, heightM, timeMs, timeMs
+}
+
+func (s *stay) update(timeMs int64, a *altimeter) stayNews {
+	trend := fit(a.history.recent(levelMs))
+	s.level = false
+	if trend.spanMs >= levelMs*2/3 {
+		limitMps := min(levelMps+2*math.Sqrt(a.history.noiseM2/trend.spreadS2), noisyLevelMps)
+		// Across a gap any slope is small, so the rise is bounded too.
+		s.level = math.Abs(trend.slopeMps) < limitMps && math.Abs(trend.slopeMps)*seconds(trend.spanMs) < leaveM
+	}
+	awayM := a.heightM - s.heightM
+	elapsedS := seconds(timeMs - s.lastMs)
+	s.lastMs = timeMs
+	switch {
+	case !s.active && s.level:
+		s.travelled = math.Abs(awayM) > travelledM
+		s.begin(timeMs, trend.meanM)
+		return stayBegan
+	case !s.active:
+		return stayNothing
+	case math.Abs(awayM) > leaveM+2*math.Sqrt(a.varianceM2()) || elapsedS > followS*3:
+		s.active = false
+		return stayNothing
+	}
+	s.heightM += awayM * min(elapsedS/followS, 1)
+	if !s.level || timeMs-s.heldMs < holdMs {
+		return stayNothing
+	}
+	s.heldMs = timeMs
+	return stayHeld
+}

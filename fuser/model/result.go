@@ -1,0 +1,63 @@
+package model
+
+// Estimate is a device's height and floor at one instant.
+type Estimate struct {
+	TimeMs int64 `json:"t_ms"`
+	// HeightM and its standard deviation are absent until GNSS has given a height.
+	HeightM Optional[float64] `json:"height_m,omitzero"`
+	SigmaM  Optional[float64] `json:"sigma_m,omitzero"`
+	// RelativeM is the height above the track's start. It never jumps when GNSS arrives.
+	RelativeM float64 `json:"relative_m"`
+	// Floor is the best floor, also between floors. It is absent outdoors.
+	Floor Optional[int] `json:"floor,omitzero"`
+	// FloorSettled is whether the wearer is level on Floor.
+	FloorSettled bool `json:"floor_settled"`
+	// FloorConfidence runs from 0 to 1, and is 0 where Floor is absent.
+	FloorConfidence float64 `json:"floor_confidence"`
+	Indoor          bool    `json:"indoor"`
+	Fix             FixKind `json:"fix"`
+	// SpeedMps is vertical, and positive upwards.
+	SpeedMps float64 `json:"speed_mps"`
+	// LatDeg and LonDeg are the last good position.
+	LatDeg Optional[float64] `json:"lat,omitzero"`
+	LonDeg Optional[float64] `json:"lon,omitzero"`
+}
+
+// EventKind names what happened.
+type EventKind string
+
+// The kinds of event.
+const (
+	EventFloorChange    EventKind = "floor_change"
+	EventFloorCorrected EventKind = "floor_corrected"
+	EventFixLost        EventKind = "fix_lost"
+	EventFixRegained    EventKind = "fix_regained"
+	EventEntered        EventKind = "entered"
+	EventExited         EventKind = "exited"
+	EventDeviceSilent   EventKind = "device_silent"
+	EventDeviceBack     EventKind = "device_back"
+	EventDataGap        EventKind = "data_gap"
+)
+
+// Event is something a person may want to be told.
+type Event struct {
+	TimeMs int64     `json:"t_ms"`
+	Kind   EventKind `json:"kind"`
+	// Floor, FloorConfidence and Indoor say where the wearer was last known to be.
+	Floor           Optional[int]     `json:"floor,omitzero"`
+	FloorConfidence Optional[float64] `json:"floor_confidence,omitzero"`
+	Indoor          bool              `json:"indoor"`
+	// FromFloor is the floor before a change or a correction.
+	FromFloor Optional[int] `json:"from_floor,omitzero"`
+	// DurationS is how long a gap or a silence lasted.
+	DurationS Optional[float64] `json:"duration_s,omitzero"`
+}
+
+// Event returns an event of the given kind, at the estimate's time and place.
+func (e *Estimate) Event(kind EventKind) Event {
+	event := Event{TimeMs: e.TimeMs, Kind: kind, Floor: e.Floor, Indoor: e.Indoor}
+	if e.Floor.Valid {
+		event.FloorConfidence = Some(e.FloorConfidence)
+	}
+	return event
+}

@@ -1,0 +1,27 @@
+package track
+
+import "plumbline/fuser/model"
+
+// rhythm knows when a sensor last spoke, and how often it usually does.
+type rhythm struct {
+	lastMs     model.Optional[int64]
+	intervalMs float64
+}
+
+func (r *rhythm) beat(timeMs int64) {
+	if r.lastMs.Valid {
+		sinceMs := float64(timeMs - r.lastMs.Value)
+		if r.intervalMs == 0 {
+			r.intervalMs = sinceMs
+		}
+		// The cap keeps one outage from passing for the sensor's habit.
+		r.intervalMs += (min(sinceMs, 2*gapIntervals*r.intervalMs) - r.intervalMs) / 8
+	}
+	r.lastMs = model.Some(timeMs)
+}
+
+// overdue reports whether the sensor has been silent for leastMs, and for unusually long.
+func (r *rhythm) overdue(timeMs, leastMs int64) bool {
+	sinceMs := timeMs - r.lastMs.Value
+	return r.lastMs.Valid && sinceMs > leastMs && float64(sinceMs) > gapIntervals*r.intervalMs
+}

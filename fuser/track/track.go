@@ -1,0 +1,209 @@
+// Package track turns one device's readings into estimates and events.
+//
+// It does no I/O and reads no clock, so a recording gives the same results offline and live.
+package track
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+)
+
+const (
+	// periodMs spaces the estimates: the first reading in each period gets one.
+	periodMs = 200
+	// A silence is a gap when it lasts gapMs, and gapIntervals of the sensor's usual spacing.
+	gapMs        = 5000
+	gapIntervals = 4
+	// restartMs is the gap after which the weather may have moved by many floors, and the
+	// device has surely been switched off and carried elsewhere.
+	restartMs = 6 * 3600 * 1000
+	// maxQueuedFixes bounds the fixes that wait for a barometer reading.
+	maxQueuedFixes = 256
+)
+
+// Sink receives a track's results, in the call that caused them.
+type Sink interface {
+	Estimate(model.Estimate)
+	Event(model.Event)
+}
+
+// Config describes a track.
+type Config struct {
+	Method Method
+	Plan   *building.Plan
+	// Reference is the site's stationary barometer, or nil. The paper method ignores it.
+	Reference *Reference
+}
+
+// Track follows one device. It is not safe for concurrent use.
+type Track struct {
+	config    Config
+	sink      Sink
+	estimator estimator
+	receiver  receiver
+	announcer announcer
+
+	baro    rhythm
+	ticksMs []int64 // instants that wait for the method's lookahead
+	fixes   []model.Fix
+	lastFix model.Optional[int64]
+	firstMs model.Optional[int64]
+	lost    bool
+
+	last    model.Estimate
+	hasLast bool
+	// clockMs is added to the device's time, so that the track's own never runs backwards.
+	clockMs int64
+}
+
+// New returns a track that has seen nothing yet.
+func New(config Config, sink Sink) (*Track, error) {
+	if err := config.Method.Validate(); err != nil {
+		return nil, err
+	}
+	if config.Plan == nil {
+		return nil, errors.New("a track needs a building plan")
+	}
+	t := &Track{config: config, sink: sink}
+	t.Restart()
+	return t, nil
+}
+
+// Restart forgets everything, as if the track were new.
+func (t *Track) Restart() {
+	*t = Track{config: t.config, sink: t.sink, estimator: t.config.Method.start(t.config.Plan)}
+}
+
+// Add takes the next reading, in the order of model.Reading.Before; a fix may be a little
+// late. It ignores a reading that is invalid, or no newer than the last of its kind.
+func (t *Track) Add(reading model.Reading) {
+	if reading.IsFix && reading.Fix.Validate() != nil || !reading.IsFix && reading.Baro.Validate() != nil {
+		return
+	}
+	if t.hasLast && reading.TimeMs()+t.clockMs-t.last.TimeMs > restartMs && t.baro.lastMs.Valid {
+		t.Restart()
+	}
+	if !t.firstMs.Valid {
+		t.firstMs = model.Some(reading.TimeMs())
+	}
+	if reading.IsFix {
+		reading.Fix.TimeMs += t.clockMs
+		t.addFix(reading.Fix)
+	} else {
+		reading.Baro.TimeMs += t.clockMs
+		t.addBaro(reading.Baro)
+	}
+}
+
+// NoteLoss says that barometer readings are missing before the next one, however briefly.
+func (t *Track) NoteLoss() { t.lost = true }
+
+// StepClock says that the device's clock has been set, and now reads timeMs. The floor is kept.
+func (t *Track) StepClock(timeMs int64) {
+	t.clockMs = max(t.baro.lastMs.Value, t.lastFix.Value, t.last.TimeMs) + periodMs - timeMs
+}
+
+// SetFloor takes a person's word for the floor, and at once gives an estimate and an event.
+func (t *Track) SetFloor(number int) error {
+	floor, exists := t.config.Plan.Floor(number)
+	switch {
+	case !exists:
+		return fmt.Errorf("floor %d is not in the building plan", number)
+	case !t.hasLast:
+		return errors.New("the device has no estimate to correct yet")
+	}
+	was := t.last
+	// A millisecond later, so that the store keeps the estimate that was corrected.
+	t.publish(t.estimator.SetFloor(floor), was.TimeMs+1)
+	event := t.last.Event(model.EventFloorCorrected)
+	event.FromFloor = was.Floor
+	t.announcer.accept(&t.last)
+	t.emit(event)
+	return nil
+}
+
+func (t *Track) addBaro(reading model.Baro) {
+	previous := t.baro.lastMs
+	if previous.Valid && reading.TimeMs <= previous.Value || !t.estimator.AddBaro(reading) {
+		return
+	}
+	if previous.Valid && (t.lost || t.baro.overdue(reading.TimeMs, gapMs)) {
+		event := t.last.Event(model.EventDataGap)
+		event.TimeMs, event.DurationS = reading.TimeMs, model.Some(float64(reading.TimeMs-previous.Value)/1000)
+		t.emit(event)
+	}
+	t.lost = false
+	t.baro.beat(reading.TimeMs)
+	if !previous.Valid || reading.TimeMs/periodMs > previous.Value/periodMs {
+		t.ticksMs = append(t.ticksMs, reading.TimeMs)
+	}
+	// The first reading does not wait: one message must be enough to appear.
+	for len(t.ticksMs) > 0 && (!t.hasLast || t.ticksMs[0]+t.estimator.LookaheadMs() <= reading.TimeMs) {
+		tickMs := t.ticksMs[0]
+		t.ticksMs = t.ticksMs[:copy(t.ticksMs, t.ticksMs[1:])]
+		if t.hasLast && tickMs <= t.last.TimeMs {
+			continue
+		}
+		t.deliverFixes(tickMs)
+		t.config.Reference.inform(t.estimator, tickMs-t.clockMs)
+		t.publish(t.estimator.Estimate(tickMs), tickMs)
+		t.announcer.watch(&t.last, t.emit)
+	}
+}
+
+func (t *Track) addFix(fix model.Fix) {
+	if t.lastFix.Valid && fix.TimeMs <= t.lastFix.Value {
+		return
+	}
+	t.lastFix = model.Some(fix.TimeMs)
+	if len(t.fixes) == maxQueuedFixes {
+		t.fixes = t.fixes[:copy(t.fixes, t.fixes[1:])]
+	}
+	t.fixes = append(t.fixes, fix)
+
+	withoutBaro := t.baro.overdue(fix.TimeMs, gapMs) || !t.baro.lastMs.Valid && fix.TimeMs-t.firstMs.Value >= gapMs
+	fallback, able := t.estimator.(gnssOnlyEstimator)
+	if !withoutBaro || !able || t.hasLast && fix.TimeMs/periodMs <= t.last.TimeMs/periodMs {
+		return
+	}
+	t.deliverFixes(fix.TimeMs)
+	if estimate, ok := fallback.EstimateWithoutBaro(fix.TimeMs); ok {
+		t.publish(estimate, fix.TimeMs)
+		t.announcer.watch(&t.last, t.emit)
+	}
+}
+
+func (t *Track) deliverFixes(untilMs int64) {
+	due := 0
+	for ; due < len(t.fixes) && t.fixes[due].TimeMs <= untilMs; due++ {
+		t.receiver.see(t.fixes[due])
+		t.estimator.AddFix(t.fixes[due])
+	}
+	t.fixes = t.fixes[:copy(t.fixes, t.fixes[due:])]
+	if t.receiver.timeOut(untilMs) {
+		t.estimator.AddFix(model.Fix{TimeMs: untilMs, Kind: model.FixNone})
+	}
+}
+
+func (t *Track) publish(estimate model.Estimate, timeMs int64) {
+	estimate.TimeMs = timeMs
+	t.receiver.describe(&estimate)
+	for _, value := range [...]*float64{
+		&estimate.HeightM.Value, &estimate.SigmaM.Value, &estimate.RelativeM, &estimate.SpeedMps, &estimate.FloorConfidence,
+	} {
+		// Adding zero turns −0 into 0.
+		*value = math.Round(*value*1000)/1000 + 0
+	}
+	t.last, t.hasLast = estimate, true
+	estimate.TimeMs = max(timeMs-t.clockMs, 0)
+	t.sink.Estimate(estimate)
+}
+
+func (t *Track) emit(event model.Event) {
+	event.TimeMs = max(event.TimeMs-t.clockMs, 0)
+	t.sink.Event(event)
+}

@@ -1,0 +1,104 @@
+// Package replay runs recordings through a track, offline, and prints the results.
+package replay
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+	"plumbline/fuser/track"
+	"plumbline/internal/recording"
+)
+
+// Format is how results are printed.
+type Format string
+
+// The formats.
+const (
+	Summary Format = ""
+	CSV     Format = "csv"
+	JSONL   Format = "jsonl"
+)
+
+// Config describes one replay.
+type Config struct {
+	Paths  []string
+	Method track.Method
+	Plan   *building.Plan
+	// ReferencePath is a stationary barometer's recording, or empty.
+	ReferencePath string
+	// PlotPath is a PNG or SVG file to draw, or empty.
+	PlotPath string
+	Format   Format
+	// Events prints the events in place of the estimates.
+	Events bool
+	Log    *slog.Logger
+}
+
+// printer writes to a bufio.Writer, which keeps the first error for Flush.
+type printer interface {
+	track.Sink
+	finish()
+}
+
+// Run replays the recordings to out. What came before a fault in a file is still printed.
+func Run(ctx context.Context, config Config, out io.Writer) (err error) {
+	buffered := bufio.NewWriterSize(out, 64<<10)
+	sink, err := newPrinter(config, buffered)
+	if err != nil {
+		return err
+	}
+	var chart *chart
+	if config.PlotPath != "" {
+		if chart, err = newChart(config.PlotPath, sink); err != nil {
+			return err
+		}
+		sink = chart
+	}
+	readings, err := recording.Open(config.Log, config.Paths...)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, readings.Close()) }()
+	weather, err := openReference(config.Log, config.ReferencePath)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, weather.close()) }()
+	device, err := track.New(track.Config{Method: config.Method, Plan: config.Plan, Reference: &weather.reference}, sink)
+	if err != nil {
+		return err
+	}
+
+	for err == nil {
+		var reading model.Reading
+		if reading, err = readings.Next(); err == nil {
+			err = errors.Join(ctx.Err(), weather.feedUntil(reading.TimeMs()))
+			chart.see(&reading)
+			device.Add(reading)
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return errors.Join(err, buffered.Flush())
+	}
+	sink.finish()
+	weather.warnIfUnused()
+	return errors.Join(buffered.Flush(), chart.save())
+}
+
+func newPrinter(config Config, out *bufio.Writer) (printer, error) {
+	switch config.Format {
+	case Summary:
+		return &summary{out: out, plan: config.Plan, method: config.Method}, nil
+	case CSV:
+		return &csvPrinter{out: out, events: config.Events}, nil
+	case JSONL:
+		return &jsonPrinter{out: out, events: config.Events}, nil
+	}
+	return nil, fmt.Errorf("format %q is neither csv nor jsonl", string(config.Format))
+}

@@ -1,0 +1,150 @@
+package replay
+
+import (
+	"bufio"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+	"plumbline/fuser/track"
+)
+
+// doubtful is the confidence below which the summary says so in words.
+const doubtful = 0.8
+
+// visit is a stop on one floor, or a spell outdoors.
+type visit struct {
+	floor        model.Optional[int]
+	fromMs, toMs int64
+	confidence   float64
+}
+
+// summary tells people which floors were visited, when, and for how long.
+// A visit counts once an event has confirmed it, but is dated from the arrival.
+type summary struct {
+	out    *bufio.Writer
+	plan   *building.Plan
+	method track.Method
+
+	visits          []visit
+	arrivalMs       int64 // on the last estimate's floor
+	last            model.Estimate
+	startMs         int64
+	lowM, highM     float64
+	gaps, fixLosses int
+	missingS        float64
+}
+
+func (s *summary) Estimate(e model.Estimate) {
+	if len(s.visits) == 0 {
+		s.startMs = e.TimeMs
+	}
+	if len(s.visits) == 0 || e.Floor != s.last.Floor {
+		s.arrivalMs = e.TimeMs
+	}
+	if e.TimeMs-s.startMs < track.QuietStartMs {
+		s.visits = append(s.visits[:0], visit{floor: e.Floor, fromMs: s.startMs})
+	}
+	if current := &s.visits[len(s.visits)-1]; current.floor == e.Floor {
+		current.toMs = e.TimeMs
+		if e.FloorSettled || current.confidence == 0 {
+			current.confidence = e.FloorConfidence
+		}
+	}
+	s.last, s.lowM, s.highM = e, min(s.lowM, e.RelativeM), max(s.highM, e.RelativeM)
+}
+
+func (s *summary) Event(e model.Event) {
+	switch e.Kind {
+	case model.EventFloorChange, model.EventEntered, model.EventExited:
+		s.visits = append(s.visits, visit{e.Floor, s.arrivalMs, e.TimeMs, e.FloorConfidence.Value})
+	case model.EventDataGap:
+		s.gaps, s.missingS = s.gaps+1, s.missingS+e.DurationS.Value
+	case model.EventFixLost:
+		s.fixLosses++
+	default:
+	}
+}
+
+func (s *summary) finish() {
+	if len(s.visits) == 0 {
+		return
+	}
+	start := time.UnixMilli(s.startMs).UTC()
+	_, _ = fmt.Fprintf(s.out, "%s UTC, %s, %s method\n\n", start.Format(time.DateTime), span(s.startMs, s.last.TimeMs), s.method)
+	table := tabwriter.NewWriter(s.out, 0, 0, 3, ' ', 0)
+	_, _ = fmt.Fprintln(table, "FROM\tFOR\tWHERE\tCONFIDENCE")
+	var floors []int
+	for _, v := range s.visits {
+		confidence := "-"
+		if v.floor.Valid {
+			confidence, floors = percent(v.confidence), append(floors, v.floor.Value)
+		}
+		from := time.UnixMilli(v.fromMs).UTC().Format(time.TimeOnly)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", from, span(v.fromMs, v.toMs), s.where(v.floor), confidence)
+	}
+	_ = table.Flush()
+	_, _ = fmt.Fprintf(s.out, "\n%s\n", strings.Join(s.totals(floors), "\n"))
+}
+
+func (s *summary) totals(floors []int) []string {
+	slices.Sort(floors)
+	var numbers []string
+	for _, floor := range slices.Compact(floors) {
+		numbers = append(numbers, strconv.Itoa(floor))
+	}
+	if len(numbers) == 0 {
+		numbers = []string{"none"}
+	}
+	end := "At the end:     " + s.where(s.last.Floor)
+	if s.last.Floor.Valid {
+		end += ", " + percent(s.last.FloorConfidence)
+	}
+	if s.last.HeightM.Valid {
+		end += fmt.Sprintf(", %.1f ± %.1f m above the ellipsoid", s.last.HeightM.Value, s.last.SigmaM.Value)
+	}
+	lines := []string{
+		"Floors visited: " + strings.Join(numbers, ", "),
+		fmt.Sprintf("Height:         %+.1f to %+.1f m from the start", s.lowM, s.highM),
+		end,
+	}
+	if s.fixLosses > 0 {
+		lines = append(lines, fmt.Sprintf("Fix losses:     %d", s.fixLosses))
+	}
+	if s.gaps > 0 {
+		lines = append(lines, fmt.Sprintf("Data gaps:      %d, %.0f s in all", s.gaps, s.missingS))
+	}
+	if s.plan.IsAssumed() {
+		_, storeyM := s.plan.Storeys(s.plan.Entry())
+		lines = append(lines, fmt.Sprintf("No plan was given (--building), so storeys are assumed to be %v m and the entry floor 0.", storeyM))
+	}
+	return lines
+}
+
+func (s *summary) where(number model.Optional[int]) string {
+	if !number.Valid {
+		return "outdoors"
+	}
+	if floor, _ := s.plan.Floor(number.Value); floor.Name != "" {
+		return fmt.Sprintf("floor %d %q", floor.Number, floor.Name)
+	}
+	return fmt.Sprintf("floor %d", number.Value)
+}
+
+// percent rounds down, so that near certainty does not pass for certainty.
+func percent(confidence float64) string {
+	text := fmt.Sprintf("%d%%", int(confidence*100))
+	if confidence < doubtful {
+		text += " (doubtful)"
+	}
+	return text
+}
+
+func span(fromMs, toMs int64) time.Duration {
+	return (time.Duration(toMs-fromMs) * time.Millisecond).Round(time.Second)
+}
