@@ -13,7 +13,7 @@ const (
 	fixLostMs  = 5000
 	fixFoundMs = 3000
 	// settledMs adds to the seconds that a method needs to call a floor settled.
-	settledMs = 1000
+	settledMs = 2000
 )
 
 // debounced is a yes or no that changes only when its input has disagreed for long enough.

@@ -30,13 +30,15 @@ const (
 	// driftMps is 0.7 hPa an hour, a front on its way; it changes its mind within driftMemoryS.
 	driftMps     = 0.0017
 	driftMemoryS = 2400.0
-	// gustM2ps is the pressure's quick wander: about 1 Pa in a minute.
-	gustM2ps = 0.012 * 0.012
+	// gustM2ps is the pressure's quick wander: 5 Pa in two minutes, on a restless day.
+	gustM2ps = 0.035 * 0.035
 	// What a reference barometer leaves: the two sensors' own drift, and local draughts.
 	residualDriftMps = 0.00005
 	residualM2ps     = 0.002 * 0.002
 	// airM2pm lets the air's temperature change by 1 K over a 100 m climb.
 	airM2pm = 0.0035 * 0.0035 / 100
+	// slackM is the play within which a climb may be noise or fidgeting.
+	slackM = 0.8
 	// blindM2ps is the unseen vertical movement when there is no barometer.
 	blindM2ps = 1.0
 
@@ -59,6 +61,7 @@ type bank struct {
 	all  []hypothesis
 	// knowsBuilding is set once a change of floor has proved that entry belongs to a real building.
 	knowsBuilding bool
+	slackM        float64
 	spare         []hypothesis
 }
 
@@ -85,12 +88,18 @@ func (b *bank) predict(c climb, elapsedS float64, indoors, referenced bool) floa
 	keepDrift, keepCarry := math.Exp(-elapsedS/driftMemoryS), math.Exp(-elapsedS/carryMemoryS)
 	// The drift's own change within the step only counts across a long gap.
 	noiseM2 := c.varianceM2 + wanderM2ps*elapsedS + square(driftSigmaMps*elapsedS)*(1-keepDrift)/2
+	// Only real travel may teach the scale. Noise would teach that pressure changes mean
+	// nothing, and shrink it towards zero (regression dilution).
+	b.slackM += c.metres
+	travelM := b.slackM - clamp(b.slackM, slackM)
+	b.slackM -= travelM
 	for i := range b.all {
 		h := &b.all[i]
-		h.AddScaled(height, c.metres, scale)
+		h.AddScaled(height, travelM, scale)
+		h.Shift(height, (c.metres-travelM)*h.Mean(scale), 0)
 		h.AddScaled(height, -driftMemoryS*(1-keepDrift), drift)
 		h.Shift(height, 0, noiseM2)
-		h.Shift(scale, 0, airM2pm*math.Abs(c.metres))
+		h.Shift(scale, 0, airM2pm*math.Abs(travelM))
 		h.Relax(drift, keepDrift, driftSigmaMps)
 		h.Relax(carry, keepCarry, carryM)
 	}

@@ -10,8 +10,8 @@ import (
 const (
 	// carryM is how the sensor's height over the floor varies: pocket, hand, chest.
 	carryM = 0.35
-	// carryMemoryS is how long a wearer keeps one posture.
-	carryMemoryS = 200.0
+	// carryMemoryS is how slowly a posture creeps. Sudden changes are dealt with as they come.
+	carryMemoryS = 2000.0
 	// oddCarryM covers kneeling, a raised arm, a dais, and a floor that the plan has slightly wrong.
 	oddCarryM = 0.8
 	// unseenStepM is a pressure zone crossed too slowly for the altimeter to take it out.
@@ -125,7 +125,13 @@ func (b *bank) merge(h *hypothesis) {
 func (b *bank) hold(noiseM2 float64) {
 	for i := range b.all {
 		if h := &b.all[i]; h.onFloor {
-			h.Observe(levelRow(h.floor.ElevationM), h.floor.ElevationM, noiseM2)
+			row := levelRow(h.floor.ElevationM)
+			expectedM, varianceM2 := h.Project(row)
+			// The weather creeps, so what came at once is a change of posture.
+			if offM2 := square(expectedM - h.floor.ElevationM); offM2 > square(surpriseSigmas)*(varianceM2+noiseM2) {
+				h.Shift(carry, 0, square(carryM)+offM2)
+			}
+			h.Observe(row, h.floor.ElevationM, noiseM2)
 		}
 	}
 }

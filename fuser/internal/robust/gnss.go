@@ -8,10 +8,15 @@ import (
 )
 
 const (
-	// skyMemoryS is how long multipath and unresolved ambiguities keep their sign.
-	skyMemoryS = 60.0
+	// How long an error keeps its sign: unresolved ambiguities, and code multipath.
+	floatMemoryS = 20.0
+	codeMemoryS = 40.0
+	// biasShare of a plain fix's error is the ionosphere's, and lasts for hours.
+	biasShare = 0.3
 	// gateSigmas is the innovation beyond which a fix is taken for a lie.
-	gateSigmas = 3.5
+	gateSigmas = 3.0
+	// harmlessM is an innovation too small to be worth refusing: a gust explains it.
+	harmlessM = 0.4
 	// liePerM is the probability density of a lie: one fix in twenty, anywhere within 10 m.
 	liePerM = 0.005
 	// indoorFactor widens the error of a fix that came through walls.
@@ -20,6 +25,8 @@ const (
 	// one another for longer show that the filter is wrong. Plain fixes lie for much longer.
 	fixedRecoveryMs = 15_000
 	plainRecoveryMs = 90_000
+	// disputeGapMs without a rejected fix ends the run.
+	disputeGapMs = 10_000
 	// trustMs is how long a good fix protects the height from being reset by worse ones.
 	trustMs = 600_000
 )
@@ -45,7 +52,7 @@ func errorOf(fix model.Fix) heightError {
 	default:
 		slowM = max(1.5*statedM, 5)
 	}
-	return heightError{quickM: slowM / 2, slowM: slowM}
+	return heightError{quickM: slowM / 3, slowM: slowM}
 }
 
 // gnssGate decides which heights the bank may use, and when the bank must give in to them.
@@ -53,6 +60,9 @@ type gnssGate struct {
 	hasDatum bool
 	outdoors bool // whether any height was taken outdoors
 	lastMs   int64
+	lastSlowM float64
+	// biasM is the part of the height's error that no amount of averaging removes.
+	biasM float64
 	// The best recent fix that the bank accepted.
 	bestM  float64
 	bestMs int64
@@ -60,6 +70,7 @@ type gnssGate struct {
 	disputing bool
 	disputeMs int64
 	disputeM  float64
+	rejectedMs int64
 }
 
 // use applies a fix, taken when the sensor was sinceM lower than it is now.
@@ -73,11 +84,16 @@ func (g *gnssGate) use(b *bank, fix model.Fix, sinceM float64, indoors bool) {
 		err = heightError{err.quickM * indoorFactor, err.slowM * indoorFactor}
 	}
 	g.outdoors = g.outdoors || !indoors
-	keep := math.Exp(-seconds(fix.TimeMs-g.lastMs) / skyMemoryS)
-	if !g.hasDatum {
-		keep = 0
+	memoryS := codeMemoryS
+	if fix.Kind == model.FixFloat {
+		memoryS = floatMemoryS
 	}
-	g.lastMs = fix.TimeMs
+	// A change of accuracy is a change of satellites or of solution, and so of the error.
+	var keep float64
+	if g.lastSlowM > 0 {
+		keep = math.Exp(-max(seconds(fix.TimeMs-g.lastMs), 0)/memoryS) * min(err.slowM, g.lastSlowM) / max(err.slowM, g.lastSlowM)
+	}
+	g.lastMs, g.lastSlowM = fix.TimeMs, err.slowM
 	for i := range b.all {
 		b.all[i].Relax(sky, keep, 1)
 	}
@@ -89,7 +105,10 @@ func (g *gnssGate) use(b *bank, fix model.Fix, sinceM float64, indoors bool) {
 	}
 	if !accepted && (!g.hasDatum || g.mustYield(fix, err, innovationM)) {
 		b.resetDatum(heightM, err)
-		g.hasDatum, g.bestM, accepted = true, math.Inf(1), true
+		g.hasDatum, g.bestM, g.biasM, accepted = true, math.Inf(1), math.Inf(1), true
+	}
+	if accepted {
+		g.biasM = min(g.biasM, biasShare*err.slowM)
 	}
 	if accepted && (err.totalM() <= 2*g.bestM || fix.TimeMs-g.bestMs > trustMs) {
 		g.bestM, g.bestMs, g.disputing = err.totalM(), fix.TimeMs, false
@@ -104,9 +123,10 @@ func (g *gnssGate) mustYield(fix model.Fix, err heightError, innovationM float64
 	case err.totalM() < g.bestM/10 && !g.disputing && g.bestM > 1:
 		// The first RTK fix after plain ones.
 		return true
-	case !g.disputing || math.Abs(innovationM-g.disputeM) > 0.5+2*err.totalM():
+	case !g.disputing || fix.TimeMs-g.rejectedMs > disputeGapMs || math.Abs(innovationM-g.disputeM) > 0.5+2*err.totalM():
 		g.disputing, g.disputeMs, g.disputeM = true, fix.TimeMs, innovationM
 	}
+	g.rejectedMs = fix.TimeMs
 	if fix.Kind == model.FixFixed {
 		return fix.TimeMs-g.disputeMs >= fixedRecoveryMs
 	}
@@ -121,7 +141,7 @@ func (b *bank) observeHeight(heightM float64, err heightError) (accepted bool, i
 		h := &b.all[i]
 		predictedM, varianceM2 := h.Project(&row)
 		offM := heightM - predictedM
-		plausible := square(offM) < square(gateSigmas)*(varianceM2+square(err.quickM))
+		plausible := square(offM) < square(gateSigmas)*(varianceM2+square(err.quickM)) || math.Abs(offM) < harmlessM
 		density := liePerM
 		if plausible {
 			density += h.Observe(&row, heightM, square(err.quickM))

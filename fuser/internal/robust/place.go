@@ -183,7 +183,7 @@ func (p *place) hasLeft(timeMs int64, atEntry bool) bool {
 }
 
 func (p *place) goIn(d door) (crossing, door) {
-	d.nearLast = p.here.distanceM(p.atDoor) <= buildingM
+	d.nearLast = p.state == outside && p.here.distanceM(p.atDoor) <= buildingM
 	p.blinded = p.poor
 	p.confirmIndoors()
 	return wentIn, d

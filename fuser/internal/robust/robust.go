@@ -160,12 +160,12 @@ func (e *Estimator) current() model.Estimate {
 		heightM, varianceM2 := e.bank.project(&ellipsoidalRow)
 		lagM := e.altimeter.speedMps * altimeterLagS
 		estimate.HeightM = model.Some(heightM)
-		estimate.SigmaM = model.Some(math.Sqrt(varianceM2 + e.altimeter.varianceM2() + lagM*lagM))
+		estimate.SigmaM = model.Some(math.Sqrt(varianceM2 + e.altimeter.varianceM2() + square(lagM) + square(e.gnss.biasM)))
 	}
 	if estimate.Indoor {
 		estimate.Floor = model.Some(e.floor.Number)
 		estimate.FloorConfidence = e.bank.probability(e.floor, e.stay.active)
-		estimate.FloorSettled = e.stay.active && e.stay.level && e.bank.standsOn(e.floor)
+		estimate.FloorSettled = e.stay.resting && e.bank.standsOn(e.floor)
 		if e.place.mayBeOnAHill(e.floor) {
 			estimate.FloorConfidence *= hillOrFloor
 			estimate.FloorSettled = false

@@ -12,6 +12,9 @@ const (
 	leaveM = 0.35
 	// followS lets a stay follow the weather, but not a ramp.
 	followS = 20.0
+	// A slope of rampMps over rampMs is beyond any weather, and must not be learnt as drift.
+	rampMps = 0.018
+	rampMs = 12_000
 	// holdMs spaces the level measurements, so that the altimeter's errors are independent.
 	holdMs = 1000
 	// travelledM is farther than a wearer moves the sensor without moving themselves.
@@ -29,43 +32,48 @@ const (
 // stay finds the periods in which the sensor is carried at one height.
 type stay struct {
 	active    bool
-	level     bool // at this instant, which is stricter than active
+	resting   bool // active, and not setting off
 	travelled bool // between the last stay and this one
 	heightM   float64
 	lastMs    int64
 	heldMs    int64
+	sinceMs int64
 }
 
 func (s *stay) begin(timeMs int64, heightM float64) {
-	s.active, s.level, s.heightM, s.heldMs, s.lastMs = true, true, heightM, timeMs, timeMs
+	s.active, s.resting, s.heightM, s.heldMs, s.lastMs, s.sinceMs = true, true, heightM, timeMs, timeMs, timeMs
 }
 
 func (s *stay) update(timeMs int64, a *altimeter) stayNews {
 	trend := fit(a.history.recent(levelMs))
-	s.level = false
+	level := false
 	if trend.spanMs >= levelMs*2/3 {
 		limitMps := min(levelMps+2*math.Sqrt(a.history.noiseM2/trend.spreadS2), noisyLevelMps)
 		// Across a gap any slope is small, so the rise is bounded too.
-		s.level = math.Abs(trend.slopeMps) < limitMps && math.Abs(trend.slopeMps)*seconds(trend.spanMs) < leaveM
+		level = math.Abs(trend.slopeMps) < limitMps && math.Abs(trend.slopeMps)*seconds(trend.spanMs) < leaveM
 	}
 	awayM := a.heightM - s.heightM
 	elapsedS := seconds(timeMs - s.lastMs)
 	s.lastMs = timeMs
 	switch {
-	case !s.active && s.level:
+	case !s.active && level:
 		s.travelled = math.Abs(awayM) > travelledM
 		s.begin(timeMs, trend.meanM)
 		return stayBegan
 	case !s.active:
 		return stayNothing
 	case math.Abs(awayM) > leaveM+2*math.Sqrt(a.varianceM2()) || elapsedS > followS*3:
-		s.active = false
+		s.active, s.resting = false, false
 		return stayNothing
 	}
 	s.heightM += awayM * min(elapsedS/followS, 1)
-	if !s.level || timeMs-s.heldMs < holdMs {
+	s.resting = level || s.resting && math.Abs(trend.slopeMps) < steepMps
+	if !level || timeMs-s.heldMs < holdMs {
 		return stayNothing
 	}
 	s.heldMs = timeMs
+	if slow := fit(a.history.recent(min(timeMs-s.sinceMs+levelMs, rampMs))); math.Abs(slow.slopeMps) > rampMps {
+		return stayNothing
+	}
 	return stayHeld
 }
