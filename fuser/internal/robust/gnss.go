@@ -10,7 +10,7 @@ import (
 const (
 	// How long an error keeps its sign: unresolved ambiguities, and code multipath.
 	floatMemoryS = 20.0
-	codeMemoryS = 40.0
+	codeMemoryS  = 40.0
 	// biasShare of a plain fix's error is the ionosphere's, and lasts for hours.
 	biasShare = 0.3
 	// gateSigmas is the innovation beyond which a fix is taken for a lie.
@@ -57,9 +57,9 @@ func errorOf(fix model.Fix) heightError {
 
 // gnssGate decides which heights the bank may use, and when the bank must give in to them.
 type gnssGate struct {
-	hasDatum bool
-	outdoors bool // whether any height was taken outdoors
-	lastMs   int64
+	hasDatum  bool
+	outdoors  bool // whether any height was taken outdoors
+	lastMs    int64
 	lastSlowM float64
 	// biasM is the part of the height's error that no amount of averaging removes.
 	biasM float64
@@ -67,9 +67,9 @@ type gnssGate struct {
 	bestM  float64
 	bestMs int64
 	// A run of rejected fixes that agree with one another.
-	disputing bool
-	disputeMs int64
-	disputeM  float64
+	disputing  bool
+	disputeMs  int64
+	disputeM   float64
 	rejectedMs int64
 }
 

@@ -14,7 +14,7 @@ const (
 	followS = 20.0
 	// A slope of rampMps over rampMs is beyond any weather, and must not be learnt as drift.
 	rampMps = 0.018
-	rampMs = 12_000
+	rampMs  = 12_000
 	// holdMs spaces the level measurements, so that the altimeter's errors are independent.
 	holdMs = 1000
 	// travelledM is farther than a wearer moves the sensor without moving themselves.
@@ -37,7 +37,7 @@ type stay struct {
 	heightM   float64
 	lastMs    int64
 	heldMs    int64
-	sinceMs int64
+	sinceMs   int64
 }
 
 func (s *stay) begin(timeMs int64, heightM float64) {

@@ -1,0 +1,123 @@
+package fuser
+
+import (
+	"time"
+
+	"plumbline/fuser/model"
+)
+
+const (
+	// briefHold is what every reading waits, for disorder that leaves no trace.
+	briefHold = 40 * time.Millisecond
+	// dormantAfter is the silence after which a sensor is no longer waited for.
+	dormantAfter = 10 * time.Second
+	// maxHeld bounds a device's memory while a backlog pours in.
+	maxHeld = 20_000
+)
+
+// orderedSink takes readings in time order.
+type orderedSink interface {
+	Add(model.Reading)
+	NoteLoss()
+}
+
+// sequencer puts one device's two streams back in order. It holds readings for the full wait
+// only when something is seen to be missing: a skipped number, a hole in time, or a fix that is due.
+type sequencer struct {
+	wait        time.Duration
+	out         orderedSink
+	baro, fixes stream
+	// ripening and expiring list the messages whose brief hold and full wait are still running.
+	ripening, expiring deadlines
+}
+
+// add takes a batch in time order, and reports whether any of it was new.
+func (s *sequencer) add(b batch, now time.Time) (fresh bool) {
+	if len(b.readings) == 0 {
+		return false
+	}
+	stream := &s.baro
+	if b.readings[0].IsFix {
+		stream = &s.fixes
+	}
+	for _, reading := range b.readings {
+		fresh = stream.insert(held{reading, b.seq}) || fresh
+	}
+	if fresh {
+		newestMs := b.readings[len(b.readings)-1].TimeMs()
+		stream.heard = now
+		s.ripening.push(now.Add(min(briefHold, s.wait)), newestMs)
+		s.expiring.push(now.Add(s.wait), newestMs)
+		s.release(now)
+	}
+	return fresh
+}
+
+// release passes on the readings that need not, or may not, wait any longer.
+func (s *sequencer) release(now time.Time) {
+	ripeMs, expiredMs := s.ripening.reached(now), s.expiring.reached(now)
+	for {
+		own, other := s.earliest()
+		if own == nil {
+			return
+		}
+		head := &own.pending[0]
+		complete := head.TimeMs() <= ripeMs && own.continues() && other.hasNothingBefore(&head.Reading, now)
+		if !complete && head.TimeMs() > expiredMs && len(own.pending)+len(other.pending) <= maxHeld {
+			return
+		}
+		s.pass(own)
+	}
+}
+
+// drain passes on everything.
+func (s *sequencer) drain() {
+	for own, _ := s.earliest(); own != nil; own, _ = s.earliest() {
+		s.pass(own)
+	}
+}
+
+// reset drains, and forgets how far time had come.
+func (s *sequencer) reset() {
+	s.drain()
+	*s = sequencer{wait: s.wait, out: s.out}
+}
+
+func (s *sequencer) pass(own *stream) {
+	if own == &s.baro && own.lostMessages() {
+		s.out.NoteLoss()
+	}
+	s.out.Add(own.pop())
+}
+
+func (s *sequencer) earliest() (own, other *stream) {
+	switch {
+	case len(s.baro.pending)+len(s.fixes.pending) == 0:
+		return nil, nil
+	case len(s.fixes.pending) == 0, len(s.baro.pending) > 0 && s.baro.pending[0].Before(&s.fixes.pending[0].Reading):
+		return &s.baro, &s.fixes
+	}
+	return &s.fixes, &s.baro
+}
+
+type deadline struct {
+	at       time.Time
+	newestMs int64
+}
+
+// deadlines tells the newest sample time among the messages whose deadline has passed.
+type deadlines struct {
+	running  []deadline
+	newestMs model.Optional[int64]
+}
+
+func (d *deadlines) push(at time.Time, newestMs int64) {
+	d.running = append(d.running, deadline{at, newestMs})
+}
+
+func (d *deadlines) reached(now time.Time) int64 {
+	for ; len(d.running) > 0 && !d.running[0].at.After(now); d.running = d.running[1:] {
+		d.newestMs = model.Some(max(d.newestMs.Value, d.running[0].newestMs))
+	}
+	return d.newestMs.Or(-1)
+}

@@ -1,0 +1,88 @@
+package fuser
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"plumbline/fuser/model"
+)
+
+// held is a reading that waits, with its message's number.
+type held struct {
+	model.Reading
+	seq model.Optional[int64]
+}
+
+// stream is the readings of one sensor: those that wait, and what is known of those passed on.
+type stream struct {
+	pending []held // oldest first
+	heard   time.Time
+
+	lastMs, lastSeq model.Optional[int64]
+	// usualMs follows the spacing of readings, and shortestMs its recent minimum.
+	usualMs, shortestMs float64
+}
+
+// insert reports false for a reading that is repeated or too late.
+func (s *stream) insert(h held) bool {
+	if s.lastMs.Valid && h.TimeMs() <= s.lastMs.Value {
+		return false
+	}
+	i := len(s.pending)
+	if i > 0 && s.pending[i-1].TimeMs() >= h.TimeMs() {
+		var repeated bool
+		i, repeated = slices.BinarySearchFunc(s.pending, h.TimeMs(), func(p held, ms int64) int { return cmp.Compare(p.TimeMs(), ms) })
+		if repeated {
+			return false
+		}
+	}
+	s.pending = slices.Insert(s.pending, i, h)
+	return true
+}
+
+func (s *stream) pop() model.Reading {
+	head := s.pending[0]
+	if s.lastMs.Valid {
+		stepMs := s.stepMs()
+		if s.usualMs == 0 {
+			s.usualMs, s.shortestMs = stepMs, stepMs
+		}
+		s.usualMs += (min(stepMs, 3*s.usualMs) - s.usualMs) / 8
+		s.shortestMs = min(stepMs, s.shortestMs*1.01)
+	}
+	s.lastMs, s.lastSeq, s.pending = model.Some(head.TimeMs()), head.seq, s.pending[1:]
+	return head.Reading
+}
+
+func (s *stream) stepMs() float64 { return float64(s.pending[0].TimeMs() - s.lastMs.Value) }
+
+// skipped is how many message numbers lie between the last reading and the next.
+func (s *stream) skipped() (count int64, known bool) {
+	seq := s.pending[0].seq
+	return seq.Value - s.lastSeq.Value - 1, seq.Valid && s.lastSeq.Valid && seq.Value >= s.lastSeq.Value
+}
+
+// continues reports whether nothing is missing before the first pending reading.
+func (s *stream) continues() bool {
+	count, known := s.skipped()
+	return s.lastMs.Valid && (known && count <= 0 || s.stepMs() <= 1.25*s.shortestMs)
+}
+
+// lostMessages wants a hole in time too, since firmware may number all its topics with one counter.
+func (s *stream) lostMessages() bool {
+	count, known := s.skipped()
+	return known && count > 0 && s.usualMs > 0 && s.stepMs() > 1.75*s.usualMs
+}
+
+// hasNothingBefore reports whether no reading of this stream can still be due before the other's.
+func (s *stream) hasNothingBefore(other *model.Reading, now time.Time) bool {
+	dueMs := s.lastMs.Value + int64(s.shortestMs)
+	switch {
+	case len(s.pending) > 0 && s.continues():
+		return true
+	case s.lastMs.Valid && other.TimeMs() < dueMs:
+		return true
+	}
+	return len(s.pending) == 0 && now.Sub(s.heard) > dormantAfter
+}

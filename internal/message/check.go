@@ -1,0 +1,81 @@
+package message
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"plumbline/fuser/model"
+)
+
+// noTime marks a t_ms that the payload did not set.
+const noTime = -1 << 63
+
+const maxTextBytes = 200
+
+// checkHeader fills in the defaults that all payloads share, and checks them.
+func checkHeader(mission *string, timeMs *int64, arrivalMs int64) error {
+	*mission = cmp.Or(*mission, DefaultMission)
+	if err := ValidateName("mission", *mission); err != nil {
+		return &Fault{BadName, err}
+	}
+	if *timeMs == noTime {
+		*timeMs = arrivalMs
+	}
+	return model.ValidateTime(*timeMs)
+}
+
+func (g *GNSS) check(arrivalMs int64) error {
+	if err := checkHeader(&g.Mission, &g.TimeMs, arrivalMs); err != nil {
+		return err
+	}
+	if g.Kind == "" && !g.LatDeg.Valid && !g.HeightM.Valid {
+		return &Fault{Malformed, errors.New("the payload has neither fix nor a position")}
+	}
+	g.Kind = cmp.Or(g.Kind, model.FixSingle)
+	return g.Validate()
+}
+
+func (e *Estimate) check(arrivalMs int64) error {
+	e.Fix = cmp.Or(e.Fix, model.FixNone)
+	if e.FloorConfidence < 0 || e.FloorConfidence > 1 {
+		return fmt.Errorf("floor_confidence %v is outside 0 to 1", e.FloorConfidence)
+	}
+	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate())
+}
+
+// An event of an unknown kind passes: a newer fuser may have sent it.
+func (e *Event) check(arrivalMs int64) error {
+	if err := ValidateName("kind", string(e.Kind)); err != nil {
+		return &Fault{BadName, err}
+	}
+	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), checkText("id", &e.ID))
+}
+
+func (s *Status) check(arrivalMs int64) error {
+	return cmp.Or(checkHeader(&s.Mission, &s.TimeMs, arrivalMs), checkText("source", &s.Source),
+		checkText("sensors.baro", &s.Sensors.Baro), checkText("sensors.gnss", &s.Sensors.GNSS))
+}
+
+func (c *Command) check(int64) error {
+	if !c.SetFloor.Valid {
+		return &Fault{Malformed, errors.New(`no known command: expected {"set_floor":3}`)}
+	}
+	return nil
+}
+
+// checkText turns control characters into spaces, since line protocol cannot carry a newline.
+func checkText(field string, text *string) error {
+	if len(*text) > maxTextBytes {
+		return fmt.Errorf("%s is longer than %d bytes", field, maxTextBytes)
+	}
+	*text = strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, *text)
+	return nil
+}

@@ -1,0 +1,87 @@
+package message
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+
+	"plumbline/fuser/model"
+)
+
+// Payload is one of *Baro, *GNSS, *Status, *Estimate, *Event and *Command.
+type Payload interface {
+	check(arrivalMs int64) error
+}
+
+// Encode returns a payload's JSON.
+func Encode(payload Payload) ([]byte, error) { return json.Marshal(payload) }
+
+// GNSS is the payload of a gnss topic.
+type GNSS struct {
+	Mission string                `json:"mission"`
+	Seq     model.Optional[int64] `json:"seq,omitzero"`
+	model.Fix
+}
+
+// Estimate is the payload of an estimate topic.
+type Estimate struct {
+	Mission string `json:"mission"`
+	model.Estimate
+}
+
+// Event is the payload of an event topic.
+type Event struct {
+	Mission string `json:"mission"`
+	ID      string `json:"id"`
+	model.Event
+}
+
+// NewEvent gives an event its id, which is the same whenever the same input is fused again.
+func NewEvent(device Device, mission string, event model.Event) *Event {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s/%s/%s/%s/%d", device.Site, device.Name, mission, event.Kind, event.TimeMs))
+	return &Event{Mission: mission, ID: hex.EncodeToString(sum[:12]), Event: event}
+}
+
+// Command is the payload of a command topic.
+type Command struct {
+	SetFloor model.Optional[int] `json:"set_floor"`
+}
+
+// The sources of a publisher's readings.
+const (
+	SourceReplay    = "replay"
+	SourceSimulated = "simulated"
+)
+
+// Status is the payload of a status topic.
+type Status struct {
+	Mission string `json:"mission"`
+	// TimeMs is left out of a last will, which is written long before it is sent.
+	TimeMs      int64             `json:"t_ms,omitzero"`
+	Online      bool              `json:"online"`
+	Source      string            `json:"source,omitzero"`
+	Sensors     SensorStatus      `json:"sensors,omitzero"`
+	Corrections CorrectionsStatus `json:"corrections,omitzero"`
+	Spool       SpoolStatus       `json:"spool,omitzero"`
+}
+
+// SensorOK is the status of a sensor that delivers. Anything else describes a fault.
+const SensorOK = "ok"
+
+// SensorStatus has a short text for each sensor that the device has.
+type SensorStatus struct {
+	Baro string `json:"baro,omitzero"`
+	GNSS string `json:"gnss,omitzero"`
+}
+
+// CorrectionsStatus describes the RTK corrections.
+type CorrectionsStatus struct {
+	AgeS model.Optional[float64] `json:"age_s,omitzero"`
+}
+
+// SpoolStatus counts the messages that wait on disk, and those dropped for lack of room.
+type SpoolStatus struct {
+	Depth   model.Optional[int64] `json:"depth,omitzero"`
+	Dropped model.Optional[int64] `json:"dropped,omitzero"`
+}
