@@ -11,6 +11,7 @@ import (
 	"plumbline/fuser/track"
 	"plumbline/internal/message"
 	"plumbline/internal/mqttlink"
+	"plumbline/internal/retry"
 )
 
 const (
@@ -45,9 +46,8 @@ func Run(ctx context.Context, config Config) error {
 	})
 	defer link.Close()
 
-	publishing, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	publishing, giveUp := retry.Outlast(ctx, shutdownGrace)
 	defer giveUp()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(shutdownGrace, giveUp) })()
 	devices, err := newFleet(config, func(topic message.Topic, payload message.Payload) {
 		data, err := message.Encode(payload)
 		if err == nil {

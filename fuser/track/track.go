@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// periodMs spaces the estimates: the first reading in each period gets one.
-	periodMs = 200
+	// PeriodMs spaces the estimates: the first reading in each period gets one.
+	PeriodMs = 200
 	// A silence is a gap when it lasts gapMs, and gapIntervals of the sensor's usual spacing.
 	gapMs        = 5000
 	gapIntervals = 4
@@ -104,7 +104,7 @@ func (t *Track) NoteLoss() { t.lost = true }
 
 // StepClock says that the device's clock has been set, and now reads timeMs. The floor is kept.
 func (t *Track) StepClock(timeMs int64) {
-	t.clockMs = max(t.baro.lastMs.Value, t.lastFix.Value, t.last.TimeMs) + periodMs - timeMs
+	t.clockMs = max(t.baro.lastMs.Value, t.lastFix.Value, t.last.TimeMs) + PeriodMs - timeMs
 }
 
 // SetFloor takes a person's word for the floor, and at once gives an estimate and an event.
@@ -138,7 +138,7 @@ func (t *Track) addBaro(reading model.Baro) {
 	}
 	t.lost = false
 	t.baro.beat(reading.TimeMs)
-	if !previous.Valid || reading.TimeMs/periodMs > previous.Value/periodMs {
+	if !previous.Valid || reading.TimeMs/PeriodMs > previous.Value/PeriodMs {
 		t.ticksMs = append(t.ticksMs, reading.TimeMs)
 	}
 	// The first reading does not wait: one message must be enough to appear.
@@ -167,7 +167,7 @@ func (t *Track) addFix(fix model.Fix) {
 
 	withoutBaro := t.baro.overdue(fix.TimeMs, gapMs) || !t.baro.lastMs.Valid && fix.TimeMs-t.firstMs.Value >= gapMs
 	fallback, able := t.estimator.(gnssOnlyEstimator)
-	if !withoutBaro || !able || t.hasLast && fix.TimeMs/periodMs <= t.last.TimeMs/periodMs {
+	if !withoutBaro || !able || t.hasLast && fix.TimeMs/PeriodMs <= t.last.TimeMs/PeriodMs {
 		return
 	}
 	t.deliverFixes(fix.TimeMs)

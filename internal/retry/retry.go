@@ -56,3 +56,16 @@ func Sleep(ctx context.Context, duration time.Duration) error {
 	}
 	return ctx.Err()
 }
+
+// Outlast returns a context that ends a grace period after ctx does, for finishing work.
+func Outlast(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	unhook := context.AfterFunc(ctx, func() {
+		_ = Sleep(later, grace)
+		cancel()
+	})
+	return later, func() {
+		unhook()
+		cancel()
+	}
+}

@@ -1,0 +1,78 @@
+package store
+
+import (
+	"plumbline/fuser/model"
+	"plumbline/internal/message"
+)
+
+// AppendPoints adds a decoded payload's points. A command has none: the event it causes is kept.
+func AppendPoints(points []Point, topic message.Topic, payload message.Payload) []Point {
+	add := func(m *Measurement, mission string, timeMs int64, values ...Value) {
+		points = append(points, Point{Measurement: m, Device: topic.Device, Mission: mission, TimeMs: timeMs, Values: values})
+	}
+	switch p := payload.(type) {
+	case *message.Baro:
+		m := Baro
+		if topic.Kind == message.KindReference {
+			m = Reference
+		}
+		for _, r := range p.Readings {
+			add(m, p.Mission, r.TimeMs, float(r.PressurePa), optional(r.TemperatureC))
+		}
+	case *message.GNSS:
+		add(GNSS, p.Mission, p.TimeMs, text(p.Kind), optional(p.LatDeg), optional(p.LonDeg), optional(p.HeightM),
+			optional(p.HAccM), optional(p.VAccM), optional(p.Sats), optional(p.Seq))
+	case *message.Estimate:
+		add(Estimate, p.Mission, p.TimeMs, optional(p.HeightM), optional(p.SigmaM), float(p.RelativeM),
+			optional(p.Floor), Truth(p.FloorSettled), float(p.FloorConfidence),
+			Truth(p.Indoor), text(p.Fix), float(p.SpeedMps), optional(p.LatDeg), optional(p.LonDeg))
+	case *message.Event:
+		add(Event, p.Mission, p.TimeMs, text(p.ID), optional(p.Floor), optional(p.FloorConfidence),
+			Truth(p.Indoor), optional(p.FromFloor), optional(p.DurationS))
+		points[len(points)-1].Kind = p.Kind
+	case *message.Status:
+		add(Status, p.Mission, p.TimeMs, Truth(p.Online), text(p.Source), text(p.Sensors.Baro), text(p.Sensors.GNSS),
+			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped))
+	}
+	return points
+}
+
+// AsEstimate returns the payload that a point of the Estimate measurement was made from.
+func (p Point) AsEstimate() *message.Estimate {
+	v := p.Values
+	return &message.Estimate{Mission: p.Mission, Estimate: model.Estimate{
+		TimeMs: p.TimeMs, HeightM: number[float64](v[0]), SigmaM: number[float64](v[1]), RelativeM: v[2].Number,
+		Floor: number[int](v[3]), FloorSettled: v[4].Number != 0, FloorConfidence: v[5].Number,
+		Indoor: v[6].Number != 0, Fix: model.FixKind(v[7].Text), SpeedMps: v[8].Number,
+		LatDeg: number[float64](v[9]), LonDeg: number[float64](v[10]),
+	}}
+}
+
+// AsEvent returns the payload that a point of the Event measurement was made from.
+func (p Point) AsEvent() *message.Event {
+	v := p.Values
+	return &message.Event{Mission: p.Mission, ID: v[0].Text, Event: model.Event{
+		TimeMs: p.TimeMs, Kind: p.Kind, Floor: number[int](v[1]), FloorConfidence: number[float64](v[2]),
+		Indoor: v[3].Number != 0, FromFloor: number[int](v[4]), DurationS: number[float64](v[5]),
+	}}
+}
+
+// Truth returns the value of a Bool field.
+func Truth(b bool) Value {
+	if b {
+		return float(1)
+	}
+	return float(0)
+}
+
+func float(x float64) Value { return Value{Valid: true, Number: x} }
+
+func text[T ~string](s T) Value { return Value{Valid: s != "", Text: string(s)} }
+
+func optional[T model.Number](o model.Optional[T]) Value {
+	return Value{Valid: o.Valid, Number: float64(o.Value)}
+}
+
+func number[T model.Number](v Value) model.Optional[T] {
+	return model.Optional[T]{Valid: v.Valid, Value: T(v.Number)}
+}

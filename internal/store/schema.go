@@ -1,0 +1,53 @@
+package store
+
+import "plumbline/internal/message"
+
+// Type is a field's type, which never changes once released.
+type Type int
+
+// The types.
+const (
+	Float Type = iota
+	Integer
+	Bool
+	Text
+)
+
+// Field is a column.
+type Field struct {
+	Name string
+	Type Type
+}
+
+// Measurement is a table, named after the kind of message it keeps.
+type Measurement struct {
+	Name   message.Kind
+	Fields []Field
+}
+
+var pressureFields = []Field{{"pressure_pa", Float}, {"temperature_c", Float}}
+
+// The measurements. Points lists its values in the order of these fields.
+var (
+	Baro      = &Measurement{message.KindBaro, pressureFields}
+	Reference = &Measurement{message.KindReference, pressureFields}
+	GNSS      = &Measurement{message.KindGNSS, []Field{
+		{"fix", Text}, {"lat", Float}, {"lon", Float}, {"height_m", Float},
+		{"h_acc_m", Float}, {"v_acc_m", Float}, {"sats", Integer}, {"seq", Integer},
+	}}
+	Estimate = &Measurement{message.KindEstimate, []Field{
+		{"height_m", Float}, {"sigma_m", Float}, {"relative_m", Float},
+		{"floor", Integer}, {"floor_settled", Bool}, {"floor_confidence", Float},
+		{"indoor", Bool}, {"fix", Text}, {"speed_mps", Float}, {"lat", Float}, {"lon", Float},
+	}}
+	Event = &Measurement{message.KindEvent, []Field{
+		{"id", Text}, {"floor", Integer}, {"floor_confidence", Float},
+		{"indoor", Bool}, {"from_floor", Integer}, {"duration_s", Float},
+	}}
+	Status = &Measurement{message.KindStatus, []Field{
+		{"online", Bool}, {"source", Text}, {"sensors_baro", Text}, {"sensors_gnss", Text},
+		{"corrections_age_s", Float}, {"spool_depth", Integer}, {"spool_dropped", Integer},
+	}}
+
+	Measurements = []*Measurement{Baro, Reference, GNSS, Estimate, Event, Status}
+)

@@ -1,0 +1,74 @@
+package sqlite
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+)
+
+// migrations[n] takes a database from version n to n+1. A released entry never changes.
+var migrations = []string{`
+CREATE TABLE series (
+	id INTEGER PRIMARY KEY, site TEXT NOT NULL, device TEXT NOT NULL, mission TEXT NOT NULL, kind TEXT NOT NULL,
+	UNIQUE (site, device, mission, kind)
+) STRICT;
+CREATE TABLE baro (
+	series INTEGER, t_ms INTEGER, pressure_pa REAL, temperature_c REAL,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE reference (
+	series INTEGER, t_ms INTEGER, pressure_pa REAL, temperature_c REAL,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE gnss (
+	series INTEGER, t_ms INTEGER, fix TEXT, lat REAL, lon REAL, height_m REAL,
+	h_acc_m REAL, v_acc_m REAL, sats INTEGER, seq INTEGER,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE estimate (
+	series INTEGER, t_ms INTEGER, height_m REAL, sigma_m REAL, relative_m REAL,
+	floor INTEGER, floor_settled INTEGER, floor_confidence REAL,
+	indoor INTEGER, fix TEXT, speed_mps REAL, lat REAL, lon REAL,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE event (
+	series INTEGER, t_ms INTEGER, id TEXT, floor INTEGER, floor_confidence REAL,
+	indoor INTEGER, from_floor INTEGER, duration_s REAL,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE status (
+	series INTEGER, t_ms INTEGER, online INTEGER, source TEXT, sensors_baro TEXT, sensors_gnss TEXT,
+	corrections_age_s REAL, spool_depth INTEGER, spool_dropped INTEGER,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+`}
+
+func migrate(ctx context.Context, db *sql.DB) error {
+	return inTransaction(ctx, db, func(tx *sql.Tx) error {
+		var version int
+		if err := tx.QueryRowContext(ctx, "PRAGMA user_version").Scan(&version); err != nil {
+			return err
+		}
+		if version < 0 || version > len(migrations) {
+			return fmt.Errorf("the schema is version %d, and this release knows up to %d: upgrade plumb", version, len(migrations))
+		}
+		for ; version < len(migrations); version++ {
+			if _, err := tx.ExecContext(ctx, fmt.Sprintf("%s PRAGMA user_version = %d", migrations[version], version+1)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func inTransaction(ctx context.Context, db *sql.DB, work func(*sql.Tx) error) error {
+	tx, err := db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	if err := work(tx); err != nil {
+		return errors.Join(err, tx.Rollback())
+	}
+	return tx.Commit()
+}

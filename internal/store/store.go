@@ -1,0 +1,53 @@
+// Package store defines what is kept, and the interface of the databases that keep it.
+// docs/storage.md describes the schema.
+package store
+
+import (
+	"context"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/message"
+)
+
+// Store is a database. It is safe for concurrent use.
+type Store interface {
+	// Write stores the points durably. One with the tags and time of an earlier one overwrites it.
+	// After a *RejectedError all the others are stored; after any other error, try again.
+	Write(ctx context.Context, points []Point) error
+	// Read passes on the points of a measurement from fromMs on, each series in time order.
+	Read(ctx context.Context, m *Measurement, fromMs int64, each func(Point)) error
+	Close() error
+	// String names the database, without secrets.
+	String() string
+}
+
+// Point is one row.
+type Point struct {
+	Measurement *Measurement
+	message.Device
+	Mission string
+	// Kind is a tag of events only.
+	Kind   model.EventKind
+	TimeMs int64
+	// Values has one entry for each of the measurement's fields.
+	Values []Value
+}
+
+// Value is a field's value: Text for a Text field, else Number, where true is 1.
+// The zero value is absent.
+type Value struct {
+	Valid  bool
+	Number float64
+	Text   string
+}
+
+// Rejection is a point that the database will never take.
+type Rejection struct {
+	Point Point
+	Err   error
+}
+
+// RejectedError lists the points of a write that were not stored. It has at least one.
+type RejectedError struct{ Rejections []Rejection }
+
+func (e *RejectedError) Error() string { return "the database rejects: " + e.Rejections[0].Err.Error() }
