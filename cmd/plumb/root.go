@@ -16,6 +16,7 @@ import (
 var version string
 
 func newRoot() *cobra.Command {
+	cobra.EnableCommandSorting = false
 	var level, format string
 	root := &cobra.Command{
 		Use:   "plumb",
@@ -44,7 +45,7 @@ the --config file (floor-height = 3.5). A flag beats a variable, which beats the
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
 	})
-	root.AddCommand(replayCommand())
+	root.AddCommand(demoCommand(), serveCommand(), replayCommand(), publisherCommand(), fuserCommand(), ingestCommand(), consoleCommand())
 	return root
 }
 

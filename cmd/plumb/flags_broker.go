@@ -1,0 +1,72 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"plumbline/internal/message"
+	"plumbline/internal/mqttlink"
+)
+
+const (
+	defaultMQTTListen = "127.0.0.1:1883"
+	defaultBroker     = "mqtt://" + defaultMQTTListen
+)
+
+// brokerFlags say which broker to use.
+type brokerFlags struct {
+	url, user string
+	password  secretFlags
+}
+
+func (f *brokerFlags) register(flags *pflag.FlagSet, defaultURL string) {
+	usage := "`URL` of the MQTT broker: mqtt://host:port or mqtts://host:port"
+	if defaultURL == "" {
+		usage += " (default: an embedded one)"
+	}
+	flags.StringVar(&f.url, "broker", defaultURL, usage)
+	flags.StringVar(&f.user, "broker-user", "", "user `name` at the broker")
+	f.password.register(flags, "broker-password", "`password` at the broker")
+}
+
+func (f *brokerFlags) load() (mqttlink.Endpoint, error) {
+	password, err := f.password.load()
+	if err != nil {
+		return mqttlink.Endpoint{}, err
+	}
+	endpoint, err := mqttlink.ParseEndpoint(f.url, f.user, password)
+	if err != nil {
+		return endpoint, fmt.Errorf("--broker: %w", err)
+	}
+	return endpoint, nil
+}
+
+// subscriberFlags say which broker to listen to, and for which sites.
+type subscriberFlags struct {
+	broker   brokerFlags
+	sites    []string
+	optional bool
+}
+
+func (f *subscriberFlags) register(flags *pflag.FlagSet, defaultURL string) {
+	f.broker.register(flags, defaultURL)
+	f.optional = defaultURL == ""
+	flags.StringSliceVar(&f.sites, "site", nil, "serve only the site of this `name`; may be repeated (default: all)")
+}
+
+// load gives a zero endpoint if the URL is optional and was left out.
+func (f *subscriberFlags) load() (endpoint mqttlink.Endpoint, sites []string, err error) {
+	for _, site := range f.sites {
+		if err := message.ValidateName("--site", site); err != nil {
+			return endpoint, nil, err
+		}
+	}
+	// The order must not change the client's id.
+	sites = slices.Compact(slices.Sorted(slices.Values(f.sites)))
+	if f.broker.url != "" || !f.optional {
+		endpoint, err = f.broker.load()
+	}
+	return endpoint, sites, err
+}
