@@ -72,7 +72,9 @@ func Run(ctx context.Context, config Config) (err error) {
 		for {
 			var next model.Reading
 			if next, sourceErr = config.Source.Next(reading); sourceErr != nil {
-				return batches.flush()
+				err := batches.flush()
+				config.Log.Info("end of the readings", "messages", batches.baroSeq+batches.fixSeq)
+				return err
 			}
 			out.status.sawReading(&next)
 			if err := batches.add(next); err != nil {

@@ -4,6 +4,7 @@ import (
 	"embed"
 	"encoding/json"
 	"fmt"
+	"html/template"
 	"net"
 	"net/http"
 	"net/url"
@@ -23,6 +24,8 @@ const (
 //go:embed page
 var page embed.FS
 
+var index = template.Must(template.ParseFS(page, "page/index.html"))
+
 func routes(live *board, brokerConnected func() bool, loopback bool) http.Handler {
 	changes := func(version int64) (update, int64) {
 		u, version := live.since(version, time.Now())
@@ -30,7 +33,12 @@ func routes(live *board, brokerConnected func() bool, loopback bool) http.Handle
 		return u, version
 	}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, page, "page/index.html") })
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
+		// The state comes with the page, so that its first paint is not empty.
+		state, _ := changes(0)
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		_ = index.Execute(w, state)
+	})
 	mux.Handle("GET /page/", http.FileServerFS(page))
 	mux.HandleFunc("GET /api/v1/state", func(w http.ResponseWriter, _ *http.Request) {
 		state, _ := changes(0)

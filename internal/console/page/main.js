@@ -62,11 +62,11 @@ function draw() {
   }
   let outage = "";
   if (lost) outage = "This page has lost its server, and is reconnecting. Nothing below is live.";
-  else if (serverMs && !brokerConnected) outage = "The console cannot reach the broker, and is waiting for it. Nothing below is live.";
+  else if (!brokerConnected) outage = "The console cannot reach the broker, and is waiting for it. Nothing below is live.";
   say("outage", outage);
   element("outage").hidden = !outage;
-  say("link", outage ? "✕ Not live" : serverMs ? "● Live" : "Connecting…");
-  element("link").classList.toggle("live", Boolean(serverMs) && !outage);
+  say("link", outage ? "✕ Not live" : "● Live");
+  element("link").classList.toggle("live", !outage);
 
   const devices = [...crew.values()].map((member) => member.device);
   const placed = devices.filter((device) => device.estimate);
@@ -74,9 +74,11 @@ function draw() {
   const stale = placed.filter((device) => isStale(device, nowMs)).length;
   say("tally", placed.length ? `${indoors} indoors · ${placed.length - indoors} outdoors${stale ? ` · ${stale} of them stale` : ""}` : "");
   element("simulated").hidden = !devices.some((device) => device.status?.source === "simulated");
-  element("empty").hidden = !serverMs || devices.length > 0;
+  element("empty").hidden = devices.length > 0;
   element("no-events").hidden = element("events").childElementCount > 0;
   for (const { device, card } of crew.values()) fillCard(card, device, nowMs);
 }
 
+take(JSON.parse(element("state").textContent ?? ""));
+draw();
 setInterval(draw, REDRAW_MS);

@@ -1,0 +1,75 @@
+// Package e2e tests the plumb binary as its users run it.
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	rig "plumbline/internal/testrig"
+)
+
+var binary string
+
+func TestMain(m *testing.M) { os.Exit(buildAndRun(m)) }
+
+func buildAndRun(m *testing.M) int {
+	dir, err := os.MkdirTemp("", "plumb-e2e-")
+	if err != nil {
+		fmt.Println(err)
+		return 1
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	binary = filepath.Join(dir, "plumb")
+	build := exec.Command("go", "build", "-o", binary, "plumbline/cmd/plumb")
+	if output, err := build.CombinedOutput(); err != nil {
+		fmt.Printf("%v\n%s", err, output)
+		return 1
+	}
+	return m.Run()
+}
+
+func command(t *testing.T, args ...string) *exec.Cmd {
+	cmd := exec.Command(binary, args...)
+	cmd.Dir = t.TempDir()
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "PLUMB_") })
+	return cmd
+}
+
+func plumb(t *testing.T, args ...string) *rig.Process {
+	t.Helper()
+	return rig.Start(t, command(t, args...))
+}
+
+// succeed returns the standard output of a command that must succeed.
+func succeed(t *testing.T, args ...string) string {
+	t.Helper()
+	p := plumb(t, args...)
+	if code := p.Wait(t); code != 0 {
+		t.Fatalf("plumb %v exits with %d", args, code)
+	}
+	return p.Stdout.String()
+}
+
+func stopCleanly(t *testing.T, p *rig.Process, signal os.Signal) {
+	t.Helper()
+	if code := p.Stop(t, signal); code != 0 {
+		t.Errorf("exit code %d after %v", code, signal)
+	}
+}
+
+type served struct {
+	*rig.Process
+	console, broker string
+}
+
+// serve starts serve or demo on free ports. Later flags win.
+func serve(t *testing.T, name string, args ...string) served {
+	t.Helper()
+	p := plumb(t, append([]string{name, "--listen=127.0.0.1:0", "--mqtt-listen=127.0.0.1:0"}, args...)...)
+	return served{p, p.Stdout.Await(t, `Console: (\S+)\n`), p.Stdout.Await(t, `Broker: +(\S+)\n`)}
+}

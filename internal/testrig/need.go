@@ -1,0 +1,92 @@
+// Package testrig starts the real servers and processes that tests run against, on free loopback ports.
+package testrig
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+	"time"
+)
+
+// Patience bounds every wait. It is generous because it is not a measure of speed.
+const Patience = 90 * time.Second
+
+func missing(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatal(what)
+	}
+	t.Skip(what)
+}
+
+// Program returns the path of a program, or skips the test; under CI=true it fails instead.
+func Program(t testing.TB, name, debianPackage string) string {
+	t.Helper()
+	for _, candidate := range []string{name, "/usr/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	missing(t, name+" is not installed: apt install "+debianPackage)
+	return ""
+}
+
+// Root returns a path within the repository.
+func Root(parts ...string) string {
+	_, here, _, _ := runtime.Caller(0)
+	return filepath.Join(append([]string{here, "..", "..", ".."}, parts...)...)
+}
+
+// Shared returns a path within ../shared, or skips the test; under CI=true it fails instead.
+func Shared(t testing.TB, path string) string {
+	t.Helper()
+	full := Root("..", "shared", path)
+	if _, err := os.Stat(full); err != nil {
+		missing(t, "../shared/"+path+" is missing: put the shared data beside the repository")
+	}
+	return full
+}
+
+// FreeAddress returns a loopback address on which nothing listens.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	Check(t, err)
+	Check(t, listener.Close())
+	return listener.Addr().String()
+}
+
+// WriteFile puts text in a new temporary directory, and returns the file's path.
+func WriteFile(t testing.TB, name, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	Check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+// Check ends the test if err is not nil.
+func Check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Eventually polls until attempt returns nil, and else ends the test with its last error.
+func Eventually(t testing.TB, attempt func() error) {
+	t.Helper()
+	deadline := time.Now().Add(Patience)
+	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 300*time.Millisecond) {
+		err := attempt()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatal("gave up waiting: ", err)
+		}
+		time.Sleep(pause)
+	}
+}

@@ -1,0 +1,70 @@
+package testrig
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+)
+
+// Mosquitto starts Mosquitto on the shipped configuration, but at the given address.
+func Mosquitto(t testing.TB, address string) *Process {
+	t.Helper()
+	program := Program(t, "mosquitto", "mosquitto")
+	shipped, err := os.ReadFile(Root("mosquitto", "mosquitto.conf"))
+	Check(t, err)
+	_, port, err := net.SplitHostPort(address)
+	Check(t, err)
+	config := WriteFile(t, "mosquitto.conf", strings.Replace(string(shipped), "listener 1883", "listener "+port, 1))
+	p := Start(t, exec.Command(program, "-c", config))
+	p.Stderr.Await(t, "running")
+	return p
+}
+
+// InfluxDB starts InfluxDB 1.x at the given address, with no database in it.
+func InfluxDB(t testing.TB, address string) *Process {
+	t.Helper()
+	program := Program(t, "influxd", "influxdb")
+	config := WriteFile(t, "influxdb.conf", fmt.Sprintf(`
+reporting-enabled = false
+reporting-disabled = true
+bind-address = "127.0.0.1:0"
+[meta]
+dir = "%[1]s/meta"
+[data]
+dir = "%[1]s/data"
+wal-dir = "%[1]s/wal"
+query-log-enabled = false
+[monitor]
+store-enabled = false
+[http]
+bind-address = %[2]q
+log-enabled = false
+`, t.TempDir(), address))
+	p := Start(t, exec.Command(program, "run", "-config", config))
+	awaitHTTP(t, "http://"+address+"/ping")
+	return p
+}
+
+// VictoriaMetrics starts an independent implementation of /api/v2/write, and returns its URL.
+func VictoriaMetrics(t testing.TB) string {
+	t.Helper()
+	program, address := Program(t, "victoria-metrics", "victoria-metrics"), FreeAddress(t)
+	Start(t, exec.Command(program, "-httpListenAddr", address, "-storageDataPath", t.TempDir(), "-retentionPeriod", "100y"))
+	awaitHTTP(t, "http://"+address+"/health")
+	return "http://" + address
+}
+
+func awaitHTTP(t testing.TB, url string) {
+	t.Helper()
+	Eventually(t, func() error {
+		response, err := http.Get(url)
+		if err != nil {
+			return err
+		}
+		return response.Body.Close()
+	})
+}
