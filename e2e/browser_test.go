@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -47,7 +48,7 @@ func (p page) await(t *testing.T, selector, pattern string) {
 				return nil
 			}
 		}
-		return fmt.Errorf("no %s shows %q, only %q (%v)", selector, pattern, strings.Join(texts, " | "), err)
+		return errors.Join(err, fmt.Errorf("no %s shows %q, only %q", selector, pattern, strings.Join(texts, " | ")))
 	})
 }
 

@@ -8,10 +8,9 @@ const QuietStartMs = 3000
 
 const (
 
-	// How long each change must last before it is announced.
-	doorMs     = 3000
-	fixLostMs  = 5000
-	fixFoundMs = 3000
+	// How long the sky must be lost, or found, before the fix or the door is announced.
+	lostMs  = 5000
+	foundMs = 3000
 	// settledMs adds to the seconds that a method needs to call a floor settled.
 	settledMs = 2000
 )
@@ -37,11 +36,12 @@ func (d *debounced) flips(input bool, timeMs, holdMs int64) bool {
 
 // announcer turns a stream of estimates into the few events worth an alert.
 type announcer struct {
-	startMs model.Optional[int64]
-	lastMs  int64
-	indoor  debounced
-	hasFix  debounced
-	fixLost bool
+	doorLagMs int64 // the part of the wait that the method has already made
+	startMs   model.Optional[int64]
+	lastMs    int64
+	indoor    debounced
+	hasFix    debounced
+	fixLost   bool
 
 	floor     model.Optional[int] // the last one announced
 	candidate model.Optional[int]
@@ -67,14 +67,14 @@ func (a *announcer) watch(estimate *model.Estimate, emit func(model.Event)) {
 		return
 	}
 
-	if a.indoor.flips(estimate.Indoor, nowMs, doorMs) {
-		a.floor = estimate.Floor
-		emit(estimate.Event(choose(estimate.Indoor, model.EventEntered, model.EventExited)))
-	}
 	// A receiver's first fix was never lost, so it is not regained.
-	if a.hasFix.flips(hasFix, nowMs, choose[int64](hasFix, fixFoundMs, fixLostMs)) && (a.fixLost || !hasFix) {
+	if a.hasFix.flips(hasFix, nowMs, choose[int64](hasFix, foundMs, lostMs)) && (a.fixLost || !hasFix) {
 		a.fixLost = !hasFix
 		emit(estimate.Event(choose(hasFix, model.EventFixRegained, model.EventFixLost)))
+	}
+	if a.indoor.flips(estimate.Indoor, nowMs, choose[int64](estimate.Indoor, lostMs, foundMs)-a.doorLagMs) {
+		a.floor = estimate.Floor
+		emit(estimate.Event(choose(estimate.Indoor, model.EventEntered, model.EventExited)))
 	}
 
 	switch {

@@ -36,15 +36,11 @@ func (m Method) start(plan *building.Plan) estimator {
 // estimator is a method at work. The track fills in time, fix and position.
 type estimator interface {
 	LookaheadMs() int64
+	DoorLagMs() int64
 	AddBaro(model.Baro) (usable bool)
 	AddFix(model.Fix)
 	Estimate(timeMs int64) model.Estimate
 	SetFloor(building.Floor) model.Estimate
-}
-
-// gnssOnlyEstimator is an estimator that can go on when the barometer fails.
-type gnssOnlyEstimator interface {
-	EstimateWithoutBaro(timeMs int64) (model.Estimate, bool)
 }
 
 // Reference is a stationary barometer, which cancels the weather for all tracks of a site.
@@ -62,9 +58,3 @@ func (r *Reference) Add(reading model.Baro) {
 
 // Replace says that the next readings come from another barometer.
 func (r *Reference) Replace() { r.weather.Forget() }
-
-func (r *Reference) inform(e estimator, timeMs int64) {
-	if user, ok := e.(*robust.Estimator); ok && r != nil {
-		user.SetWeather(r.weather.At(timeMs))
-	}
-}

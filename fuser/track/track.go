@@ -9,6 +9,7 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/robust"
 	"plumbline/fuser/model"
 )
 
@@ -44,6 +45,7 @@ type Track struct {
 	config    Config
 	sink      Sink
 	estimator estimator
+	robust    *robust.Estimator // the same, for what only that method can do; else nil
 	receiver  receiver
 	announcer announcer
 
@@ -76,6 +78,8 @@ func New(config Config, sink Sink) (*Track, error) {
 // Restart forgets everything, as if the track were new.
 func (t *Track) Restart() {
 	*t = Track{config: t.config, sink: t.sink, estimator: t.config.Method.start(t.config.Plan)}
+	t.robust, _ = t.estimator.(*robust.Estimator)
+	t.announcer.doorLagMs = t.estimator.DoorLagMs()
 }
 
 // Add takes the next reading, in the order of model.Reading.Before; a fix may be a little
@@ -149,8 +153,13 @@ func (t *Track) addBaro(reading model.Baro) {
 			continue
 		}
 		t.deliverFixes(tickMs)
-		t.config.Reference.inform(t.estimator, tickMs-t.clockMs)
+		if t.robust != nil && t.config.Reference != nil {
+			t.robust.SetWeather(t.config.Reference.weather.At(tickMs - t.clockMs))
+		}
 		t.publish(t.estimator.Estimate(tickMs), tickMs)
+		if t.robust != nil && t.robust.CameInUnnoticed() {
+			t.announcer.indoor.value = false
+		}
 		t.announcer.watch(&t.last, t.emit)
 	}
 }
@@ -166,12 +175,11 @@ func (t *Track) addFix(fix model.Fix) {
 	t.fixes = append(t.fixes, fix)
 
 	withoutBaro := t.baro.overdue(fix.TimeMs, gapMs) || !t.baro.lastMs.Valid && fix.TimeMs-t.firstMs.Value >= gapMs
-	fallback, able := t.estimator.(gnssOnlyEstimator)
-	if !withoutBaro || !able || t.hasLast && fix.TimeMs/PeriodMs <= t.last.TimeMs/PeriodMs {
+	if !withoutBaro || t.robust == nil || t.hasLast && fix.TimeMs/PeriodMs <= t.last.TimeMs/PeriodMs {
 		return
 	}
 	t.deliverFixes(fix.TimeMs)
-	if estimate, ok := fallback.EstimateWithoutBaro(fix.TimeMs); ok {
+	if estimate, ok := t.robust.EstimateWithoutBaro(fix.TimeMs); ok {
 		t.publish(estimate, fix.TimeMs)
 		t.announcer.watch(&t.last, t.emit)
 	}

@@ -66,27 +66,39 @@ func (out *outbox) Flush(ctx context.Context) error {
 
 // pump sends until the connection or ctx ends.
 func (out *outbox) pump(ctx context.Context, client paho.Client) error {
+	// paho's Publish hangs for its whole write timeout if the connection dies under it,
+	// so it runs apart, where it can be abandoned.
+	toSend, sent := make(chan Outgoing, window), make(chan paho.Token, window)
+	defer close(toSend)
+	go func() {
+		for message := range toSend {
+			if message.Topic == "" {
+				sent <- &paho.DummyToken{}
+			} else {
+				sent <- message.send(client)
+			}
+		}
+	}()
+	for _, message := range out.unacked {
+		toSend <- message
+	}
 	var tokens []paho.Token
 	for ctx.Err() == nil {
-		for _, message := range out.unacked[len(tokens):] {
-			token := paho.Token(&paho.DummyToken{})
-			if message.Topic != "" {
-				token = message.send(client)
-			}
-			tokens = append(tokens, token)
-		}
 		var oldest <-chan struct{}
 		if len(tokens) > 0 {
 			oldest = tokens[0].Done()
 		}
 		queue := out.queue
-		if len(tokens) >= window {
+		if len(out.unacked) >= window {
 			queue = nil
 		}
 		select {
 		case <-ctx.Done():
 		case message := <-queue:
 			out.unacked = append(out.unacked, message)
+			toSend <- message
+		case token := <-sent:
+			tokens = append(tokens, token)
 		case <-oldest:
 			if err := tokens[0].Error(); err != nil {
 				return err

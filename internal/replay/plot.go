@@ -42,9 +42,15 @@ func (c *chart) save() error {
 	}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	page = draw.Crop(page, 10, -14, 8, -8)
-	upper, lower := draw.Crop(page, 0, 0, height*0.3, 0), draw.Crop(page, 0, 0, 0, -height*0.68)
+	upper, lower := draw.Crop(page, 0, 0, height*0.32, 0), draw.Crop(page, 0, 0, 0, -height*0.66)
+	// The legends stand beside the panels, where they hide nothing.
+	const legendWidth = 6 * vg.Centimeter
+	for _, panel := range []*plot.Plot{heights, floors} {
+		panel.Legend.Top, panel.Legend.XOffs, panel.Legend.Padding = true, legendWidth, 4
+	}
+	upper, lower = draw.Crop(upper, 0, -legendWidth, 0, 0), draw.Crop(lower, 0, -legendWidth, 0, 0)
 	// The panels share a time axis, so their data must start at the same place.
 	shift := heights.DataCanvas(upper).Min.X - floors.DataCanvas(lower).Min.X
 	heights.Draw(draw.Crop(upper, max(-shift, 0), 0, 0, 0))
@@ -63,6 +69,7 @@ func (c *chart) minutes(timeMs int64) float64 {
 
 func newPanel() *plot.Plot {
 	panel := plot.New()
+	panel.X.Tick.Marker, panel.Y.Tick.Marker = roundTicks(0.01), roundTicks(0.01)
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = gridColour, gridColour
 	panel.Add(grid)
@@ -97,7 +104,7 @@ func (c *chart) heightPanel() *plot.Plot {
 	}
 	_, _, lowM, highM := plotter.XYRange(line)
 	marginM := max((highM-lowM)*0.2, 5)
-	lowM, highM = lowM-marginM, highM+1.5*marginM
+	lowM, highM = lowM-marginM, highM+marginM
 
 	if absolute {
 		slices.Reverse(lower)
@@ -105,10 +112,9 @@ func (c *chart) heightPanel() *plot.Plot {
 		panel.Add(band)
 		panel.Legend.Add("± 2σ", band)
 	}
-	addLine(panel, "Barometer, standard atmosphere", baro, baroColour, 0.6)
+	addLine(panel, "Barometer alone", baro, baroColour, 0.6)
 	c.addFixes(panel, lowM, highM)
 	addLine(panel, "Estimate", line, estimateColour, 1.4)
-	panel.Legend.Top = true
 	panel.X.Min, panel.X.Max = 0, max(c.minutes(points[len(points)-1].TimeMs), 0.1)
 	panel.Y.Min, panel.Y.Max = lowM, highM
 	return panel
@@ -133,7 +139,7 @@ func (c *chart) addFixes(panel *plot.Plot, lowM, highM float64) {
 	}
 	name := "Raw GNSS"
 	if hidden := len(c.fixes.points) - len(dots.XYs); hidden > 0 {
-		name += fmt.Sprintf(" (%.0f%% off the scale)", math.Ceil(100*float64(hidden)/float64(len(c.fixes.points))))
+		name += fmt.Sprintf(" (%.0f%% off scale)", math.Ceil(100*float64(hidden)/float64(len(c.fixes.points))))
 	}
 	panel.Add(dots)
 	panel.Legend.Add(name, dots)
@@ -143,10 +149,10 @@ func (c *chart) floorPanel() *plot.Plot {
 	panel := newPanel()
 	start := time.UnixMilli(c.estimates.points[0].TimeMs).UTC()
 	panel.X.Label.Text = "Minutes from " + start.Format(time.DateTime) + " UTC"
-	panel.Y.Label.Text = "Floor (bold: settled; none: outdoors)"
-	panel.Y.Tick.Marker = plot.TickerFunc(floorTicks)
-	c.addFloorRuns(panel, 0.6, func(e *model.Estimate) bool { return e.Floor.Valid })
-	c.addFloorRuns(panel, 2.5, func(e *model.Estimate) bool { return e.FloorSettled })
+	panel.Y.Label.Text = "Floor"
+	panel.Y.Tick.Marker = roundTicks(1)
+	c.addFloorRuns(panel, "Nearest floor, indoors", 0.6, func(e *model.Estimate) bool { return e.Floor.Valid })
+	c.addFloorRuns(panel, "Settled", 2.5, func(e *model.Estimate) bool { return e.FloorSettled })
 	if panel.Y.Min > panel.Y.Max {
 		panel.Y.Min, panel.Y.Max = 0, 0
 	}
@@ -154,23 +160,32 @@ func (c *chart) floorPanel() *plot.Plot {
 	return panel
 }
 
-func (c *chart) addFloorRuns(panel *plot.Plot, width vg.Length, shown func(*model.Estimate) bool) {
+func (c *chart) addFloorRuns(panel *plot.Plot, name string, width vg.Length, shown func(*model.Estimate) bool) {
+	style := draw.LineStyle{Color: estimateColour, Width: width}
+	panel.Legend.Add(name, &plotter.Line{LineStyle: style})
 	var run plotter.XYs
 	for i, p := range c.estimates.points {
 		if shown(&p.Estimate) {
 			run = append(run, plotter.XY{X: c.minutes(p.TimeMs), Y: float64(p.Floor.Value)})
 		}
 		if len(run) > 0 && (!shown(&p.Estimate) || i == len(c.estimates.points)-1) {
-			panel.Add(&plotter.Line{XYs: run, StepStyle: plotter.PostStep, LineStyle: draw.LineStyle{Color: estimateColour, Width: width}})
+			panel.Add(&plotter.Line{XYs: run, StepStyle: plotter.PostStep, LineStyle: style})
 			run = nil
 		}
 	}
 }
 
-func floorTicks(low, high float64) (ticks []plot.Tick) {
-	step := int(math.Ceil((high - low) / 8))
-	for floor := int(math.Ceil(low/float64(step))) * step; float64(floor) <= high; floor += step {
-		ticks = append(ticks, plot.Tick{Value: float64(floor), Label: strconv.Itoa(floor)})
+// roundTicks marks multiples of 1, 2 or 5 times a power of ten, at least leastStep apart.
+func roundTicks(leastStep float64) plot.TickerFunc {
+	const mostTicks = 9
+	return func(low, high float64) (ticks []plot.Tick) {
+		step := leastStep
+		for i := 0; (high-low)/step > mostTicks; i++ {
+			step *= [...]float64{2, 2.5, 2}[i%3]
+		}
+		for n := math.Ceil(low / step); n*step <= high; n++ {
+			ticks = append(ticks, plot.Tick{Value: n * step, Label: strconv.FormatFloat(n*step+0, 'g', 6, 64)})
+		}
+		return ticks
 	}
-	return ticks
 }

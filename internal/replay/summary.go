@@ -136,9 +136,9 @@ func (s *summary) where(number model.Optional[int]) string {
 	return fmt.Sprintf("floor %d", number.Value)
 }
 
-// percent rounds down, so that near certainty does not pass for certainty.
+// percent rounds down, and stops at 99%: a barometer is never certain.
 func percent(confidence float64) string {
-	text := fmt.Sprintf("%d%%", int(confidence*100))
+	text := fmt.Sprintf("%d%%", min(int(confidence*100), 99))
 	if confidence < doubtful {
 		text += " (doubtful)"
 	}

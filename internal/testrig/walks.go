@@ -46,3 +46,29 @@ func RoundTrip() *sim.Route {
 		Move(6, sim.StairsMps).Stay(12).Move(-3, sim.LiftMps).Stay(12).Move(0, sim.StairsMps).Stay(12).
 		Under(model.FixFixed).Stay(12)
 }
+
+// Results is a track.Sink that keeps everything.
+type Results struct {
+	Estimates []model.Estimate
+	Events    []model.Event
+}
+
+// Estimate implements track.Sink.
+func (r *Results) Estimate(e model.Estimate) { r.Estimates = append(r.Estimates, e) }
+
+// Event implements track.Sink.
+func (r *Results) Event(e model.Event) { r.Events = append(r.Events, e) }
+
+// Story lists the events, each with its floor if it has one: "entered:0 floor_change:2 exited".
+func (r *Results) Story() string {
+	words := make([]string, len(r.Events))
+	for i, e := range r.Events {
+		if words[i] = string(e.Kind); e.Floor.Valid {
+			words[i] += fmt.Sprint(":", e.Floor.Value)
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// RoundTripStory is what RoundTrip must give.
+const RoundTripStory = "fix_lost:0 entered:0 floor_change:2 floor_change:-1 floor_change:0 fix_regained exited"

@@ -36,6 +36,9 @@ func New(plan *building.Plan) *Estimator {
 // LookaheadMs is how far the readings must run past an instant before it is estimated.
 func (*Estimator) LookaheadMs() int64 { return halfWindowMs }
 
+// DoorLagMs is zero: the method believes each fix's status at once.
+func (*Estimator) DoorLagMs() int64 { return 0 }
+
 // AddBaro takes a reading. The method trusts them all, so it always returns true.
 func (e *Estimator) AddBaro(reading model.Baro) bool {
 	e.average.add(reading)

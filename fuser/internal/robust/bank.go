@@ -53,6 +53,7 @@ type hypothesis struct {
 	weight  float64
 	floor   building.Floor // of the last stay, or the floor under it
 	onFloor bool
+	levelM  float64 // the elevation that carry is counted from
 }
 
 // bank keeps the competing hypotheses, likeliest first. Their weights sum to 1.
@@ -85,7 +86,7 @@ func (b *bank) predict(c climb, elapsedS float64, indoors, referenced bool) floa
 	if referenced {
 		wanderM2ps, driftSigmaMps = residualM2ps, residualDriftMps
 	}
-	keepDrift, keepCarry := math.Exp(-elapsedS/driftMemoryS), math.Exp(-elapsedS/carryMemoryS)
+	keepDrift := math.Exp(-elapsedS / driftMemoryS)
 	// The drift's own change within the step only counts across a long gap.
 	noiseM2 := c.varianceM2 + wanderM2ps*elapsedS + square(driftSigmaMps*elapsedS)*(1-keepDrift)/2
 	// Only real travel may teach the scale. Noise would teach that pressure changes mean
@@ -101,7 +102,6 @@ func (b *bank) predict(c climb, elapsedS float64, indoors, referenced bool) floa
 		h.Shift(height, 0, noiseM2)
 		h.Shift(scale, 0, airM2pm*math.Abs(travelM))
 		h.Relax(drift, keepDrift, driftSigmaMps)
-		h.Relax(carry, keepCarry, carryM)
 	}
 	return c.metres * b.mean(scale)
 }

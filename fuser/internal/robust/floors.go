@@ -10,8 +10,8 @@ import (
 const (
 	// carryM is how the sensor's height over the floor varies: pocket, hand, chest.
 	carryM = 0.35
-	// carryMemoryS is how slowly a posture creeps. Sudden changes are dealt with as they come.
-	carryMemoryS = 2000.0
+	// postureSigmas is the innovation that marks a change of posture.
+	postureSigmas = 2.5
 	// oddCarryM covers kneeling, a raised arm, a dais, and a floor that the plan has slightly wrong.
 	oddCarryM = 0.8
 	// unseenStepM is a pressure zone crossed too slowly for the altimeter to take it out.
@@ -73,7 +73,10 @@ func (b *bank) branch(noiseM2 float64, travelled bool) {
 			between.floor = b.plan.Nearest(nearest.ElevationM - belowM)
 		}
 		b.consider(between, landingShare, landingM, carryM, noiseM2)
-		between.weight *= elsewherePerM
+		// So wide a carry says nothing about the height, and the density is flat.
+		between.Reset(carry, 0, 100)
+		between.Observe(levelRow(landingM), landingM, noiseM2)
+		between.weight, between.levelM = between.weight*elsewherePerM, landingM
 		b.merge(&between)
 	}
 	b.spare = parents
@@ -102,6 +105,7 @@ func (b *bank) around(middle building.Floor) []building.Floor {
 
 // consider adds the hypothesis that the wearer stands at an elevation, with a fresh carry.
 func (b *bank) consider(h hypothesis, share, elevationM, carrySigmaM, noiseM2 float64) {
+	h.levelM = elevationM
 	h.Reset(carry, 0, carrySigmaM)
 	h.weight *= share * h.Observe(levelRow(elevationM), elevationM, noiseM2)
 	b.merge(&h)
@@ -112,7 +116,7 @@ func (b *bank) merge(h *hypothesis) {
 		return
 	}
 	for i := range b.all {
-		if same := &b.all[i]; same.floor == h.floor && same.onFloor == h.onFloor {
+		if same := &b.all[i]; same.onFloor == h.onFloor && math.Abs(same.levelM-h.levelM) < carryM {
 			same.weight += h.weight
 			same.Blend(&h.Filter, h.weight/same.weight)
 			return
@@ -122,18 +126,17 @@ func (b *bank) merge(h *hypothesis) {
 }
 
 // hold uses that the wearer is still level, which is how the weather's drift is learnt indoors.
-func (b *bank) hold(noiseM2 float64) {
+// The weather creeps, so if the height has moved at once it returns false: that is a new posture.
+func (b *bank) hold(noiseM2 float64) bool {
 	for i := range b.all {
-		if h := &b.all[i]; h.onFloor {
-			row := levelRow(h.floor.ElevationM)
-			expectedM, varianceM2 := h.Project(row)
-			// The weather creeps, so what came at once is a change of posture.
-			if offM2 := square(expectedM - h.floor.ElevationM); offM2 > square(surpriseSigmas)*(varianceM2+noiseM2) {
-				h.Shift(carry, 0, square(carryM)+offM2)
-			}
-			h.Observe(row, h.floor.ElevationM, noiseM2)
+		h := &b.all[i]
+		row := levelRow(h.levelM)
+		if expectedM, varianceM2 := h.Project(row); i == 0 && square(expectedM-h.levelM) > square(postureSigmas)*(varianceM2+noiseM2) {
+			return false
 		}
+		h.Observe(row, h.levelM, noiseM2)
 	}
+	return true
 }
 
 // probability is the chance that a floor is the one the wearer is on, or nearest to.
@@ -198,6 +201,6 @@ func (b *bank) correct(floor building.Floor) {
 	chosen.AddScaled(entry, -floor.ElevationM, storey)
 	// Either the entry level or the height was wrong, and nothing says which.
 	chosen.Shift(datum, 0, square(chosen.Mean(entry)-wasM)/2)
-	chosen.weight, chosen.floor, chosen.onFloor = 1, floor, true
+	chosen.weight, chosen.floor, chosen.onFloor, chosen.levelM = 1, floor, true, floor.ElevationM
 	b.all, b.knowsBuilding = append(b.all[:0], chosen), true
 }

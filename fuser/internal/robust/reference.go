@@ -44,10 +44,11 @@ type weatherPoint struct {
 
 // Reference follows a stationary barometer. The zero value is ready to use.
 type Reference struct {
-	points  []weatherPoint
-	now     Weather
-	noiseM2 float64
-	stillMs int64 // when it was last moved, plus the rest it needs
+	points   []weatherPoint
+	now      Weather
+	noiseM2  float64
+	watchedS float64
+	stillMs  int64 // when it was last moved, plus the rest it needs
 
 	sumPa, count float64
 }
@@ -95,7 +96,8 @@ func (r *Reference) follow(timeMs int64, heightM, elapsedS float64) {
 	r.now.heightM += changeM
 	if timeMs >= r.stillMs {
 		r.noiseM2 += (square(offM) - r.noiseM2) / noiseMemory
-		r.now.rateMps += (changeM - r.now.rateMps*elapsedS) / max(referenceRateS, elapsedS)
+		r.watchedS = min(r.watchedS+elapsedS, referenceRateS)
+		r.now.rateMps += (changeM - r.now.rateMps*elapsedS) / max(r.watchedS, elapsedS, referenceRateS/10)
 	}
 }
 
@@ -109,7 +111,10 @@ func (r *Reference) At(timeMs int64) Weather {
 	if i == 0 || timeMs > r.points[i-1].untilMs {
 		return Weather{}
 	}
-	return r.points[i-1].Weather
+	// Carrying the trend forward spares a slow reference from moving the height in steps.
+	weather := r.points[i-1].Weather
+	weather.heightM += weather.rateMps * seconds(timeMs-r.points[i-1].timeMs)
+	return weather
 }
 
 // weatherFeed hands the weather from the reference to the bank's drift state and back, without a jump.
@@ -133,7 +138,7 @@ func (f *weatherFeed) take(b *bank) (changeM float64) {
 			h.Reset(drift, 0, residualDriftMps)
 		case was.Valid:
 			h.Reset(drift, was.rateMps, driftMps*0.7)
-			h.Shift(height, 0, square(driftMps*seconds(referenceLostMs)))
+			h.Shift(height, 0, gustM2ps*seconds(referenceLostMs))
 		}
 	}
 	return 0

@@ -31,6 +31,7 @@ type Estimator struct {
 
 	started   bool
 	blind     bool // the last step had no barometer
+	unnoticed bool
 	lastMs    int64
 	relativeM float64
 	floor     building.Floor
@@ -44,6 +45,13 @@ func New(plan *building.Plan) *Estimator {
 
 // LookaheadMs is zero: an estimate uses nothing later than itself.
 func (*Estimator) LookaheadMs() int64 { return 0 }
+
+// DoorLagMs is how long the method waits before it believes a change of sky.
+func (*Estimator) DoorLagMs() int64 { return viewMs }
+
+// CameInUnnoticed reports whether the last estimate found a door, and so that the wearer,
+// who had been assumed to be indoors, was not.
+func (e *Estimator) CameInUnnoticed() bool { return e.unnoticed }
 
 // AddBaro takes a reading, or returns false if the sensor is stuck.
 func (e *Estimator) AddBaro(reading model.Baro) bool { return e.altimeter.add(reading) }
@@ -119,7 +127,10 @@ func (e *Estimator) followPlace(timeMs int64) {
 	for _, fix := range e.due {
 		e.place.see(fix, &e.altimeter.history)
 	}
-	switch crossing, door := e.place.judge(timeMs, &e.altimeter.history, e.floor); crossing {
+	assumed := e.place.state == assumedInside
+	crossing, door := e.place.judge(timeMs, &e.altimeter.history, e.floor)
+	e.unnoticed = assumed && crossing == wentIn
+	switch crossing {
 	case wentIn:
 		e.bank.enter(door, e.altimeter.heightM-door.altimeterM)
 		e.stay = stay{}
@@ -146,7 +157,9 @@ func (e *Estimator) followFloors(timeMs int64) {
 	case stayBegan:
 		e.bank.branch(noiseM2, e.stay.travelled)
 	case stayHeld:
-		e.bank.hold(noiseM2)
+		if !e.bank.hold(noiseM2) {
+			e.bank.branch(noiseM2, false)
+		}
 	case stayNothing:
 	}
 	if !e.altimeter.mayBeStep(timeMs) {

@@ -13,7 +13,7 @@ const (
 	// followS lets a stay follow the weather, but not a ramp.
 	followS = 20.0
 	// A slope of rampMps over rampMs is beyond any weather, and must not be learnt as drift.
-	rampMps = 0.018
+	rampMps = 0.028
 	rampMs  = 12_000
 	// holdMs spaces the level measurements, so that the altimeter's errors are independent.
 	holdMs = 1000

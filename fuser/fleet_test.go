@@ -1,0 +1,245 @@
+package fuser
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+	"plumbline/fuser/track"
+	"plumbline/internal/message"
+	"plumbline/internal/sim"
+	rig "plumbline/internal/testrig"
+)
+
+// sent is a message, and when it arrives.
+type sent struct {
+	atMs    int64
+	kind    message.Kind
+	payload message.Payload
+}
+
+// messages batches readings as a publisher would. Each arrives as its last reading is taken.
+func messages(readings []model.Reading, mission string, numbered bool) (all []sent) {
+	var batch *message.Baro
+	var baroSeq, fixSeq int64
+	for _, r := range readings {
+		switch {
+		case r.IsFix:
+			fixSeq++
+			all = append(all, sent{r.TimeMs(), message.KindGNSS, &message.GNSS{Mission: mission, Seq: model.Optional[int64]{Value: fixSeq, Valid: numbered}, Fix: r.Fix}})
+			continue
+		case batch == nil || r.TimeMs()-batch.Readings[0].TimeMs >= 200:
+			baroSeq++
+			batch = &message.Baro{Mission: mission}
+			if numbered {
+				batch.Seq = model.Some(baroSeq)
+			}
+			all = append(all, sent{r.TimeMs() + 180, message.KindBaro, batch})
+		}
+		batch.Readings = append(batch.Readings, r.Baro)
+	}
+	return all
+}
+
+// bench is a fleet on a simulated clock.
+type bench struct {
+	rig.Results
+	fleet *fleet
+	nowMs int64
+	ids   []string
+}
+
+func newBench(t *testing.T, method track.Method) *bench {
+	plan, err := building.Equal(0, 3)
+	rig.Check(t, err)
+	b := &bench{nowMs: sim.StartMs}
+	config := Config{Method: method, Plan: plan, ReorderWait: 1500 * time.Millisecond, SilentAfter: 10 * time.Second, Log: rig.Quiet}
+	b.fleet, err = newFleet(config, func(topic message.Topic, payload message.Payload) {
+		switch p := payload.(type) {
+		case *message.Estimate:
+			b.Estimate(p.Estimate)
+		case *message.Event:
+			b.Event(p.Event)
+			b.ids = append(b.ids, topic.Name+" "+p.ID)
+		}
+	})
+	rig.Check(t, err)
+	return b
+}
+
+func (b *bench) waitUntil(atMs int64, connected bool) {
+	for ; b.nowMs < atMs; b.nowMs += 20 {
+		b.fleet.sweep(time.UnixMilli(b.nowMs), connected)
+	}
+}
+
+func (b *bench) deliver(t *testing.T, all []sent, devices ...string) *bench {
+	slices.SortStableFunc(all, func(x, y sent) int { return cmp.Compare(x.atMs, y.atMs) })
+	for _, m := range all {
+		b.waitUntil(m.atMs, true)
+		data, err := message.Encode(m.payload)
+		rig.Check(t, err)
+		for _, device := range devices {
+			b.fleet.receive("plumb/v1/s/"+device+"/"+string(m.kind), data, false, time.UnixMilli(b.nowMs))
+		}
+	}
+	return b
+}
+
+func (b *bench) wantStory(t *testing.T, want string) {
+	t.Helper()
+	if b.fleet.drain(); b.Story() != want {
+		t.Errorf("events are %q, want %q", b.Story(), want)
+	}
+}
+
+func roundTrip() []model.Reading {
+	return rig.Readings(sim.Sensor{RateHz: 10, NoisePa: 2}, rig.RoundTrip())
+}
+
+func TestLiveEqualsOfflineThroughDelaysRepeatsAndDisorder(t *testing.T) {
+	readings := roundTrip()
+	rig.Property(t, func(r *rapid.T) {
+		b := newBench(t, rapid.SampledFrom([]track.Method{track.Robust, track.Paper}).Draw(r, "method"))
+		offline := &rig.Results{}
+		device, err := track.New(track.Config{Method: b.fleet.config.Method, Plan: b.fleet.config.Plan}, offline)
+		rig.Check(t, err)
+		for _, reading := range readings {
+			device.Add(reading)
+		}
+
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(r, "seed"), 0))
+		jitterMs, speed := rapid.Int64Range(1, 1200).Draw(r, "jitterMs"), rapid.SampledFrom([]int64{1, 10}).Draw(r, "speed")
+		var all []sent
+		for _, m := range messages(readings, "m", rapid.Bool().Draw(r, "numbered")) {
+			m.atMs = sim.StartMs + (m.atMs-sim.StartMs)/speed + rng.Int64N(jitterMs)
+			if all = append(all, m); rng.IntN(5) == 0 {
+				all = append(all, sent{m.atMs + rng.Int64N(4000), m.kind, m.payload})
+			}
+		}
+		b.deliver(t, all, "d").fleet.drain()
+		if !slices.Equal(b.Estimates, offline.Estimates) || !slices.Equal(b.Events, offline.Events) {
+			r.Fatalf("live gives %d estimates and %q; offline gives %d and %q", len(b.Estimates), b.Story(), len(offline.Estimates), offline.Story())
+		}
+	})
+}
+
+func TestReadingsInOrderAreNotKeptWaiting(t *testing.T) {
+	b := newBench(t, track.Robust)
+	all := messages(roundTrip()[:200], "m", true)
+	b.deliver(t, all, "d").waitUntil(all[len(all)-1].atMs+100, true)
+	passed := len(b.Estimates)
+	if b.fleet.drain(); len(b.Estimates) != passed || passed == 0 {
+		t.Errorf("%d of %d estimates were out 100 ms after the last message", passed, len(b.Estimates))
+	}
+}
+
+func TestALostMessageIsWaitedForOnlyBrieflyAndReported(t *testing.T) {
+	all := messages(rig.Readings(sim.PaperSensor, new(sim.Route).Stay(10)), "m", true)
+	b := newBench(t, track.Robust).deliver(t, slices.Delete(all, 30, 31), "d")
+	if newest := b.Estimates[len(b.Estimates)-1].TimeMs; newest < sim.StartMs+9000 {
+		t.Errorf("still waiting at %d", newest)
+	}
+	b.wantStory(t, "data_gap:0")
+}
+
+func TestOneCounterForAllTopicsIsNoLoss(t *testing.T) {
+	all := messages(roundTrip(), "m", true)
+	for i, m := range all {
+		if batch, ok := m.payload.(*message.Baro); ok {
+			batch.Seq = model.Some(int64(i))
+		}
+	}
+	newBench(t, track.Robust).deliver(t, all, "d").wantStory(t, rig.RoundTripStory)
+}
+
+func TestDevicesAreApartAndEventIDsRepeat(t *testing.T) {
+	run := func() []string {
+		b := newBench(t, track.Robust).deliver(t, messages(roundTrip(), "m", true), "a", "b", "c")
+		return slices.Sorted(slices.Values(b.ids))
+	}
+	ids := run()
+	distinct := map[string]bool{}
+	for _, id := range ids {
+		distinct[id[2:]] = true
+	}
+	if want := 3 * len(strings.Fields(rig.RoundTripStory)); len(distinct) != want || !slices.Equal(ids, run()) {
+		t.Errorf("%d distinct ids, want %d and the same again: %v", len(distinct), want, ids)
+	}
+}
+
+func TestSilenceCountsOnlyWhileTheBrokerIsThere(t *testing.T) {
+	all := messages(rig.Readings(sim.PaperSensor, new(sim.Route).Stay(60)), "m", true)
+	b := newBench(t, track.Robust).deliver(t, all[:50], "d")
+	b.waitUntil(sim.StartMs+30_000, false)
+	b.waitUntil(sim.StartMs+39_000, true)
+	b.wantStory(t, "")
+	b.waitUntil(sim.StartMs+60_000, true)
+	// What was spooled meanwhile leaves no gap.
+	b.deliver(t, all[50:], "d").wantStory(t, "device_silent:0 device_back:0")
+}
+
+func TestAClockThatIsSetKeepsTheFloor(t *testing.T) {
+	route := new(sim.Route).Stay(10).Move(6, sim.LiftMps).Stay(40).Move(9, sim.LiftMps).Stay(10)
+	for _, stepMs := range []int64{-sim.StartMs, -3600_000, 100 * 24 * 3600_000} {
+		t.Run(fmt.Sprint(stepMs), func(t *testing.T) {
+			all := messages(rig.Readings(sim.PaperSensor, route), "m", false)
+			for _, m := range all[150:] {
+				readings := m.payload.(*message.Baro).Readings
+				for i := range readings {
+					readings[i].TimeMs += stepMs
+				}
+			}
+			b := newBench(t, track.Robust).deliver(t, all, "d")
+			b.wantStory(t, "floor_change:2 floor_change:3")
+			if got, want := b.Estimates[len(b.Estimates)-1].TimeMs, sim.StartMs+69_000+stepMs; math.Abs(float64(got-want)) > 500 {
+				t.Errorf("the last estimate is at %d, and the device's clock at %d", got, want)
+			}
+		})
+	}
+}
+
+func TestOneCorruptTimeCostsOneReading(t *testing.T) {
+	all := messages(roundTrip(), "m", true)
+	all = append(all, sent{sim.StartMs + 45_000, message.KindBaro, &message.Baro{Mission: "m", Readings: []model.Baro{{TimeMs: 4e12, PressurePa: 1e5}}}})
+	newBench(t, track.Robust).deliver(t, all, "d").wantStory(t, rig.RoundTripStory)
+}
+
+func TestAMissionContinuesTheWalkOrStartsAnother(t *testing.T) {
+	readings := roundTrip()
+	renamed := append(messages(readings[:500], "first", true), messages(readings[500:], "second", true)...)
+	newBench(t, track.Robust).deliver(t, renamed, "d").wantStory(t, rig.RoundTripStory)
+
+	b := newBench(t, track.Robust).deliver(t, messages(readings, "first", true), "d")
+	b.deliver(t, messages(readings, "again", true), "d").wantStory(t, rig.RoundTripStory+" "+rig.RoundTripStory)
+}
+
+func TestARetainedCommandIsNotObeyed(t *testing.T) {
+	b := newBench(t, track.Robust).deliver(t, messages(rig.Readings(sim.PaperSensor, new(sim.Route).Stay(5)), "m", true), "d")
+	b.fleet.receive("plumb/v1/s/d/command", []byte(`{"set_floor":7}`), true, time.UnixMilli(b.nowMs))
+	b.fleet.receive("plumb/v1/s/d/command", []byte(`{"set_floor":3}`), false, time.UnixMilli(b.nowMs))
+	b.wantStory(t, "floor_corrected:3")
+}
+
+func TestTheSitesReferenceReachesItsDevices(t *testing.T) {
+	windy := sim.Sensor{RateHz: 5, NoisePa: 1, DriftPaph: 400}
+	// A climb too slow and steady to tell from weather, but for the reference.
+	all := messages(rig.Readings(windy, new(sim.Route).Stay(20).Move(9, 0.009).Stay(30)), "m", true)
+	windy.Seed++
+	for _, m := range messages(rig.Readings(windy, new(sim.Route).Stay(1050)), "m", true) {
+		all = append(all, sent{m.atMs + 1000, message.KindReference, m.payload})
+	}
+	b := newBench(t, track.Robust).deliver(t, all, "d")
+	if e := b.Estimates[len(b.Estimates)-1]; e.Floor != model.Some(3) {
+		t.Errorf("%+v", e)
+	}
+}

@@ -1,0 +1,54 @@
+package planfile
+
+import (
+	"strings"
+	"testing"
+
+	"plumbline/fuser/building"
+	rig "plumbline/internal/testrig"
+)
+
+const lobby = "[[floors]]\nnumber = 0\nelevation_m = 100\nname = \"Lobby\"\n"
+
+func TestPlans(t *testing.T) {
+	listed := "\ufeff[[floors]]\r\nnumber = 14\r\nelevation_m = 106.5\r\n" + lobby
+	for _, c := range []struct {
+		text    string
+		heightM float64
+		want    building.Floor
+	}{
+		{"entry_floor = 1\nfloor_height_m = 4", -6.1, building.Floor{Number: -1, ElevationM: -8}},
+		{"version = 1\n" + lobby, 50, building.Floor{Name: "Lobby"}},
+		{listed, 3.2, building.Floor{Name: "Lobby"}},
+		{listed, 3.3, building.Floor{Number: 14, ElevationM: 6.5}},
+	} {
+		plan, err := Load(rig.WriteFile(t, "plan.toml", c.text))
+		rig.Check(t, err)
+		if got := plan.Nearest(c.heightM); got != c.want {
+			t.Errorf("%q at %v m gives %+v", c.text, c.heightM, got)
+		}
+	}
+}
+
+func TestFaultsHaveFileLineAndCause(t *testing.T) {
+	for text, want := range map[string]string{
+		"":                                ":1: a plan needs floor_height_m",
+		"\nfloor_height_m = 3,5":          ":2: ",
+		"\nfloor_height_m = \"3\"":        ":2: expected a number, found a TOML string",
+		"\nentry_floor = 1.5":             ":2: expected a whole number, found a TOML float",
+		"\n\nfloor_height_m = 350":        ":3: a floor height of 350 m is outside",
+		"floor_height_m = nan":            ":1: a floor height of NaN m",
+		"version = 2\nfloor_height_m = 3": ":1: this release reads plans of version 1, not 2",
+		"floor_height_m = 3\n" + lobby:    ":1: give either",
+		"\nentry_floor = 7\n" + lobby:     ":2: entry_floor 7 is not one of",
+		lobby + lobby:                     ":5: floor 0 is listed twice",
+		lobby + "[[floors]]\nnumber = 1":  ":5: each floor needs",
+		lobby + "hight = 3":               `:5: unknown key "floors.hight"`,
+		lobby + "# Caf\xe9":               ":5: this line is not UTF-8",
+		lobby + "[[floors]]\nnumber = 1\nelevation_m = 99": ":5: floor 1 (99 m) must be at least 1 m above floor 0",
+	} {
+		if _, err := Load(rig.WriteFile(t, "plan.toml", text)); err == nil || !strings.Contains(err.Error(), "plan.toml"+want) {
+			t.Errorf("%q gives %v, want %s", text, err, want)
+		}
+	}
+}
