@@ -72,7 +72,7 @@ func (a *announcer) watch(estimate *model.Estimate, emit func(model.Event)) {
 		a.fixLost = !hasFix
 		emit(estimate.Event(choose(hasFix, model.EventFixRegained, model.EventFixLost)))
 	}
-	if a.indoor.flips(estimate.Indoor, nowMs, choose[int64](estimate.Indoor, lostMs, foundMs)-a.doorLagMs) {
+	if a.indoor.flips(estimate.Indoor, nowMs, choose[int64](estimate.Indoor, lostMs, foundMs+PeriodMs)-a.doorLagMs) {
 		a.floor = estimate.Floor
 		emit(estimate.Event(choose(estimate.Indoor, model.EventEntered, model.EventExited)))
 	}

@@ -19,9 +19,14 @@ const (
 	noiseMemory = 100
 
 	// accelerationM2ps3 is the vertical restlessness of someone walking.
-	accelerationM2ps3 = 0.01
+	accelerationM2ps3 = 0.001
 	// surpriseSigmas is the innovation that marks a change of speed.
-	surpriseSigmas = 2.5
+	surpriseSigmas = 3.5
+	// The same for the mean innovation over trendS.
+	trendSigmas = 2.5
+	trendS      = 0.6
+	// onsetS is about how long a change of speed takes to be noticed.
+	onsetS = 0.8
 	// No wearer, lift or drone changes speed by more than this between two measurements.
 	suddenMps = 3.0
 	// spikeMs is the longest that a slammed door or a gust rings.
@@ -54,6 +59,7 @@ type altimeter struct {
 	// A constant-speed Kalman filter, at the time of the last measurement.
 	filtered            point
 	pHH, pHV, pVV       float64
+	trendM              float64
 	offsetM             float64 // pressure steps taken out so far
 	readingNoiseM2      float64
 	measurements        int
@@ -136,9 +142,13 @@ func (a *altimeter) filter(measured point, count float64) (stepM float64) {
 	a.history.add(measured)
 	a.learnNoise(count)
 
-	if excessM2 := square(innovationM) - square(surpriseSigmas)*(a.pHH+noiseM2); excessM2 > 0 {
+	// Innovations that keep one sign show a change of speed sooner than any one of them does.
+	keep := math.Exp(-dt / trendS)
+	a.trendM = keep*a.trendM + (1-keep)*innovationM
+	trendM2 := square(a.trendM) - square(trendSigmas)*(a.pHH+noiseM2)*(1-keep)/(1+keep)
+	if excessM2 := max(square(innovationM)-square(surpriseSigmas)*(a.pHH+noiseM2), trendM2); excessM2 > 0 {
 		// Take it for a change of speed within the last moments.
-		sinceS := max(dt, 0.4)
+		sinceS := max(dt, onsetS)
 		a.pHH += excessM2
 		a.pHV += excessM2 / sinceS
 		a.pVV += excessM2 / square(sinceS)

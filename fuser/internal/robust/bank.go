@@ -27,9 +27,9 @@ var (
 )
 
 const (
-	// driftMps is 0.7 hPa an hour, a front on its way; it changes its mind within driftMemoryS.
-	driftMps     = 0.0017
-	driftMemoryS = 2400.0
+	// driftMps is 1.3 hPa an hour, a front on its way; it changes its mind within driftMemoryS.
+	driftMps     = 0.003
+	driftMemoryS = 1200.0
 	// gustM2ps is the pressure's quick wander: 5 Pa in two minutes, on a restless day.
 	gustM2ps = 0.035 * 0.035
 	// What a reference barometer leaves: the two sensors' own drift, and local draughts.
@@ -50,10 +50,11 @@ const (
 // hypothesis is one account of where the wearer has been, and the filter that follows from it.
 type hypothesis struct {
 	kalman.Filter
-	weight  float64
-	floor   building.Floor // of the last stay, or the floor under it
-	onFloor bool
-	levelM  float64 // the elevation that carry is counted from
+	weight   float64
+	floor    building.Floor // of the last stay, or the floor under it
+	onFloor  bool
+	postureM float64 // carry, when the stay was weighed
+	levelM   float64 // the elevation that carry is counted from
 }
 
 // bank keeps the competing hypotheses, likeliest first. Their weights sum to 1.
@@ -62,8 +63,12 @@ type bank struct {
 	all  []hypothesis
 	// knowsBuilding is set once a change of floor has proved that entry belongs to a real building.
 	knowsBuilding bool
-	slackM        float64
-	spare         []hypothesis
+	// weighed is whether the hypotheses describe a stay in this building yet.
+	weighed      bool
+	slackM       float64
+	restlessness restlessness
+	sensedAir    float64
+	spare        []hypothesis
 }
 
 func (b *bank) start() {
@@ -79,7 +84,7 @@ func (b *bank) start() {
 
 // predict moves every hypothesis by a measured climb, and returns that climb in true metres.
 func (b *bank) predict(c climb, elapsedS float64, indoors, referenced bool) float64 {
-	scale, wanderM2ps, driftSigmaMps := airOut, gustM2ps, driftMps
+	scale, wanderM2ps, driftSigmaMps := airOut, max(gustM2ps, b.restlessness.m2ps), driftMps
 	if indoors {
 		scale = airIn
 	}

@@ -15,7 +15,7 @@ const (
 // If the building is known, the door may also be on any of its floors, or its roof.
 func (b *bank) enter(d door, sinceM float64) {
 	returning := b.knowsBuilding && d.nearLast
-	b.knowsBuilding = returning
+	b.knowsBuilding, b.weighed = returning, false
 	parents := b.all
 	b.all = b.spare[:0]
 	for _, h := range parents {
@@ -28,7 +28,7 @@ func (b *bank) enter(d door, sinceM float64) {
 			b.all = append(b.all, same)
 			h.weight *= (1 - sameBuildingShare) * neighbourPerM
 		}
-		h.guessIndoorAir()
+		h.guessIndoorAir(b.sensedAir)
 		h.Reset(entry, 0, d.sigmaM)
 		h.AddScaled(entry, 1, height)
 		h.AddScaled(entry, -sinceM, airOut)

@@ -9,20 +9,31 @@ import (
 
 const (
 	// carryM is how the sensor's height over the floor varies: pocket, hand, chest.
-	carryM = 0.35
+	carryM = 0.42
+	// postureM is the least change that is a new posture: two stairs, or hip to chest.
+	postureM = 0.25
+	// travelledM is farther than a wearer moves the sensor without going anywhere.
+	travelledM     = 1.5
+	leastMoveShare = 0.02
 	// postureSigmas is the innovation that marks a change of posture.
-	postureSigmas = 2.5
+	postureSigmas = 3.0
 	// oddCarryM covers kneeling, a raised arm, a dais, and a floor that the plan has slightly wrong.
 	oddCarryM = 0.8
 	// unseenStepM is a pressure zone crossed too slowly for the altimeter to take it out.
 	unseenStepM = 1.5
 
 	// Where people stop, as shares of all stops.
-	normalShare   = 0.80
-	oddShare      = 0.12
-	landingShare  = 0.07
+	normalShare   = 0.6
+	oddShare      = 0.06
+	landingShare  = 0.35
 	unseenShare   = 0.002
 	elsewherePerM = 0.002 // ramps, ladders and levels that are not in the plan
+
+	// Pauses on landings are short: of those that outlast landingRestS, few are on one.
+	landingRestS = 25.0
+	// A lift does not stop at half landings, though someone running downstairs may.
+	liftLandingShare = 0.05
+	lingerShare      = 0.12
 
 	// switchOdds keeps the reported floor from flickering on a half landing.
 	switchOdds = 2.5
@@ -42,9 +53,37 @@ func (h *hypothesis) planHeight() (heightM, varianceM2 float64) {
 	return heightM, varianceM2
 }
 
+// level uses that the wearer is level. In a posture already weighed that only teaches the
+// weather's drift; weighing it again would count the same evidence twice.
+func (b *bank) level(noiseM2, stayS float64, byLift bool) {
+	best := &b.all[0]
+	expectedM, varianceM2 := best.Project(levelRow(best.levelM))
+	movedM := math.Abs(expectedM - best.levelM + best.Mean(carry) - best.postureM)
+	if !b.weighed || movedM > postureM+math.Sqrt(noiseM2) || varianceM2 > square(oddCarryM) {
+		b.branch(noiseM2, movedM+math.Sqrt(varianceM2), byLift)
+		return
+	}
+	beforeM := b.mean(height)
+	for i := range b.all {
+		h := &b.all[i]
+		row := levelRow(h.levelM)
+		expectedM, varianceM2 := h.Project(row)
+		// The weather creeps, so what came at once is the wearer's doing.
+		if offM2 := square(expectedM - h.levelM); offM2 > square(postureSigmas)*(varianceM2+noiseM2) {
+			h.Shift(carry, 0, offM2)
+		}
+		h.Observe(row, h.levelM, noiseM2)
+		if !h.onFloor && stayS < landingRestS {
+			h.weight *= math.Pow(lingerShare, seconds(holdMs)/landingRestS)
+		}
+	}
+	b.restlessness.learn(b.mean(height) - beforeM)
+	b.normalise()
+}
+
 // branch weighs every place where the wearer may just have stopped. Hypotheses that come
 // to the same place are merged, so the bank stays small.
-func (b *bank) branch(noiseM2 float64, travelled bool) {
+func (b *bank) branch(noiseM2, movedM float64, byLift bool) {
 	parents := b.all
 	b.all = b.spare[:0]
 	for i := range parents {
@@ -52,25 +91,36 @@ func (b *bank) branch(noiseM2 float64, travelled bool) {
 		heightM, varianceM2 := parent.planHeight()
 		nearest := b.plan.Nearest(heightM)
 		reachM := 3*math.Sqrt(varianceM2) + 3*unseenStepM
+		// Who has not travelled is most likely still where they were.
+		weightAt := func(levelM float64) float64 {
+			if b.weighed && movedM < travelledM && math.Abs(levelM-parent.levelM) > carryM {
+				return parent.weight * max(square(square(movedM/travelledM)), leastMoveShare)
+			}
+			return parent.weight
+		}
 		for _, floor := range b.around(nearest) {
 			if math.Abs(floor.ElevationM-heightM) > reachM {
 				continue
 			}
-			onFloor := hypothesis{Filter: parent.Filter, weight: parent.weight, floor: floor, onFloor: true}
+			onFloor := hypothesis{Filter: parent.Filter, weight: weightAt(floor.ElevationM), floor: floor, onFloor: true}
 			b.consider(onFloor, normalShare, floor.ElevationM, carryM, noiseM2)
 			b.consider(onFloor, oddShare, floor.ElevationM, oddCarryM, noiseM2)
-			if travelled {
+			if movedM > travelledM && math.Abs(floor.ElevationM-heightM) > unseenStepM*2/3 {
 				onFloor.Shift(height, 0, square(unseenStepM))
 				b.consider(onFloor, unseenShare, floor.ElevationM, carryM, noiseM2)
 			}
 		}
 
-		between := hypothesis{Filter: parent.Filter, weight: parent.weight, floor: nearest}
+		between := hypothesis{Filter: parent.Filter, floor: nearest}
 		belowM, aboveM := b.plan.Storeys(nearest)
 		landingM := nearest.ElevationM + aboveM/2
 		if heightM < nearest.ElevationM {
 			landingM = nearest.ElevationM - belowM/2
 			between.floor = b.plan.Nearest(nearest.ElevationM - belowM)
+		}
+		between.weight = weightAt(landingM)
+		if byLift {
+			between.weight *= liftLandingShare
 		}
 		b.consider(between, landingShare, landingM, carryM, noiseM2)
 		// So wide a carry says nothing about the height, and the density is flat.
@@ -79,8 +129,11 @@ func (b *bank) branch(noiseM2 float64, travelled bool) {
 		between.weight, between.levelM = between.weight*elsewherePerM, landingM
 		b.merge(&between)
 	}
-	b.spare = parents
+	b.spare, b.weighed = parents, true
 	b.normalise()
+	for i := range b.all {
+		b.all[i].postureM = b.all[i].Mean(carry)
+	}
 	if best := &b.all[0]; best.onFloor && best.floor != b.plan.Entry() {
 		b.knowsBuilding = true
 	}
@@ -123,20 +176,6 @@ func (b *bank) merge(h *hypothesis) {
 		}
 	}
 	b.all = append(b.all, *h)
-}
-
-// hold uses that the wearer is still level, which is how the weather's drift is learnt indoors.
-// The weather creeps, so if the height has moved at once it returns false: that is a new posture.
-func (b *bank) hold(noiseM2 float64) bool {
-	for i := range b.all {
-		h := &b.all[i]
-		row := levelRow(h.levelM)
-		if expectedM, varianceM2 := h.Project(row); i == 0 && square(expectedM-h.levelM) > square(postureSigmas)*(varianceM2+noiseM2) {
-			return false
-		}
-		h.Observe(row, h.levelM, noiseM2)
-	}
-	return true
 }
 
 // probability is the chance that a floor is the one the wearer is on, or nearest to.
@@ -202,5 +241,6 @@ func (b *bank) correct(floor building.Floor) {
 	// Either the entry level or the height was wrong, and nothing says which.
 	chosen.Shift(datum, 0, square(chosen.Mean(entry)-wasM)/2)
 	chosen.weight, chosen.floor, chosen.onFloor, chosen.levelM = 1, floor, true, floor.ElevationM
-	b.all, b.knowsBuilding = append(b.all[:0], chosen), true
+	chosen.postureM = 0
+	b.all, b.knowsBuilding, b.weighed = append(b.all[:0], chosen), true, true
 }

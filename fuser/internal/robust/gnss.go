@@ -10,11 +10,13 @@ import (
 const (
 	// How long an error keeps its sign: unresolved ambiguities, and code multipath.
 	floatMemoryS = 20.0
-	codeMemoryS  = 40.0
+	codeMemoryS  = 20.0
 	// biasShare of a plain fix's error is the ionosphere's, and lasts for hours.
 	biasShare = 0.3
 	// gateSigmas is the innovation beyond which a fix is taken for a lie.
 	gateSigmas = 3.0
+	// A false RTK fix is followed all the way, so it gets less benefit of the doubt.
+	fixedGateSigmas = 2.2
 	// harmlessM is an innovation too small to be worth refusing: a gust explains it.
 	harmlessM = 0.4
 	// liePerM is the probability density of a lie: one fix in twenty, anywhere within 10 m.
@@ -23,7 +25,7 @@ const (
 	indoorFactor = 3.0
 	// A false RTK fix lasts up to about 10 s. Fixes that disagree with the filter and agree with
 	// one another for longer show that the filter is wrong. Plain fixes lie for much longer.
-	fixedRecoveryMs = 15_000
+	fixedRecoveryMs = 12_000
 	plainRecoveryMs = 90_000
 	// disputeGapMs without a rejected fix ends the run.
 	disputeGapMs = 10_000
@@ -136,12 +138,15 @@ func (g *gnssGate) mustYield(fix model.Fix, err heightError, innovationM float64
 // observeHeight updates each hypothesis that finds the height plausible, and says whether
 // the likeliest one did, and by how much the height differed from its prediction.
 func (b *bank) observeHeight(heightM float64, err heightError) (accepted bool, innovationM float64) {
-	row := kalman.Row{height: 1, datum: 1, sky: err.slowM}
+	row, sigmas := kalman.Row{height: 1, datum: 1, sky: err.slowM}, gateSigmas
+	if err.slowM == 0 {
+		sigmas = fixedGateSigmas
+	}
 	for i := range b.all {
 		h := &b.all[i]
 		predictedM, varianceM2 := h.Project(&row)
 		offM := heightM - predictedM
-		plausible := square(offM) < square(gateSigmas)*(varianceM2+square(err.quickM)) || math.Abs(offM) < harmlessM
+		plausible := square(offM) < square(sigmas)*(varianceM2+square(err.quickM)) || math.Abs(offM) < harmlessM
 		density := liePerM
 		if plausible {
 			density += h.Observe(&row, heightM, square(err.quickM))

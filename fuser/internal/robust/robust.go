@@ -152,15 +152,8 @@ func (e *Estimator) useFixes(timeMs int64) {
 }
 
 func (e *Estimator) followFloors(timeMs int64) {
-	noiseM2 := e.altimeter.varianceM2()
-	switch e.stay.update(timeMs, &e.altimeter) {
-	case stayBegan:
-		e.bank.branch(noiseM2, e.stay.travelled)
-	case stayHeld:
-		if !e.bank.hold(noiseM2) {
-			e.bank.branch(noiseM2, false)
-		}
-	case stayNothing:
+	if e.stay.update(timeMs, &e.altimeter) {
+		e.bank.level(e.altimeter.varianceM2(), seconds(timeMs-e.stay.sinceMs), e.stay.byLift(timeMs))
 	}
 	if !e.altimeter.mayBeStep(timeMs) {
 		e.floor = e.bank.chooseFloor(e.floor, e.stay.active)
