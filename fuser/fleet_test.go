@@ -232,14 +232,18 @@ func TestARetainedCommandIsNotObeyed(t *testing.T) {
 
 func TestTheSitesReferenceReachesItsDevices(t *testing.T) {
 	windy := sim.Sensor{RateHz: 5, NoisePa: 1, DriftPaph: 400}
-	// A climb too slow and steady to tell from weather, but for the reference.
-	all := messages(rig.Readings(windy, new(sim.Route).Stay(20).Move(9, 0.009).Stay(30)), "m", true)
+	// Outdoors without heights, only the reference can tell 6 m of weather from a hill.
+	readings := rig.Readings(windy, new(sim.Route).Under(model.FixSingle).Stay(600))
+	for i := range readings {
+		readings[i].Fix.HeightM = model.Optional[float64]{}
+	}
+	all := messages(readings, "m", true)
 	windy.Seed++
-	for _, m := range messages(rig.Readings(windy, new(sim.Route).Stay(1050)), "m", true) {
+	for _, m := range messages(rig.Readings(windy, new(sim.Route).Stay(600)), "m", true) {
 		all = append(all, sent{m.atMs + 1000, message.KindReference, m.payload})
 	}
 	b := newBench(t, track.Robust).deliver(t, all, "d")
-	if e := b.Estimates[len(b.Estimates)-1]; e.Floor != model.Some(3) {
+	if e := b.Estimates[len(b.Estimates)-1]; e.Indoor || math.Abs(e.RelativeM) > 0.5 {
 		t.Errorf("%+v", e)
 	}
 }

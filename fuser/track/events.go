@@ -12,7 +12,7 @@ const (
 	lostMs  = 5000
 	foundMs = 3000
 	// settledMs adds to the seconds that a method needs to call a floor settled.
-	settledMs = 2000
+	settledMs = 1200
 )
 
 // debounced is a yes or no that changes only when its input has disagreed for long enough.

@@ -228,3 +228,58 @@ func TestAReferenceCancelsWeatherAndCanBeMovedOrLost(t *testing.T) {
 		}
 	}
 }
+
+// The missions have what the method does not know of: wrong storeys, wandering weather,
+// odd postures, rests on landings, and long gaps in the readings.
+func TestConfidenceIsAProbability(t *testing.T) {
+	var sure, doubtful struct{ count, right, claimed float64 }
+	for seed := range uint64(150) {
+		rng := rand.New(rand.NewPCG(seed, 7))
+		plan, storeyM := storeys(3), 3*(1+0.005*rng.NormFloat64())
+		if seed%2 == 0 {
+			plan, storeyM = must(building.Assumed(3)), 3*(1+0.05*rng.NormFloat64())
+		}
+		route, floors, endsS := walkIn(), []int{}, []float64{}
+		for range 8 {
+			floor := rng.IntN(16) - 3
+			route.Move(float64(floor)*storeyM+0.4*rng.NormFloat64(), []float64{sim.StairsMps, 1.5}[rng.IntN(2)]).Stay(10 + 50*rng.Float64())
+			var endS float64
+			for _, leg := range route.Legs {
+				endS += leg.Seconds
+			}
+			floors, endsS = append(floors, floor), append(endsS, endS)
+			if rng.IntN(5) == 0 {
+				route.Move((float64(floor)+0.5)*storeyM, sim.StairsMps).Stay(12)
+			}
+		}
+		readings := rig.Readings(sim.Sensor{RateHz: 5, NoisePa: 1.5, DriftPaph: 120 * rng.NormFloat64(), Seed: seed}, route)
+		var weatherPa float64
+		for i := range readings {
+			weatherPa += 0.15 * rng.NormFloat64()
+			readings[i].Baro.PressurePa += weatherPa
+		}
+		if gap := 300 + rng.IntN(600); seed%3 == 0 {
+			readings = slices.Delete(readings, gap, gap+600)
+		}
+		estimates := run(track.Robust, plan, readings).Estimates
+		for i, endS := range endsS {
+			at := slices.IndexFunc(estimates, func(e model.Estimate) bool { return math.Abs(float64(e.TimeMs-sim.StartMs)/1000-endS+1) < 0.5 })
+			if at < 0 {
+				continue
+			}
+			tally := &doubtful
+			if estimates[at].FloorConfidence >= 0.9 {
+				tally = &sure
+			}
+			tally.count, tally.claimed = tally.count+1, tally.claimed+estimates[at].FloorConfidence
+			if estimates[at].Floor.Value == floors[i] {
+				tally.right++
+			}
+		}
+	}
+	t.Logf("given 0.9 or more: %.1f%% of %v stops right; given less (mean %.2f): %.1f%% of %v",
+		100*sure.right/sure.count, sure.count, doubtful.claimed/doubtful.count, 100*doubtful.right/doubtful.count, doubtful.count)
+	if sure.count < 400 || doubtful.count < 100 || sure.right/sure.count < 0.9 || math.Abs(doubtful.right-doubtful.claimed)/doubtful.count > 0.12 {
+		t.Errorf("sure %+v, doubtful %+v", sure, doubtful)
+	}
+}

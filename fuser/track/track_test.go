@@ -68,11 +68,11 @@ func TestThePapersEighteenFloors(t *testing.T) {
 		for _, walk := range walks {
 			route, want := new(sim.Route).Under(model.FixFixed).Stay(10).Under(model.FixNone).Stay(10), "fix_lost:0 entered:0"
 			for i, heightM := range walk.heightsM {
-				route.Move(heightM, sim.StairsMps).Stay(8)
+				route.Move(heightM, sim.StairsMps).Stay(7)
 				want += fmt.Sprint(" floor_change:", walk.floors[i])
 			}
 			for _, plan := range []*building.Plan{storeys(4.2), must(building.Assumed(4.2))} {
-				for sensor := sim.PaperSensor; sensor.Seed < 5; sensor.Seed++ {
+				for sensor := sim.PaperSensor; sensor.Seed < 10; sensor.Seed++ {
 					wantStory(t, run(method, plan, rig.Readings(sensor, route)), want)
 				}
 			}

@@ -19,14 +19,14 @@ const (
 	noiseMemory = 100
 
 	// accelerationM2ps3 is the vertical restlessness of someone walking.
-	accelerationM2ps3 = 0.001
+	accelerationM2ps3 = 0.0005
 	// surpriseSigmas is the innovation that marks a change of speed.
 	surpriseSigmas = 3.5
 	// The same for the mean innovation over trendS.
 	trendSigmas = 2.5
 	trendS      = 0.6
 	// onsetS is about how long a change of speed takes to be noticed.
-	onsetS = 0.8
+	onsetS = 1.0
 	// No wearer, lift or drone changes speed by more than this between two measurements.
 	suddenMps = 3.0
 	// spikeMs is the longest that a slammed door or a gust rings.

@@ -27,11 +27,11 @@ var (
 )
 
 const (
-	// driftMps is 1.3 hPa an hour, a front on its way; it changes its mind within driftMemoryS.
-	driftMps     = 0.003
-	driftMemoryS = 1200.0
-	// gustM2ps is the pressure's quick wander: 5 Pa in two minutes, on a restless day.
-	gustM2ps = 0.035 * 0.035
+	// driftMps is 1.6 hPa an hour, a front on its way; it changes its mind within driftMemoryS.
+	driftMps     = 0.0038
+	driftMemoryS = 900.0
+	// gustM2ps is the pressure's quick wander: 4 Pa in two minutes.
+	gustM2ps = 0.03 * 0.03
 	// What a reference barometer leaves: the two sensors' own drift, and local draughts.
 	residualDriftMps = 0.00005
 	residualM2ps     = 0.002 * 0.002
@@ -64,7 +64,9 @@ type bank struct {
 	// knowsBuilding is set once a change of floor has proved that entry belongs to a real building.
 	knowsBuilding bool
 	// weighed is whether the hypotheses describe a stay in this building yet.
-	weighed      bool
+	weighed bool
+	// stoodM is the height in the plan at which the last stay was found, before any correction.
+	stoodM       float64
 	slackM       float64
 	restlessness restlessness
 	sensedAir    float64

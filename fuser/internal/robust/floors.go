@@ -11,22 +11,24 @@ const (
 	// carryM is how the sensor's height over the floor varies: pocket, hand, chest.
 	carryM = 0.42
 	// postureM is the least change that is a new posture: two stairs, or hip to chest.
-	postureM = 0.25
+	postureM = 0.35
 	// travelledM is farther than a wearer moves the sensor without going anywhere.
 	travelledM     = 1.5
 	leastMoveShare = 0.02
 	// postureSigmas is the innovation that marks a change of posture.
 	postureSigmas = 3.0
+	// climbingCarryM is the same on stairs, where hands are busy and nobody kneels.
+	climbingCarryM = 0.25
 	// oddCarryM covers kneeling, a raised arm, a dais, and a floor that the plan has slightly wrong.
 	oddCarryM = 0.8
 	// unseenStepM is a pressure zone crossed too slowly for the altimeter to take it out.
 	unseenStepM = 1.5
 
 	// Where people stop, as shares of all stops.
-	normalShare   = 0.6
-	oddShare      = 0.06
-	landingShare  = 0.35
-	unseenShare   = 0.002
+	normalShare   = 0.55
+	oddShare      = 0.15
+	landingShare  = 0.3
+	unseenShare   = 0.0005
 	elsewherePerM = 0.002 // ramps, ladders and levels that are not in the plan
 
 	// Pauses on landings are short: of those that outlast landingRestS, few are on one.
@@ -35,6 +37,9 @@ const (
 	liftLandingShare = 0.05
 	lingerShare      = 0.12
 
+	// nearShare of a storey from a floor is too near for a half landing, unless the odds are nearOdds for one.
+	nearShare = 0.36
+	nearOdds  = 10.0
 	// switchOdds keeps the reported floor from flickering on a half landing.
 	switchOdds = 2.5
 )
@@ -63,7 +68,7 @@ func (b *bank) level(noiseM2, stayS float64, byLift bool) {
 		b.branch(noiseM2, movedM+math.Sqrt(varianceM2), byLift)
 		return
 	}
-	beforeM := b.mean(height)
+	beforeM := best.Mean(height)
 	for i := range b.all {
 		h := &b.all[i]
 		row := levelRow(h.levelM)
@@ -77,13 +82,14 @@ func (b *bank) level(noiseM2, stayS float64, byLift bool) {
 			h.weight *= math.Pow(lingerShare, seconds(holdMs)/landingRestS)
 		}
 	}
-	b.restlessness.learn(b.mean(height) - beforeM)
+	b.restlessness.learn(best.Mean(height) - beforeM)
 	b.normalise()
 }
 
 // branch weighs every place where the wearer may just have stopped. Hypotheses that come
 // to the same place are merged, so the bank stays small.
 func (b *bank) branch(noiseM2, movedM float64, byLift bool) {
+	b.stoodM, _ = b.all[0].planHeight()
 	parents := b.all
 	b.all = b.spare[:0]
 	for i := range parents {
@@ -122,7 +128,7 @@ func (b *bank) branch(noiseM2, movedM float64, byLift bool) {
 		if byLift {
 			between.weight *= liftLandingShare
 		}
-		b.consider(between, landingShare, landingM, carryM, noiseM2)
+		b.consider(between, landingShare, landingM, climbingCarryM, noiseM2)
 		// So wide a carry says nothing about the height, and the density is flat.
 		between.Reset(carry, 0, 100)
 		between.Observe(levelRow(landingM), landingM, noiseM2)
@@ -210,7 +216,8 @@ func (b *bank) chooseFloor(current building.Floor, staying bool) building.Floor 
 	return current
 }
 
-// standsOn reports whether the last stay is likelier on this floor than off any floor.
+// standsOn reports whether the last stay is on this floor: likelier there than off any floor,
+// or plausibly there and too near it for a half landing.
 func (b *bank) standsOn(floor building.Floor) bool {
 	var on, off float64
 	for i := range b.all {
@@ -221,7 +228,9 @@ func (b *bank) standsOn(floor building.Floor) bool {
 			on += h.weight
 		}
 	}
-	return on > off
+	belowM, aboveM := b.plan.Storeys(floor)
+	offM := b.stoodM - floor.ElevationM
+	return on > off || on > off/nearOdds && offM > -nearShare*belowM && offM < nearShare*aboveM
 }
 
 // correct takes a person's word for the floor.

@@ -8,9 +8,8 @@ import (
 )
 
 const (
-	// How long an error keeps its sign: unresolved ambiguities, and code multipath.
-	floatMemoryS = 20.0
-	codeMemoryS  = 20.0
+	// skyMemoryS is how long multipath keeps its sign for someone who is moving.
+	skyMemoryS = 15.0
 	// biasShare of a plain fix's error is the ionosphere's, and lasts for hours.
 	biasShare = 0.3
 	// gateSigmas is the innovation beyond which a fix is taken for a lie.
@@ -86,14 +85,10 @@ func (g *gnssGate) use(b *bank, fix model.Fix, sinceM float64, indoors bool) {
 		err = heightError{err.quickM * indoorFactor, err.slowM * indoorFactor}
 	}
 	g.outdoors = g.outdoors || !indoors
-	memoryS := codeMemoryS
-	if fix.Kind == model.FixFloat {
-		memoryS = floatMemoryS
-	}
 	// A change of accuracy is a change of satellites or of solution, and so of the error.
 	var keep float64
 	if g.lastSlowM > 0 {
-		keep = math.Exp(-max(seconds(fix.TimeMs-g.lastMs), 0)/memoryS) * min(err.slowM, g.lastSlowM) / max(err.slowM, g.lastSlowM)
+		keep = math.Exp(-max(seconds(fix.TimeMs-g.lastMs), 0)/skyMemoryS) * min(err.slowM, g.lastSlowM) / max(err.slowM, g.lastSlowM)
 	}
 	g.lastMs, g.lastSlowM = fix.TimeMs, err.slowM
 	for i := range b.all {

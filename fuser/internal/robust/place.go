@@ -24,6 +24,10 @@ const (
 	phoneDoorM = 0.5
 	// buildingM is the size of a large mall. Who has come farther is somewhere else.
 	buildingM = 300.0
+	// A fix stated worse than placedAccuracyM may be streets away.
+	placedAccuracyM = 15.0
+	// darkAccuracyM is what Wi-Fi alone gives a phone.
+	darkAccuracyM = 60.0
 	// hillM is more gentle climbing than ramps in a building add up to.
 	hillM = 10.0
 	// hillOrFloor is the chance that a gentle climb, with no door seen, was indoors.
@@ -80,6 +84,9 @@ type place struct {
 
 func (p *place) indoors() bool { return p.state != outside }
 
+// isDark reports a view so poor that it is not just a weak one wavering.
+func (p *place) isDark() bool { return p.poor && p.fix.HAccM.Or(math.Inf(1)) > darkAccuracyM }
+
 func (p *place) hasHeight() bool { return p.view >= skyWeak && p.fix.HeightM.Valid }
 
 func (p *place) hasCentimetreFix() bool { return p.fix.Kind == model.FixFixed }
@@ -107,7 +114,7 @@ func (p *place) see(fix model.Fix, h *history) {
 	if view == skyOpen {
 		p.openMs, p.hadOpen = fix.TimeMs, true
 	}
-	if here := positionOf(fix); !p.poor && here.known {
+	if here := positionOf(fix); !p.poor && here.known && fix.HAccM.Or(0) <= placedAccuracyM {
 		p.here = here
 		if !p.atDoor.known {
 			p.atDoor = here
@@ -152,7 +159,7 @@ func (p *place) judge(timeMs int64, h *history, floor building.Floor) (crossing,
 		p.confirmIndoors()
 	}
 	atEntry := floor == p.plan.Entry()
-	p.blinded = p.blinded || blind && atEntry && (p.state == inside || timeMs-p.startMs > coldStartMs)
+	p.blinded = p.blinded || blind && p.isDark() && atEntry && (p.state == inside || timeMs-p.startMs > coldStartMs)
 	if p.hasLeft(timeMs, atEntry) {
 		p.state, p.blinded, p.flight = outside, false, flight{}
 		return wentOut, door{}
@@ -184,7 +191,7 @@ func (p *place) hasLeft(timeMs int64, atEntry bool) bool {
 
 func (p *place) goIn(d door) (crossing, door) {
 	d.nearLast = p.state == outside && p.here.distanceM(p.atDoor) <= buildingM
-	p.blinded = p.poor
+	p.blinded = p.isDark()
 	p.confirmIndoors()
 	return wentIn, d
 }

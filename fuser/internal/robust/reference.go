@@ -16,7 +16,7 @@ const (
 	// referenceRateS is the span over which the weather's rate is taken.
 	referenceRateS = 600.0
 	// A change beyond movedM, plus what a squall brings in the time, is the sensor being moved.
-	movedM    = 0.4
+	movedM    = 0.55
 	squallMps = 0.01
 	// stillMs is how long a moved reference must rest before it is used again.
 	stillMs = 15_000

@@ -5,8 +5,6 @@ const (
 	restlessBlockS = 20.0
 	// restlessBlocks is how many blocks a squall is remembered for.
 	restlessBlocks = 6.0
-	// restlessMargin allows for the weather being no calmer while the wearer is on the move.
-	restlessMargin = 2.0
 )
 
 // restlessness learns how fast the weather wanders today, from the corrections that being
@@ -20,7 +18,7 @@ type restlessness struct {
 func (r *restlessness) learn(correctionM float64) {
 	r.sumM += correctionM
 	if r.elapsedS += seconds(holdMs); r.elapsedS >= restlessBlockS {
-		r.m2ps += (restlessMargin*square(r.sumM)/r.elapsedS - r.m2ps) / restlessBlocks
+		r.m2ps += (square(r.sumM)/r.elapsedS - r.m2ps) / restlessBlocks
 		r.sumM, r.elapsedS = 0, 0
 	}
 }

@@ -111,6 +111,7 @@ func (e *Estimator) SetFloor(floor building.Floor) model.Estimate {
 	e.bank.correct(floor)
 	e.floor = floor
 	e.stay.begin(e.lastMs, e.altimeter.heightM)
+	e.stay.resting = true
 	return e.current()
 }
 

@@ -8,8 +8,10 @@ const (
 	// levelMps is a quarter of a slow climb on stairs. A noisy sensor gets more, up to noisyLevelMps.
 	levelMps      = 0.05
 	noisyLevelMps = 0.12
+	// restMs of being level tells a stop from a pause between two flights, through any noise.
+	restMs = 4500
 	// leaveM is how far the sensor must move to end a stay.
-	leaveM = 0.35
+	leaveM = 0.25
 	// followS lets a stay follow the weather, but not a ramp.
 	followS = 20.0
 	// A slope of rampMps over rampMs is beyond any weather, and must not be learnt as drift.
@@ -24,7 +26,7 @@ const (
 // stay finds the periods in which the sensor is carried at one height.
 type stay struct {
 	active  bool
-	resting bool // active, and not setting off
+	resting bool // stopped for good, and not setting off
 	heightM float64
 	lastMs  int64
 	heldMs  int64
@@ -33,7 +35,7 @@ type stay struct {
 }
 
 func (s *stay) begin(timeMs int64, heightM float64) {
-	s.active, s.resting, s.heightM, s.heldMs, s.lastMs, s.sinceMs = true, true, heightM, timeMs, timeMs, timeMs
+	s.active, s.heightM, s.heldMs, s.lastMs, s.sinceMs = true, heightM, timeMs, timeMs, timeMs
 }
 
 // byLift reports whether the wearer has only just stopped moving at a lift's speed.
@@ -57,7 +59,7 @@ func (s *stay) update(timeMs int64, a *altimeter) bool {
 	switch {
 	case !s.active && level:
 		s.begin(timeMs, trend.meanM)
-		return true
+		return !onRamp(timeMs, &a.history)
 	case !s.active:
 		return false
 	case math.Abs(awayM) > leaveM+2*math.Sqrt(a.varianceM2()) || elapsedS > followS*3:
@@ -65,13 +67,23 @@ func (s *stay) update(timeMs int64, a *altimeter) bool {
 		return false
 	}
 	s.heightM += awayM * min(elapsedS/followS, 1)
-	s.resting = level || s.resting && math.Abs(trend.slopeMps) < steepMps
+	if s.resting {
+		s.resting = math.Abs(trend.slopeMps) < steepMps
+	} else if level {
+		s.resting = math.Abs(fit(a.history.recent(restMs)).slopeMps) < levelMps
+	}
 	if !level || timeMs-s.heldMs < holdMs {
 		return false
 	}
 	s.heldMs = timeMs
-	if slow := fit(a.history.recent(min(timeMs-s.sinceMs+levelMs, rampMs))); math.Abs(slow.slopeMps) > rampMps {
-		return false
-	}
-	return true
+	slow := fit(a.history.recent(min(timeMs-s.sinceMs+levelMs, rampMs)))
+	return math.Abs(slow.slopeMps) <= rampMps && !onRamp(timeMs, &a.history)
+}
+
+// onRamp reports a gentle slope that has lasted, which a change of posture does not.
+func onRamp(timeMs int64, h *history) bool {
+	older := fit(h.between(timeMs-rampMs*3/2, timeMs-rampMs*3/4)).slopeMps
+	newer := fit(h.between(timeMs-rampMs*3/4, timeMs)).slopeMps
+	gentle := func(mps float64) bool { return math.Abs(mps) > rampMps*3/4 && math.Abs(mps) < noisyLevelMps }
+	return gentle(older) && gentle(newer) && older*newer > 0
 }

@@ -20,7 +20,7 @@ const (
 
 	// A departure is reaching departureMps within a second or so of resting.
 	restMps      = 0.5
-	departureMps = 1.1
+	departureMps = 0.8
 )
 
 // undoSlowStep takes out a step that was spread over several measurements, once its far

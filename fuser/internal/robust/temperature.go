@@ -14,13 +14,13 @@ const (
 	climateK = 12.0
 	// A sensor reads its own chip, which the board and the wearer warm a little...
 	chipWarmerK = 1.0
-	chipSpreadK = 6.0
+	chipSpreadK = 5.0
 	// ...or so much that, above this reading, it says nothing about the air.
 	hotChipC = 40.0
 
 	// Buildings are kept near roomC, stairwells and shafts less strictly.
-	roomC       = 21.0
-	roomSpreadK = 4.5
+	roomC       = 20.0
+	roomSpreadK = 5.0
 	// In mild weather nothing heats or cools them, so a mild temperature, read by the sensor or
 	// learnt from RTK, is mostly believed.
 	mildFromC, mildToC = 10.0, 30.0
