@@ -223,6 +223,19 @@ func TestAMissionContinuesTheWalkOrStartsAnother(t *testing.T) {
 	b.deliver(t, messages(readings, "again", true), "d").wantStory(t, rig.RoundTripStory+" "+rig.RoundTripStory)
 }
 
+func TestAFuserThatMissedTheStartDoubtsTheFloorUntilTheNextDoor(t *testing.T) {
+	route := rig.RoundTrip().Under(model.FixNone).Stay(15)
+	all := messages(rig.Readings(sim.PaperSensor, route), "m", true)
+	b := newBench(t, track.Robust).deliver(t, all[6*42:], "d")
+	outdoors := slices.IndexFunc(b.Estimates, func(e model.Estimate) bool { return !e.Indoor })
+	if outdoors < 100 || slices.ContainsFunc(b.Estimates[:outdoors], func(e model.Estimate) bool { return e.FloorConfidence > 0.5 }) {
+		t.Errorf("sure of a floor in the %d estimates before the door", outdoors)
+	}
+	if e := b.Estimates[len(b.Estimates)-1]; e.Floor != model.Some(0) || e.FloorConfidence < 0.9 {
+		t.Errorf("after the door: %+v", e)
+	}
+}
+
 func TestARetainedCommandIsNotObeyed(t *testing.T) {
 	b := newBench(t, track.Robust).deliver(t, messages(rig.Readings(sim.PaperSensor, new(sim.Route).Stay(5)), "m", true), "d")
 	b.fleet.receive("plumb/v1/s/d/command", []byte(`{"set_floor":7}`), true, time.UnixMilli(b.nowMs))

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -34,21 +35,30 @@ func (f *planFlags) load() (*building.Plan, error) {
 	return plan, nil
 }
 
+// methodValue checks itself when it is set, so that a fault in a file gets its line.
+type methodValue track.Method
+
+func (m *methodValue) String() string { return string(*m) }
+func (*methodValue) Type() string     { return "string" }
+
+func (m *methodValue) Set(text string) error {
+	*m = methodValue(strings.ToLower(text))
+	return track.Method(*m).Validate()
+}
+
 // methodFlags say how to estimate.
 type methodFlags struct {
 	plan   planFlags
-	method track.Method
+	method methodValue
 }
 
 func (f *methodFlags) register(flags *pflag.FlagSet) {
 	f.plan.register(flags)
-	flags.StringVar((*string)(&f.method), "method", string(track.Robust), "`name` of the method: robust, or paper for the published baseline")
+	f.method = methodValue(track.Robust)
+	flags.Var(&f.method, "method", "`name` of the method: robust, or paper for the published baseline")
 }
 
 func (f *methodFlags) load() (track.Method, *building.Plan, error) {
-	if err := f.method.Validate(); err != nil {
-		return "", nil, fmt.Errorf("--method: %w", err)
-	}
 	plan, err := f.plan.load()
-	return f.method, plan, err
+	return track.Method(f.method), plan, err
 }

@@ -22,6 +22,8 @@ const (
 	// restartMs is the gap after which the weather may have moved by many floors, and the
 	// device has surely been switched off and carried elsewhere.
 	restartMs = 6 * 3600 * 1000
+	// unanchoredShare is the chance that someone met in mid-mission is on the entry floor.
+	unanchoredShare = 0.3
 	// maxQueuedFixes bounds the fixes that wait for a barometer reading.
 	maxQueuedFixes = 256
 )
@@ -49,12 +51,13 @@ type Track struct {
 	receiver  receiver
 	announcer announcer
 
-	baro    rhythm
-	ticksMs []int64 // instants that wait for the method's lookahead
-	fixes   []model.Fix
-	lastFix model.Optional[int64]
-	firstMs model.Optional[int64]
-	lost    bool
+	baro       rhythm
+	ticksMs    []int64 // instants that wait for the method's lookahead
+	fixes      []model.Fix
+	lastFix    model.Optional[int64]
+	firstMs    model.Optional[int64]
+	lost       bool
+	unanchored bool
 
 	last    model.Estimate
 	hasLast bool
@@ -103,6 +106,10 @@ func (t *Track) Add(reading model.Reading) {
 	}
 }
 
+// JoinLate says that the device was running long before its first reading here, so it may be
+// on any floor. Confidence stays low until the wearer goes outdoors or SetFloor is called.
+func (t *Track) JoinLate() { t.unanchored = true }
+
 // NoteLoss says that barometer readings are missing before the next one, however briefly.
 func (t *Track) NoteLoss() { t.lost = true }
 
@@ -121,6 +128,7 @@ func (t *Track) SetFloor(number int) error {
 		return errors.New("the device has no estimate to correct yet")
 	}
 	was := t.last
+	t.unanchored = false
 	// A millisecond later, so that the store keeps the estimate that was corrected.
 	t.publish(t.estimator.SetFloor(floor), was.TimeMs+1)
 	event := t.last.Event(model.EventFloorCorrected)
@@ -145,8 +153,10 @@ func (t *Track) addBaro(reading model.Baro) {
 	if !previous.Valid || reading.TimeMs/PeriodMs > previous.Value/PeriodMs {
 		t.ticksMs = append(t.ticksMs, reading.TimeMs)
 	}
-	// The first reading does not wait: one message must be enough to appear.
-	for len(t.ticksMs) > 0 && (!t.hasLast || t.ticksMs[0]+t.estimator.LookaheadMs() <= reading.TimeMs) {
+	// An instant is due when the next reading would be too late for it. The first does not
+	// wait: one message must be enough to appear.
+	nextMs := reading.TimeMs + min(int64(t.baro.intervalMs), PeriodMs)
+	for len(t.ticksMs) > 0 && (!t.hasLast || t.ticksMs[0]+t.estimator.LookaheadMs() <= nextMs) {
 		tickMs := t.ticksMs[0]
 		t.ticksMs = t.ticksMs[:copy(t.ticksMs, t.ticksMs[1:])]
 		if t.hasLast && tickMs <= t.last.TimeMs {
@@ -200,6 +210,9 @@ func (t *Track) deliverFixes(untilMs int64) {
 func (t *Track) publish(estimate model.Estimate, timeMs int64) {
 	estimate.TimeMs = timeMs
 	t.receiver.describe(&estimate)
+	if t.unanchored = t.unanchored && estimate.Indoor; t.unanchored {
+		estimate.FloorConfidence *= unanchoredShare
+	}
 	for _, value := range [...]*float64{
 		&estimate.HeightM.Value, &estimate.SigmaM.Value, &estimate.RelativeM, &estimate.SpeedMps, &estimate.FloorConfidence,
 	} {

@@ -1,7 +1,6 @@
 package recording
 
 import (
-	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -59,16 +58,13 @@ func openCSV(path string, log *slog.Logger) (*csvFile, error) {
 func (f *csvFile) readHeader() error {
 	for f.line = 1; f.line <= maxTitleLines; f.line++ {
 		line, readErr := f.text.ReadSlice('\n')
-		if bytes.ContainsRune(bytes.TrimSpace(line), '\r') {
-			return errors.New("lines end in a carriage return alone: save the file with Unix or Windows line endings")
-		}
 		var err error
 		if f.layout, err = parseHeader(string(line)); !errors.Is(err, errNotHeader) {
 			f.headerLine = f.line
 			return err
 		}
 		if readErr != nil && f.line == 1 && len(line) == 0 {
-			return fmt.Errorf("the file is empty or unreadable: %w", readErr)
+			return errors.New("the file is empty")
 		}
 		if readErr != nil {
 			break

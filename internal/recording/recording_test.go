@@ -67,6 +67,7 @@ func TestEveryFormGivesTheSameReadings(t *testing.T) {
 		"UTF-16":         {utf16},
 		"BOM and CRLF":   {"\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n")},
 		"decimal commas": {strings.NewReplacer(",", ";", ".", ",").Replace(clean)},
+		"CR":             {strings.ReplaceAll(clean, "\n", "\r")},
 		"tabs":           {strings.ReplaceAll(clean, ",", "\t")},
 		"upper case":     {strings.ToUpper(clean)},
 		"title, blanks":  {"Walk, Tuesday\n\n" + header + first + "\n,,,,,,,,\n" + fix + second},

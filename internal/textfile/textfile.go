@@ -37,7 +37,20 @@ func Open(path string) (*File, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), source.Close())
 	}
+	// Spreadsheets on a Mac may still end lines with a carriage return alone.
+	_, _ = text.Peek(1)
+	if head, _ := text.Peek(text.Buffered()); bytes.Contains(bytes.TrimSpace(head), []byte("\r")) && !bytes.Contains(head, []byte("\n")) {
+		text = bufio.NewReader(returnsToNewlines{text})
+	}
 	return &File{Reader: text, Closer: source}, nil
+}
+
+type returnsToNewlines struct{ io.Reader }
+
+func (r returnsToNewlines) Read(data []byte) (int, error) {
+	n, err := r.Reader.Read(data)
+	copy(data, bytes.ReplaceAll(data[:n], []byte("\r"), []byte("\n")))
+	return n, err
 }
 
 func decode(source io.Reader) (*bufio.Reader, error) {
@@ -53,8 +66,9 @@ func decode(source io.Reader) (*bufio.Reader, error) {
 			return nil, err
 		}
 		text = bufio.NewReaderSize(inner, bufferBytes)
-		// A read error comes back with the first real read.
-		head, _ = text.Peek(4)
+		if head, err = text.Peek(4); err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
 	}
 	utf16 := func(order unicode.Endianness) (*bufio.Reader, error) {
 		return bufio.NewReaderSize(transform.NewReader(text, unicode.UTF16(order, unicode.UseBOM).NewDecoder()), bufferBytes), nil

@@ -15,7 +15,7 @@ const (
 	// followS lets a stay follow the weather, but not a ramp.
 	followS = 20.0
 	// A slope of rampMps over rampMs is beyond any weather, and must not be learnt as drift.
-	rampMps = 0.028
+	rampMps = 0.034
 	rampMs  = 12_000
 	// liftMps is faster than anyone in kit takes stairs.
 	liftMps = 0.7
@@ -84,6 +84,6 @@ func (s *stay) update(timeMs int64, a *altimeter) bool {
 func onRamp(timeMs int64, h *history) bool {
 	older := fit(h.between(timeMs-rampMs*3/2, timeMs-rampMs*3/4)).slopeMps
 	newer := fit(h.between(timeMs-rampMs*3/4, timeMs)).slopeMps
-	gentle := func(mps float64) bool { return math.Abs(mps) > rampMps*3/4 && math.Abs(mps) < noisyLevelMps }
+	gentle := func(mps float64) bool { return math.Abs(mps) > rampMps*2/3 && math.Abs(mps) < noisyLevelMps }
 	return gentle(older) && gentle(newer) && older*newer > 0
 }
