@@ -16,9 +16,6 @@ const (
 	// referenceHandover is the silence after which a site's second reference takes over.
 	referenceHandover = time.Minute
 
-	// A first message numbered above lateJoinSeq shows that the device started long ago.
-	lateJoinSeq = 50
-
 	causeCommand message.Cause = "bad_command"
 	causeLate    message.Cause = "late_or_repeated"
 )
@@ -108,11 +105,7 @@ func (f *fleet) add(id message.Device, b batch, now time.Time) error {
 			return err
 		}
 		f.devices[id] = d
-		log := f.config.Log.With("site", id.Site, "device", id.Name, "mission", b.mission)
-		if log.Info("new device"); b.seq.Value > lateJoinSeq {
-			d.track.JoinLate()
-			log.Warn("the device's start was missed: indoors, its floor is doubtful until set_floor or the next door")
-		}
+		f.config.Log.Info("new device", "site", id.Site, "device", id.Name, "mission", b.mission)
 	}
 	return d.add(b, now)
 }

@@ -224,7 +224,7 @@ func TestAMissionContinuesTheWalkOrStartsAnother(t *testing.T) {
 }
 
 func TestAFuserThatMissedTheStartDoubtsTheFloorUntilTheNextDoor(t *testing.T) {
-	route := rig.RoundTrip().Under(model.FixNone).Stay(15)
+	route := rig.RoundTrip().Stay(10).Under(model.FixNone).Stay(15)
 	all := messages(rig.Readings(sim.PaperSensor, route), "m", true)
 	b := newBench(t, track.Robust).deliver(t, all[6*42:], "d")
 	outdoors := slices.IndexFunc(b.Estimates, func(e model.Estimate) bool { return !e.Indoor })

@@ -13,12 +13,15 @@ const (
 	dormantAfter = 10 * time.Second
 	// maxHeld bounds a device's memory while a backlog pours in.
 	maxHeld = 20_000
+	// A first batch numbered above lateJoinSeq shows that the device started long ago.
+	lateJoinSeq = 50
 )
 
 // orderedSink takes readings in time order.
 type orderedSink interface {
 	Add(model.Reading)
 	NoteLoss()
+	JoinLate()
 }
 
 // sequencer puts one device's two streams back in order. It holds readings for the full wait
@@ -27,6 +30,7 @@ type sequencer struct {
 	wait        time.Duration
 	out         orderedSink
 	baro, fixes stream
+	joined      bool // a batch has been passed on
 	// ripening and expiring list the messages whose brief hold and full wait are still running.
 	ripening, expiring deadlines
 }
@@ -80,12 +84,17 @@ func (s *sequencer) drain() {
 // reset drains, and forgets how far time had come.
 func (s *sequencer) reset() {
 	s.drain()
-	*s = sequencer{wait: s.wait, out: s.out}
+	*s = sequencer{wait: s.wait, out: s.out, joined: s.joined}
 }
 
 func (s *sequencer) pass(own *stream) {
 	if own == &s.baro && own.lostMessages() {
 		s.out.NoteLoss()
+	}
+	if own == &s.baro && !s.joined {
+		if s.joined = true; own.pending[0].seq.Value > lateJoinSeq {
+			s.out.JoinLate()
+		}
 	}
 	s.out.Add(own.pop())
 }

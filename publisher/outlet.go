@@ -4,12 +4,20 @@ import (
 	"context"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"plumbline/internal/message"
 	"plumbline/internal/mqttlink"
 	"plumbline/internal/spool"
 )
 
-const statusEvery = 5 * time.Second
+const (
+	statusEvery = 5 * time.Second
+	// A backlog leaves no faster than this, so that it does not overflow the broker's queues.
+	// It is a hundred times a device's own rate.
+	messagesPerS  = 1300
+	burstMessages = 100
+)
 
 // outlet carries messages to the broker, through the spool if there is one.
 type outlet struct {
@@ -17,10 +25,11 @@ type outlet struct {
 	link   *mqttlink.Link
 	spool  *spool.Spool // may be nil
 	status *status
+	pace   *rate.Limiter
 }
 
 func openOutlet(config Config) (*outlet, error) {
-	out := &outlet{config: config}
+	out := &outlet{config: config, pace: rate.NewLimiter(messagesPerS, burstMessages)}
 	if config.SpoolDir != "" {
 		var err error
 		if out.spool, err = spool.Open(config.SpoolDir, config.SpoolBytes, config.Log); err != nil {
@@ -47,7 +56,14 @@ func (out *outlet) send(ctx context.Context, topic message.Topic, payload messag
 	if out.spool != nil {
 		return out.spool.Append(topic.String(), data)
 	}
-	return out.link.Publish(ctx, mqttlink.Outgoing{Topic: topic.String(), Payload: data})
+	return out.publish(ctx, mqttlink.Outgoing{Topic: topic.String(), Payload: data})
+}
+
+func (out *outlet) publish(ctx context.Context, outgoing mqttlink.Outgoing) error {
+	if err := out.pace.Wait(ctx); err != nil {
+		return err
+	}
+	return out.link.Publish(ctx, outgoing)
 }
 
 // forward sends spooled messages and the status until the source is done and the broker has
@@ -100,7 +116,7 @@ func (out *outlet) unspool(ctx context.Context) error {
 					out.config.Log.Warn("cannot free the spool", "error", err)
 				}
 			}
-			if err := out.link.Publish(ctx, mqttlink.Outgoing{Topic: record.Topic, Payload: record.Payload, Acked: commit}); err != nil {
+			if err := out.publish(ctx, mqttlink.Outgoing{Topic: record.Topic, Payload: record.Payload, Acked: commit}); err != nil {
 				return err
 			}
 		}

@@ -59,7 +59,7 @@ The readings come from a recording. The publisher exits once the broker has ackn
 	flags.StringVar(&config.Device.Name, "device", "", "`name` of this device")
 	flags.StringVar(&config.Mission, "mission", message.DefaultMission, "`name` of the mission")
 	flags.StringVar(&path, "replay", "", "recording to publish, a CSV `file`")
-	flags.Float64Var(&player.Speed, "speed", 1, "`multiple` of real time; 0 is unpaced")
+	flags.Float64Var(&player.Speed, "speed", 1, "`multiple` of real time; 0 is unpaced, as a backlog is")
 	flags.BoolVar(&player.KeepTime, "keep-time", false, "keep the recording's times, rather than start them now")
 	flags.BoolVar(&config.Reference, "reference", false, "publish as the site's stationary barometer")
 	flags.StringVar(&config.SpoolDir, "spool", "", "`directory` that keeps messages until the broker has them")

@@ -108,7 +108,12 @@ func (t *Track) Add(reading model.Reading) {
 
 // JoinLate says that the device was running long before its first reading here, so it may be
 // on any floor. Confidence stays low until the wearer goes outdoors or SetFloor is called.
-func (t *Track) JoinLate() { t.unanchored = true }
+func (t *Track) JoinLate() {
+	t.unanchored = true
+	if t.robust != nil {
+		t.robust.JoinLate()
+	}
+}
 
 // NoteLoss says that barometer readings are missing before the next one, however briefly.
 func (t *Track) NoteLoss() { t.lost = true }

@@ -63,6 +63,8 @@ type bank struct {
 	all  []hypothesis
 	// knowsBuilding is set once a change of floor has proved that entry belongs to a real building.
 	knowsBuilding bool
+	// entryGuessed is set while nothing supports the entry level, so the next door must replace it.
+	entryGuessed bool
 	// weighed is whether the hypotheses describe a stay in this building yet.
 	weighed bool
 	// stoodM is the height in the plan at which the last stay was found, before any correction.

@@ -14,8 +14,8 @@ const (
 // enter anchors the entry floor at a door that lay sinceM of pressure height ago.
 // If the building is known, the door may also be on any of its floors, or its roof.
 func (b *bank) enter(d door, sinceM float64) {
-	returning := b.knowsBuilding && d.nearLast
-	b.knowsBuilding, b.weighed = returning, false
+	returning := b.knowsBuilding && d.nearLast && !b.entryGuessed
+	b.knowsBuilding, b.weighed, b.entryGuessed = returning, false, false
 	parents := b.all
 	b.all = b.spare[:0]
 	for _, h := range parents {

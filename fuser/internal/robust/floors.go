@@ -81,5 +81,5 @@ func (b *bank) correct(floor building.Floor) {
 	chosen.Shift(datum, 0, square(chosen.Mean(entry)-wasM)/2)
 	chosen.weight, chosen.floor, chosen.onFloor, chosen.levelM = 1, floor, true, floor.ElevationM
 	chosen.postureM = 0
-	b.all, b.knowsBuilding, b.weighed = append(b.all[:0], chosen), true, true
+	b.all, b.knowsBuilding, b.weighed, b.entryGuessed = append(b.all[:0], chosen), true, true, false
 }

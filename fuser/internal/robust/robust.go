@@ -53,6 +53,9 @@ func (*Estimator) DoorLagMs() int64 { return viewMs }
 // who had been assumed to be indoors, was not.
 func (e *Estimator) CameInUnnoticed() bool { return e.unnoticed }
 
+// JoinLate says that the track may not start on the entry floor.
+func (e *Estimator) JoinLate() { e.bank.entryGuessed = true }
+
 // AddBaro takes a reading, or returns false if the sensor is stuck.
 func (e *Estimator) AddBaro(reading model.Baro) bool { return e.altimeter.add(reading) }
 

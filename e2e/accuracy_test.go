@@ -1,0 +1,21 @@
+package e2e
+
+import (
+	"os/exec"
+	"strings"
+	"testing"
+
+	rig "plumbline/internal/testrig"
+)
+
+func TestAccuracyHasNotSlipped(t *testing.T) {
+	t.Parallel()
+	python, scorer := rig.Program(t, "python3", "python3"), rig.Shared(t, "accuracy/score.py")
+	for _, method := range []string{"robust", "paper"} {
+		targets := rig.Root("e2e", "testdata", method+"-targets.toml")
+		output, err := exec.Command(python, scorer, binary, "--targets", targets, "--flags=--method "+method).CombinedOutput()
+		if err != nil || !strings.Contains(string(output), "all targets met") {
+			t.Errorf("%s: %v\n%s", method, err, output)
+		}
+	}
+}
