@@ -40,6 +40,14 @@ func (b *bank) enter(d door, sinceM float64) {
 	b.normalise()
 }
 
+// forgetWeather drops what was learnt by taking a street for a level floor.
+func (b *bank) forgetWeather() {
+	b.restlessness = restlessness{}
+	for i := range b.all {
+		b.all[i].Reset(drift, 0, driftMps)
+	}
+}
+
 // exit gives back the building's pressure, which may differ at this door.
 func (b *bank) exit() {
 	for i := range b.all {

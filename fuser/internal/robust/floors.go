@@ -9,6 +9,8 @@ import (
 const (
 	// switchOdds keeps the reported floor from flickering on a half landing.
 	switchOdds = 2.5
+	// Standing on a floor, the odds hardly waver, and less will do.
+	stayingSwitchOdds = 1.2
 	// nearShare of a storey from a floor is too near for a half landing, unless the odds are nearOdds for one.
 	nearShare = 0.36
 	nearOdds  = 10.0
@@ -35,12 +37,12 @@ func (b *bank) probability(floor building.Floor, staying bool) (chance float64) 
 // chooseFloor returns the floor to report, given the one reported so far.
 func (b *bank) chooseFloor(current building.Floor, staying bool) building.Floor {
 	best := &b.all[0]
-	rival := best.floor
+	rival, odds := best.floor, stayingSwitchOdds
 	if !staying || !best.onFloor {
 		heightM, _ := best.planHeight()
-		rival = b.plan.Nearest(heightM)
+		rival, odds = b.plan.Nearest(heightM), switchOdds
 	}
-	if rival != current && b.probability(rival, staying) >= switchOdds*b.probability(current, staying) {
+	if rival != current && b.probability(rival, staying) >= odds*b.probability(current, staying) {
 		return rival
 	}
 	return current

@@ -138,6 +138,9 @@ func (e *Estimator) followPlace(timeMs int64) {
 	case wentIn:
 		e.bank.enter(door, e.altimeter.heightM-door.altimeterM)
 		e.stay = stay{}
+		if e.unnoticed && !e.weather.used.Valid {
+			e.bank.forgetWeather()
+		}
 	case wentOut:
 		e.bank.exit()
 	case noCrossing:

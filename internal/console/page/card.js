@@ -24,8 +24,9 @@ function warning(device, nowMs) {
   if (!isStale(device, nowMs)) return "";
   const silentMs = nowMs - device.heard_ms;
   if (device.status?.online === false) return `Offline: no data for ${duration(silentMs)}`;
-  if (silentMs > STALE_MS) return `Stale: no data for ${duration(silentMs)}`;
-  return `Stale: data is arriving ${duration(ageOf(device, nowMs))} late`;
+  const ageMs = ageOf(device, nowMs);
+  if (ageMs - silentMs < STALE_MS) return `Stale: no data for ${duration(ageMs)}`;
+  return `Stale: the newest data is ${duration(ageMs)} old`;
 }
 
 /** @param {Device} device @param {boolean} stale @returns {[floor: string, place: string, certainty: string]} */
