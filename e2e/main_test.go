@@ -3,11 +3,13 @@ package e2e
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	rig "plumbline/internal/testrig"
@@ -33,7 +35,18 @@ func buildAndRun(m *testing.M) int {
 	return m.Run()
 }
 
+// The test cache cannot see what "go build" read, but it does note the directories a test lists.
+var dependOnSource = sync.OnceValue(func() error {
+	return filepath.WalkDir(rig.Root(), func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Name() == ".git" && entry.IsDir() {
+			return fs.SkipDir
+		}
+		return err
+	})
+})
+
 func command(t *testing.T, args ...string) *exec.Cmd {
+	rig.Check(t, dependOnSource())
 	cmd := exec.Command(binary, args...)
 	cmd.Dir = t.TempDir()
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "PLUMB_") })
