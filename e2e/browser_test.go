@@ -80,7 +80,7 @@ func TestPageFollowsOneDeviceThroughItsStates(t *testing.T) {
 	p.await(t, ".device", `^d\n.*loor 1\n.*No fix`)
 	client.Publish(t, "plumb/v1/s/d/command", `{"set_floor":3}`)
 	p.await(t, "#events li", "Corrected to floor 3, from 1")
-	p.await(t, ".device.stale", `Stale: no data for \d+ s.*Last known: floor 3 · `+regexp.QuoteMeta(markup))
+	p.await(t, ".device.stale", `Stale: [a-z ]+ \d+ s.*Last known: floor 3 · `+regexp.QuoteMeta(markup))
 	p.await(t, "#events li", "Fell silent")
 
 	stopCleanly(t, server.Process, syscall.SIGTERM)

@@ -2,11 +2,14 @@
 package testrig
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"sync"
 	"testing"
 	"time"
 )
@@ -50,13 +53,24 @@ func Shared(t testing.TB, path string) string {
 	return full
 }
 
-// FreeAddress returns a loopback address on which nothing listens.
+var givenPorts sync.Map
+
+// FreeAddress returns a loopback address on which nothing listens. It lies below the ports that
+// the system hands out, one of which any connection might take before the test's server does.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	Check(t, err)
-	Check(t, listener.Close())
-	return listener.Addr().String()
+	for range 100 {
+		address := fmt.Sprint("127.0.0.1:", 12_000+rand.IntN(20_000))
+		if _, given := givenPorts.LoadOrStore(address, true); given {
+			continue
+		}
+		if listener, err := net.Listen("tcp", address); err == nil {
+			Check(t, listener.Close())
+			return address
+		}
+	}
+	t.Fatal("found no free port")
+	return ""
 }
 
 // WriteFile puts text in a new temporary directory, and returns the file's path.
