@@ -41,6 +41,14 @@ func TestSummaryGivesFloorsTimesAndDurations(t *testing.T) {
 	}
 }
 
+func TestSummaryShowsAFloorReachedAtTheVeryEnd(t *testing.T) {
+	walk := rig.Readings(sim.PaperSensor, new(sim.Route).Stay(10).Move(6, sim.StairsMps).Stay(1))
+	got := output(t, configFor(t, rig.Recording(walk), Summary))
+	if !regexp.MustCompile(`floor 2 +\d+% \(the recording ends before it settles\)`).MatchString(got) {
+		t.Error(got)
+	}
+}
+
 func TestFormats(t *testing.T) {
 	const one = "time,pressure_pa\n1765000000.05,100129\n"
 	for format, want := range map[Format]string{

@@ -22,6 +22,7 @@ type visit struct {
 	floor        model.Optional[int]
 	fromMs, toMs int64
 	confidence   float64
+	unconfirmed  bool
 }
 
 // summary tells people which floors were visited, when, and for how long.
@@ -62,7 +63,7 @@ func (s *summary) Estimate(e model.Estimate) {
 func (s *summary) Event(e model.Event) {
 	switch e.Kind {
 	case model.EventFloorChange, model.EventEntered, model.EventExited:
-		s.visits = append(s.visits, visit{e.Floor, s.arrivalMs, e.TimeMs, e.FloorConfidence.Value})
+		s.visits = append(s.visits, visit{e.Floor, s.arrivalMs, e.TimeMs, e.FloorConfidence.Value, false})
 	case model.EventDataGap:
 		s.gaps, s.missingS = s.gaps+1, s.missingS+e.DurationS.Value
 	case model.EventFixLost:
@@ -79,11 +80,17 @@ func (s *summary) finish() {
 	_, _ = fmt.Fprintf(s.out, "%s UTC, %s, %s method\n\n", start.Format(time.DateTime), span(s.startMs, s.last.TimeMs), s.method)
 	table := tabwriter.NewWriter(s.out, 0, 0, 3, ' ', 0)
 	_, _ = fmt.Fprintln(table, "FROM\tFOR\tWHERE\tCONFIDENCE")
+	if s.visits[len(s.visits)-1].floor != s.last.Floor {
+		s.visits = append(s.visits, visit{s.last.Floor, s.arrivalMs, s.last.TimeMs, s.last.FloorConfidence, true})
+	}
 	var floors []int
 	for _, v := range s.visits {
 		confidence := "-"
 		if v.floor.Valid {
 			confidence, floors = percent(v.confidence), append(floors, v.floor.Value)
+		}
+		if v.unconfirmed {
+			confidence += " (the recording ends before it settles)"
 		}
 		from := time.UnixMilli(v.fromMs).UTC().Format(time.TimeOnly)
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", from, span(v.fromMs, v.toMs), s.where(v.floor), confidence)
