@@ -1,6 +1,7 @@
 package fuser
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -62,7 +63,7 @@ func (d *device) Event(event model.Event) {
 }
 
 func (d *device) add(b batch, now time.Time) error {
-	slices.SortStableFunc(b.readings, func(x, y model.Reading) int { return int(min(max(x.TimeMs()-y.TimeMs(), -1), 1)) })
+	slices.SortStableFunc(b.readings, func(x, y model.Reading) int { return cmp.Compare(x.TimeMs(), y.TimeMs()) })
 	firstMs := b.readings[0].TimeMs()
 	if b.mission != d.mission && (b.mission != d.lastMission || firstMs > d.newestMs) {
 		d.changeMission(b.mission, firstMs)

@@ -72,6 +72,7 @@ func (a *announcer) watch(estimate *model.Estimate, emit func(model.Event)) {
 		a.fixLost = !hasFix
 		emit(estimate.Event(choose(hasFix, model.EventFixRegained, model.EventFixLost)))
 	}
+	// The extra period puts exited after fix_regained, whichever method judges the door.
 	if a.indoor.flips(estimate.Indoor, nowMs, choose[int64](estimate.Indoor, lostMs, foundMs+PeriodMs)-a.doorLagMs) {
 		a.floor = estimate.Floor
 		emit(estimate.Event(choose(estimate.Indoor, model.EventEntered, model.EventExited)))

@@ -116,8 +116,6 @@ func (l *Link) session(parent context.Context) error {
 	if l.config.Ready != nil {
 		l.ready.Do(l.config.Ready)
 	}
-	// A write to a stalled broker must not hold up shutting down.
-	defer context.AfterFunc(ctx, func() { _ = conn.SetWriteDeadline(time.Now().Add(time.Second)) })()
 	return l.pump(ctx, client)
 }
 

@@ -37,6 +37,9 @@ func (s *Spool) recover() error {
 		if err != nil {
 			return err
 		}
+		if err := s.checkSegment(number); err != nil {
+			return err
+		}
 		from := Position{segment: number}
 		if number == s.committed.segment {
 			from = s.committed
@@ -55,17 +58,22 @@ func (s *Spool) recover() error {
 	return s.startSegment()
 }
 
+func (s *Spool) checkSegment(number int64) error {
+	file, err := os.Open(s.path(number))
+	if err != nil {
+		return err
+	}
+	header := make([]byte, 2*len(segmentHeader))
+	n, _ := file.ReadAt(header, 0)
+	return errors.Join(checkVersion(header[:n]), file.Close())
+}
+
 func (s *Spool) readSegment(from Position) (records []Record, damagedBytes int, err error) {
 	file, err := os.Open(s.path(from.segment))
 	if err != nil {
 		return nil, 0, err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
-	header := make([]byte, 2*len(segmentHeader))
-	n, _ := file.ReadAt(header, 0)
-	if err := checkVersion(header[:n]); err != nil {
-		return nil, 0, err
-	}
 	from.offset = max(from.offset, int64(len(segmentHeader)))
 	data, err := io.ReadAll(io.NewSectionReader(file, from.offset, 1<<40))
 	records, damagedBytes = parseRecords(data, from)

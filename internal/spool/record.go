@@ -32,9 +32,9 @@ type Record struct {
 // Position is a place in the spool.
 type Position struct{ segment, offset int64 }
 
-func appendRecord(data []byte, topic string, payload []byte) []byte {
+func encodeRecord(topic string, payload []byte) []byte {
 	body := append(append([]byte(topic), '\n'), payload...)
-	data = binary.LittleEndian.AppendUint32(append(data, recordMarker...), uint32(len(body)))
+	data := binary.LittleEndian.AppendUint32([]byte(recordMarker), uint32(len(body)))
 	return append(binary.LittleEndian.AppendUint32(data, crc32.Checksum(body, castagnoli)), body...)
 }
 

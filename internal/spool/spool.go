@@ -62,13 +62,13 @@ func Open(dir string, maxBytes int64, log *slog.Logger) (*Spool, error) {
 func (s *Spool) Append(topic string, payload []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.segments[len(s.segments)-1].bytes >= min(largestSegmentBytes, s.maxBytes/8) {
+	if s.segments[len(s.segments)-1].bytes >= s.segmentBytes() {
 		if err := errors.Join(s.closeFile(), s.startSegment(), s.makeRoom()); err != nil {
 			return err
 		}
 	}
 	current := &s.segments[len(s.segments)-1]
-	n, err := s.file.Write(appendRecord(nil, topic, payload))
+	n, err := s.file.Write(encodeRecord(topic, payload))
 	current.bytes += int64(n)
 	if err != nil {
 		return err
@@ -147,12 +147,14 @@ func (s *Spool) Close() error {
 	return errors.Join(err, s.lock.Unlock())
 }
 
+func (s *Spool) segmentBytes() int64 { return min(largestSegmentBytes, s.maxBytes/8) }
+
 func (s *Spool) makeRoom() error {
 	var total int64
 	for _, seg := range s.segments {
 		total += seg.bytes
 	}
-	for total > s.maxBytes-min(largestSegmentBytes, s.maxBytes/8) && len(s.segments) > 1 {
+	for total > s.maxBytes-s.segmentBytes() && len(s.segments) > 1 {
 		oldest := s.segments[0]
 		if err := s.removeOldest(); err != nil {
 			return err

@@ -27,7 +27,7 @@ type Measurement struct {
 
 var pressureFields = []Field{{"pressure_pa", Float}, {"temperature_c", Float}}
 
-// The measurements. Points lists its values in the order of these fields.
+// The measurements. AppendPoints lists its values in the order of these fields.
 var (
 	Baro      = &Measurement{message.KindBaro, pressureFields}
 	Reference = &Measurement{message.KindReference, pressureFields}
@@ -48,6 +48,4 @@ var (
 		{"online", Bool}, {"source", Text}, {"sensors_baro", Text}, {"sensors_gnss", Text},
 		{"corrections_age_s", Float}, {"spool_depth", Integer}, {"spool_dropped", Integer},
 	}}
-
-	Measurements = []*Measurement{Baro, Reference, GNSS, Estimate, Event, Status}
 )

@@ -73,11 +73,12 @@ func testStore(t *testing.T, db store.Store) {
 		}
 	})
 	t.Run("keeps every field of every kind, once", func(t *testing.T) {
+		measurements := []*store.Measurement{store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status}
 		for i, c := range everyKind {
 			points := pointsOf(t, "all/d/"+c.kind, c.text)
 			write(t, append(points, points...))
 			write(t, points)
-			got := read(t, db, store.Measurements[i], "all", 0)
+			got := read(t, db, measurements[i], "all", 0)
 			if !reflect.DeepEqual(got, points) || slices.ContainsFunc(got[0].Values, func(v store.Value) bool { return !v.Valid }) {
 				t.Errorf("%s reads as %+v, want %+v", c.kind, got, points)
 			}

@@ -51,7 +51,7 @@ const (
 type hypothesis struct {
 	kalman.Filter
 	weight   float64
-	floor    building.Floor // of the last stay, or the floor under it
+	floor    building.Floor // of the last stay, if onFloor
 	onFloor  bool
 	postureM float64 // carry, when the stay was weighed
 	levelM   float64 // the elevation that carry is counted from

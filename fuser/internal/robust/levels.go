@@ -113,12 +113,11 @@ func (b *bank) branch(noiseM2, movedM float64, byLift bool) {
 			}
 		}
 
-		between := hypothesis{Filter: parent.Filter, floor: nearest}
+		between := hypothesis{Filter: parent.Filter}
 		belowM, aboveM := b.plan.Storeys(nearest)
 		landingM := nearest.ElevationM + aboveM/2
 		if heightM < nearest.ElevationM {
 			landingM = nearest.ElevationM - belowM/2
-			between.floor = b.plan.Nearest(nearest.ElevationM - belowM)
 		}
 		between.weight = weightAt(landingM)
 		if byLift {
