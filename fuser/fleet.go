@@ -3,7 +3,6 @@ package fuser
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"time"
 
 	"plumbline/fuser/model"
@@ -66,21 +65,20 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 	id, now := in.topic.Device, in.at
 	switch payload := payload.(type) {
 	case *message.Baro:
-		readings := slices.DeleteFunc(slices.Clone(payload.Readings), func(reading model.Baro) bool {
-			ahead := f.config.Limits.CheckTime(reading.TimeMs, now)
-			err = cmp.Or(err, ahead)
-			return ahead != nil
-		})
-		if len(readings) == 0 {
+		f.readings = f.readings[:0]
+		for _, reading := range payload.Readings {
+			if ahead := f.config.Limits.CheckTime(reading.TimeMs, now); ahead != nil {
+				err = cmp.Or(err, ahead)
+			} else {
+				f.readings = append(f.readings, model.Reading{Baro: reading})
+			}
+		}
+		if len(f.readings) == 0 {
 			return err
 		}
 		if in.topic.Kind == message.KindReference {
-			f.site(id.Site).addReference(id.Name, readings, now)
+			f.site(id.Site).addReference(id.Name, f.readings, now)
 			return err
-		}
-		f.readings = f.readings[:0]
-		for _, reading := range readings {
-			f.readings = append(f.readings, model.Reading{Baro: reading})
 		}
 		return cmp.Or(err, f.add(id, batch{payload.Mission, payload.Seq, f.readings, in.repeated}, now))
 	case *message.GNSS:

@@ -53,7 +53,7 @@ func (f *fleet) setPlan(name, text string) (err error) {
 	return err
 }
 
-func (s *site) addReference(device string, readings []model.Baro, now time.Time) {
+func (s *site) addReference(device string, readings []model.Reading, now time.Time) {
 	if device != s.referenceDevice {
 		if now.Sub(s.referenceHeard) < referenceHandover {
 			return
@@ -63,6 +63,6 @@ func (s *site) addReference(device string, readings []model.Baro, now time.Time)
 	}
 	s.referenceHeard = now
 	for _, reading := range readings {
-		s.reference.Add(reading)
+		s.reference.Add(reading.Baro)
 	}
 }

@@ -43,13 +43,12 @@ type Config struct {
 
 type worker struct {
 	writer
-	link        *mqttlink.Link
-	limits      limit.Config
-	gate        *limit.Gate
-	decoder     message.Decoder
-	gaps        gapWatch
-	points      []store.Point
-	batchPoints int
+	link    *mqttlink.Link
+	limits  limit.Config
+	gate    *limit.Gate
+	decoder message.Decoder
+	gaps    gapWatch
+	points  []store.Point
 }
 
 // Run stores messages until ctx ends. It acknowledges one only when it is stored or refused,
@@ -57,7 +56,7 @@ type worker struct {
 func Run(ctx context.Context, config Config) error {
 	log := config.Log.With("database", config.Store.String())
 	batchMessages := config.Store.BatchPoints() / usualPointsPerMessage
-	w := worker{batchPoints: config.Store.BatchPoints(), limits: config.Limits, gate: limit.NewGate(config.Limits), gaps: gapWatch{map[message.Device]*watched{}}, writer: writer{
+	w := worker{limits: config.Limits, gate: limit.NewGate(config.Limits), gaps: gapWatch{map[message.Device]*watched{}}, writer: writer{
 		store: config.Store, deadLetterPath: config.DeadLetterPath, refusals: refusal.For("ingest", config.Log),
 		log: log, backoff: retry.New(log, "waiting for the database"), need: ops.NewNeed("ingest: the database takes no writes"),
 	}}
@@ -100,7 +99,7 @@ func (w *worker) storeAll(ctx, writing context.Context, deliveries []mqttlink.De
 	now := time.Now()
 	for {
 		taken := 0
-		for ; taken < len(deliveries) && len(w.points) < w.batchPoints; taken++ {
+		for ; taken < len(deliveries) && len(w.points) < w.store.BatchPoints(); taken++ {
 			d := &deliveries[taken]
 			now = d.Arrived
 			w.refusals.Note(now, d.Topic(), w.decode(d))

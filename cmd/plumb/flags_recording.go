@@ -12,7 +12,6 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/recording"
@@ -73,7 +72,7 @@ func oneOf[T comparable](target *T, choices map[string]T, words string) func(str
 func (f *recordingFlags) load() (recording.Options, error) {
 	options := f.options
 	options.Log = slog.Default()
-	if !term.IsTerminal(int(os.Stdout.Fd())) {
+	if !isTerminal(os.Stdout) {
 		options.Progress = terminalProgress()
 	}
 	const slowestHz, fastestHz = 0.001, 1000
@@ -103,7 +102,7 @@ func (f *recordingFlags) load() (recording.Options, error) {
 
 // terminalProgress draws a bar for long files, or is nil if standard error is no terminal.
 func terminalProgress() func(doneBytes, totalBytes int64) {
-	if !term.IsTerminal(int(os.Stderr.Fd())) {
+	if !isTerminal(os.Stderr) {
 		return nil
 	}
 	const longBytes = 4 << 20

@@ -1,10 +1,7 @@
 package main
 
 import (
-	"bufio"
-	"bytes"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
@@ -34,7 +31,7 @@ func (f *secretFlags) load() (string, error) {
 	}
 	data, err := os.ReadFile(f.path)
 	if err == nil {
-		data, err = io.ReadAll(textfile.Decode(bufio.NewReaderSize(bytes.NewReader(data), textfile.HeadBytes)))
+		data, err = textfile.DecodeBytes(data)
 	}
 	if err != nil {
 		return "", fmt.Errorf("--%s-file: %w", f.name, err)

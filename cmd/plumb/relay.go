@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"os"
 	"regexp"
@@ -93,12 +92,8 @@ func readWebhookFile(path string) (urls []string, err error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	unpacked, err := textfile.Unpack(file)
-	if err != nil {
-		return nil, err
-	}
 	const maxBytes = 1 << 20
-	text, err := io.ReadAll(io.LimitReader(textfile.Decode(unpacked), maxBytes+1))
+	text, err := textfile.ReadUpTo(file, maxBytes+1)
 	if err != nil {
 		return nil, err
 	}

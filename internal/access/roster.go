@@ -48,11 +48,7 @@ func ReadRoster(path string) (*Roster, error) {
 }
 
 func parseRoster(source io.Reader) (*Roster, error) {
-	unpacked, err := textfile.Unpack(source)
-	if err != nil {
-		return nil, err
-	}
-	text, err := io.ReadAll(io.LimitReader(textfile.Decode(unpacked), maxRosterBytes))
+	text, err := textfile.ReadUpTo(source, maxRosterBytes)
 	if err != nil {
 		return nil, err
 	}

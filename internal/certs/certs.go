@@ -2,13 +2,11 @@
 package certs
 
 import (
-	"bufio"
 	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"regexp"
 	"strings"
@@ -142,7 +140,7 @@ func readPEM(source string) ([]byte, error) {
 			return nil, err
 		}
 	}
-	text, err := io.ReadAll(textfile.Decode(bufio.NewReader(bytes.NewReader(raw))))
+	text, err := textfile.DecodeBytes(raw)
 	return lineBreak.ReplaceAll(bytes.TrimSpace(text), []byte("\n")), err
 }
 

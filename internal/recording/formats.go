@@ -39,7 +39,7 @@ func (o *opener) recognise(in *input) (*file, error) {
 	if err := foreign(head); err != nil {
 		return nil, unrecognised{placed(err)}
 	}
-	start, _ := io.ReadAll(textfile.Decode(bufio.NewReaderSize(bytes.NewReader(head), textfile.HeadBytes)))
+	start, _ := textfile.DecodeBytes(head)
 	var f *file
 	switch {
 	// gpsd's logs open with JSON, or with comments that may look like a header.

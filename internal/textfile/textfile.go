@@ -80,6 +80,20 @@ func Decode(text *bufio.Reader) *bufio.Reader {
 	return text
 }
 
+// DecodeBytes is Decode for text that is already in memory.
+func DecodeBytes(text []byte) ([]byte, error) {
+	return io.ReadAll(Decode(bufio.NewReaderSize(bytes.NewReader(text), HeadBytes)))
+}
+
+// ReadUpTo unpacks and decodes source, and returns no more than limitBytes of the result.
+func ReadUpTo(source io.Reader, limitBytes int64) ([]byte, error) {
+	unpacked, err := Unpack(source)
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(Decode(unpacked), limitBytes))
+}
+
 func wideEncoding(head []byte) encoding.Encoding {
 	switch {
 	case bytes.HasPrefix(head, []byte{0xff, 0xfe, 0, 0}):

@@ -38,11 +38,7 @@ func Read(path string) (*File, error) {
 
 // Parse loads text that errors will call name.
 func Parse(name string, source io.Reader) (*File, error) {
-	unpacked, err := textfile.Unpack(source)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	data, err := io.ReadAll(io.LimitReader(textfile.Decode(unpacked), maxBytes+1))
+	data, err := textfile.ReadUpTo(source, maxBytes+1)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", name, err)
