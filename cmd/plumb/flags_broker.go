@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -104,17 +105,22 @@ func (f *subscriberFlags) load() (endpoint mqttlink.Endpoint, sites []string, er
 // embeddedFlags describe the embedded broker.
 type embeddedFlags struct {
 	address string
+	maxRate int
 	tls     serverTLSFlags
 }
 
 func (f *embeddedFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.address, "mqtt-listen", defaultMQTTListen, "`address` of the embedded broker; port 0 picks a free one")
+	// A publisher empties its spool at up to 2,600 messages a second.
+	flags.IntVar(&f.maxRate, "mqtt-max-rate", 3000, "`count` of messages a second past which the embedded broker slows a device; 0 for no limit")
 	f.tls.register(flags, "mqtt-tls", "the embedded broker")
 }
 
 // load leaves Dir and Log to the caller. The accounts are the console's.
 func (f *embeddedFlags) load(who *accessFlags) (config broker.Config, err error) {
-	config.Address = f.address
+	if config.Address, config.MaxRate = f.address, f.maxRate; f.maxRate < 0 {
+		return config, errors.New("--mqtt-max-rate must be at least 0")
+	}
 	if config.Policy, err = who.load(); err != nil {
 		return config, err
 	}

@@ -8,27 +8,24 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"strconv"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 
 	"plumbline/internal/access"
-	"plumbline/internal/certs"
 	"plumbline/internal/mqttlink"
 	"plumbline/internal/retry"
 )
 
 const (
-	startTimeout     = time.Minute
-	handshakeTimeout = 10 * time.Second
+	startTimeout = time.Minute
 	// syncEvery bounds what a power cut loses. A killed process loses nothing, since a message
 	// is written before it is acknowledged.
 	syncEvery = 2 * time.Second
 	// maxPacketBytes is above the services' own limit, so that it is they who refuse, and count, a large payload.
 	maxPacketBytes = 2 << 20
-	// insideName is the server name that this process's own services ask for.
-	insideName = "plumb-serve.invalid"
 )
 
 // Config describes a broker.
@@ -39,52 +36,55 @@ type Config struct {
 	Policy access.Policy
 	// TLS is nil for plain MQTT.
 	TLS *tls.Config
-	Log *slog.Logger
+	// MaxRate is the messages a second past which a device is slowed. Zero means none.
+	MaxRate int
+	Log     *slog.Logger
 }
 
 // Broker is a running broker.
 type Broker struct {
-	server    *server.Server
-	address   *net.TCPAddr
-	gate      *gate
-	insideTLS *tls.Config
-	stop      context.CancelFunc
-	watching  sync.WaitGroup
+	server   *server.Server
+	front    *front
+	gate     *gate
+	services mqttlink.Endpoint
+	stop     context.CancelFunc
+	watching sync.WaitGroup
 }
 
 // Open starts to listen, if the Policy permits the address. Until Admit, only clients that use ServiceEndpoint get in.
 func Open(config Config) (*Broker, error) {
-	listen, err := net.ResolveTCPAddr("tcp", config.Address)
+	listener, err := listen(config)
 	if err != nil {
-		return nil, fmt.Errorf("--mqtt-listen: %w", err)
-	}
-	if err := config.Policy.Permit("the broker", listen.IP, config.TLS != nil, config.Log); err != nil {
 		return nil, err
 	}
-	b := &Broker{gate: newGate(config.Policy.Accounts, config.Log)}
-	options := newOptions(listen, config.Dir)
+	b := &Broker{front: newFront(listener, config)}
+	b.gate = newGate(b.front, config.Policy.Accounts, config.Log)
+	options := newOptions(config.Dir)
 	options.CustomClientAuthentication = b.gate
-	if config.TLS != nil {
-		if options.MQTT.TLSConfig, b.insideTLS, err = withInsideDoor(config.TLS); err != nil {
-			return nil, err
-		}
-	}
 	if b.server, err = server.NewServer(options); err != nil {
-		return nil, err
+		return nil, errors.Join(err, listener.Close())
 	}
 	b.gate.server = b.server
 	ctx, stop := context.WithCancel(context.Background())
 	b.stop = stop
-	if err := b.start(config.Log); err != nil {
+	if err = b.start(config.Log); err == nil {
+		// The server writes the port it chose back into its options.
+		b.front.inner = net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))
+		b.services, err = b.newServiceEndpoint(ctx)
+	}
+	starting, giveUp := context.WithTimeout(ctx, startTimeout)
+	defer giveUp()
+	if err == nil {
+		err = b.loadRetained(starting)
+	}
+	if err == nil {
+		b.tidy()
+	}
+	if err != nil {
 		b.Close()
 		return nil, err
 	}
-	// The server writes the port it chose back into its options.
-	b.address = &net.TCPAddr{IP: net.ParseIP(options.MQTT.Host), Port: options.MQTT.Port}
-	if err := b.loadRetained(ctx); err != nil {
-		b.Close()
-		return nil, err
-	}
+	b.watching.Go(func() { b.front.accept(ctx) })
 	if config.Policy.Accounts != nil {
 		b.watching.Go(func() {
 			for retry.Sleep(ctx, access.RecheckEvery) == nil {
@@ -95,39 +95,32 @@ func Open(config Config) (*Broker, error) {
 	return b, nil
 }
 
-func newOptions(listen *net.TCPAddr, dir string) *server.Options {
-	options := &server.Options{
+func listen(config Config) (net.Listener, error) {
+	address, err := net.ResolveTCPAddr("tcp", config.Address)
+	if err != nil {
+		return nil, fmt.Errorf("--mqtt-listen: %w", err)
+	}
+	if err := config.Policy.Permit("the broker", address.IP, config.TLS != nil, config.Log); err != nil {
+		return nil, err
+	}
+	listener, err := net.ListenTCP("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%w (choose another --mqtt-listen, or use a running broker with --broker)", err)
+	}
+	return listener, nil
+}
+
+func newOptions(dir string) *server.Options {
+	return &server.Options{
 		// The name identifies the sessions on disk, so it must never change.
 		ServerName: "plumb", DontListen: true, NoSigs: true,
 		JetStream: true, StoreDir: dir, SyncInterval: syncEvery, MaxPayload: maxPacketBytes,
 		MQTT: server.MQTTOpts{
-			Host: "0.0.0.0", Port: listen.Port,
-			AuthTimeout: (admitTimeout + time.Second).Seconds(), TLSTimeout: handshakeTimeout.Seconds(),
+			Host: "127.0.0.1", Port: server.RANDOM_PORT, AuthTimeout: (admitTimeout + time.Second).Seconds(),
 			// NATS sends unacknowledged messages again only after this, and not on reconnection; the fuser waits 5 s for them.
 			AckWait: 2 * time.Second,
 		},
 	}
-	if listen.IP != nil {
-		options.MQTT.Host = listen.IP.String()
-	}
-	if listen.Port == 0 {
-		options.MQTT.Port = server.RANDOM_PORT
-	}
-	return options
-}
-
-// withInsideDoor lets this process's services through the one listener that NATS has, though
-// the user's certificate may not name loopback and they have no client certificate from the user's authority.
-func withInsideDoor(outside *tls.Config) (listener, inside *tls.Config, err error) {
-	door, inside, err := certs.SelfTrusting(insideName)
-	listener = outside.Clone()
-	listener.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-		if hello.ServerName == insideName {
-			return door, nil
-		}
-		return nil, nil
-	}
-	return listener, inside, err
 }
 
 func (b *Broker) start(log *slog.Logger) error {
@@ -137,7 +130,7 @@ func (b *Broker) start(log *slog.Logger) error {
 	for deadline := time.Now().Add(startTimeout); !b.server.ReadyForConnections(50 * time.Millisecond); {
 		select {
 		case err := <-logger.fatal:
-			return fmt.Errorf("%w (choose another --mqtt-listen, or use a running broker with --broker)", err)
+			return fmt.Errorf("the embedded broker cannot start: %w", err)
 		default:
 			if time.Now().After(deadline) {
 				return errors.New("the embedded broker did not start within a minute")
@@ -148,22 +141,36 @@ func (b *Broker) start(log *slog.Logger) error {
 }
 
 // Address is where the broker listens.
-func (b *Broker) Address() *net.TCPAddr { return b.address }
+func (b *Broker) Address() *net.TCPAddr {
+	address, _ := b.front.listener.Addr().(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		return &net.TCPAddr{IP: net.IPv4zero, Port: address.Port}
+	}
+	return address
+}
 
 // ServiceEndpoint is how the services of this process connect.
-func (b *Broker) ServiceEndpoint() (mqttlink.Endpoint, error) {
-	address, scheme := *b.address, "mqtt://"
+func (b *Broker) ServiceEndpoint() mqttlink.Endpoint { return b.services }
+
+// newServiceEndpoint needs no TLS: the user's certificate may not name loopback, and the services
+// have no client certificate. A phone's push, which they pass on under its own login, keeps to its pace.
+func (b *Broker) newServiceEndpoint(running context.Context) (mqttlink.Endpoint, error) {
+	address, scheme := *b.Address(), "mqtt://"
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)
 	}
-	if b.insideTLS != nil {
+	if b.front.tls != nil {
 		scheme = "mqtts://"
 	}
 	endpoint, err := mqttlink.ParseEndpoint(scheme+address.String(), serviceUser, b.gate.password)
-	if err != nil {
-		return endpoint, err
-	}
-	return endpoint.WithTLS(b.insideTLS)
+	return endpoint.Through(func(ctx context.Context, user string) (net.Conn, error) {
+		if user == serviceUser {
+			return b.front.dialInner(ctx)
+		}
+		near, far := net.Pipe()
+		b.front.serving.Go(func() { b.front.serve(running, far) })
+		return near, nil
+	}), err
 }
 
 // Admit lets devices in. A message that came before the services had first subscribed would
@@ -172,8 +179,21 @@ func (b *Broker) Admit() { b.gate.admit() }
 
 // Close stops the broker.
 func (b *Broker) Close() {
+	_ = b.front.listener.Close()
 	b.stop()
 	b.watching.Wait()
+	b.front.serving.Wait()
+	if b.front.inner != "" {
+		b.tidy()
+	}
 	b.server.Shutdown()
 	b.server.WaitForShutdown()
+}
+
+func (b *Broker) tidy() {
+	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
+	defer cancel()
+	if err := b.dropPassingQueues(ctx); err != nil {
+		b.front.log.Warn("cannot delete the queues of clients that have gone", "error", err)
+	}
 }

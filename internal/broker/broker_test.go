@@ -32,18 +32,22 @@ func TestMain(m *testing.M) {
 	time.Sleep(5 * rig.Patience)
 }
 
+func startBroker(t *testing.T, address, dir string) *rig.Process {
+	cmd := exec.Command(os.Args[0])
+	cmd.Env = append(os.Environ(), "BROKER_TO_KILL="+address+" "+dir)
+	return rig.Start(t, cmd)
+}
+
+func anonymous(address, id string, durable bool) login {
+	return login{address: address, options: paho.NewClientOptions().AddBroker("mqtt://broker").
+		SetProtocolVersion(4).SetAutoReconnect(false).SetClientID(id).SetCleanSession(!durable).SetWriteTimeout(time.Second)}
+}
+
 func TestNothingAcknowledgedIsLostThroughKill(t *testing.T) {
 	t.Parallel()
 	address, dir := rig.FreeAddress(t), t.TempDir()
-	start := func() *rig.Process {
-		cmd := exec.Command(os.Args[0])
-		cmd.Env = append(os.Environ(), "BROKER_TO_KILL="+address+" "+dir)
-		return rig.Start(t, cmd)
-	}
-	as := func(id string) login {
-		return login{address: address, options: paho.NewClientOptions().AddBroker("mqtt://broker").
-			SetProtocolVersion(4).SetAutoReconnect(false).SetClientID(id).SetCleanSession(false).SetWriteTimeout(time.Second)}
-	}
+	start := func() *rig.Process { return startBroker(t, address, dir) }
+	as := func(id string) login { return anonymous(address, id, true) }
 	// The subscription itself is made just before a kill.
 	process := start()
 	as("ingest").connect(t, "plumb/#").Disconnect(1000)
@@ -113,9 +117,7 @@ func TestOwnServicesGetThroughTLSWithoutTheUsersCertificates(t *testing.T) {
 	running, err := broker.Open(broker.Config{Address: "127.0.0.1:0", Dir: t.TempDir(), TLS: secure, Log: rig.Quiet})
 	rig.Check(t, err)
 	defer running.Close()
-	endpoint, err := running.ServiceEndpoint()
-	rig.Check(t, err)
-	link := mqttlink.Open(mqttlink.Config{Broker: endpoint, ClientID: "inside", Log: rig.Quiet})
+	link := mqttlink.Open(mqttlink.Config{Broker: running.ServiceEndpoint(), ClientID: "inside", Log: rig.Quiet})
 	defer link.Close()
 	rig.Eventually(t, func() error {
 		if !link.Connected() {

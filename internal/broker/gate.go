@@ -32,6 +32,7 @@ type guest struct {
 // gate decides who connects, and with what permissions.
 type gate struct {
 	server *server.Server
+	front  *front
 	// accounts is nil if anyone may do anything.
 	accounts *access.Accounts
 	// password is that of this process's services.
@@ -47,9 +48,9 @@ type gate struct {
 	holders map[string]uint64
 }
 
-func newGate(accounts *access.Accounts, log *slog.Logger) *gate {
+func newGate(front *front, accounts *access.Accounts, log *slog.Logger) *gate {
 	g := &gate{
-		accounts: accounts, password: access.NewSecret(), open: make(chan struct{}), log: log, logNews: rate.NewLimiter(1, 20),
+		front: front, accounts: accounts, password: access.NewSecret(), open: make(chan struct{}), log: log, logNews: rate.NewLimiter(1, 20),
 		guests: map[uint64]guest{}, holders: map[string]uint64{},
 	}
 	g.admit = sync.OnceFunc(func() { close(g.open) })
@@ -58,9 +59,19 @@ func newGate(accounts *access.Accounts, log *slog.Logger) *gate {
 
 // Check implements server.Authentication.
 func (g *gate) Check(client server.ClientAuthentication) bool {
-	if subtle.ConstantTimeCompare([]byte(client.GetOpts().Password), []byte(g.password)) == 1 {
-		return true
+	own := subtle.ConstantTimeCompare([]byte(client.GetOpts().Password), []byte(g.password)) == 1
+	from := g.front.caller(client.RemoteAddress())
+	if from == nil {
+		return own
 	}
+	if !own && !g.lets(client, from) {
+		return false
+	}
+	from.admit()
+	return true
+}
+
+func (g *gate) lets(client server.ClientAuthentication, from *caller) bool {
 	select {
 	case <-g.open:
 	case <-time.After(admitTimeout):
@@ -69,16 +80,16 @@ func (g *gate) Check(client server.ClientAuthentication) bool {
 	if g.accounts == nil {
 		return true
 	}
-	err := g.logIn(client)
+	err := g.logIn(client, from)
 	if err != nil && g.logNews.Allow() {
 		// An unknown name stays out of the log: it may be a password in the wrong place.
 		known, _ := g.accounts.Roster().Find(client.GetOpts().Username)
-		g.log.Warn("login refused", "name", known.Name, "from", client.RemoteAddress(), "error", err)
+		g.log.Warn("login refused", "name", known.Name, "from", from.address, "error", err)
 	}
 	return err == nil
 }
 
-func (g *gate) logIn(client server.ClientAuthentication) error {
+func (g *gate) logIn(client server.ClientAuthentication, from *caller) error {
 	account, found := g.accounts.Machine(client.GetOpts().Username, client.GetOpts().Password)
 	if !found {
 		return errors.New("no device or service has this name and password")
@@ -92,6 +103,7 @@ func (g *gate) logIn(client server.ClientAuthentication) error {
 		return err
 	}
 	if account.Role == access.Device {
+		from.device = new(account.Device())
 		allowed := account.Permissions()
 		client.RegisterUser(&server.User{
 			Username:    account.Name,

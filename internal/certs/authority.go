@@ -5,7 +5,6 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
-	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
@@ -95,24 +94,6 @@ func (a Authority) Client(name string) (Pair, error) {
 func subject(name string) pkix.Name {
 	const maxCommonName = 64
 	return pkix.Name{CommonName: name[:min(len(name), maxCommonName)]}
-}
-
-// SelfTrusting returns the two ends of a TLS connection within one process. They trust only each other.
-func SelfTrusting(serverName string) (server, client *tls.Config, err error) {
-	pair, err := Authority{}.sign(&x509.Certificate{DNSNames: []string{serverName}, KeyUsage: x509.KeyUsageDigitalSignature}, authorityLife)
-	if err != nil {
-		return nil, nil, err
-	}
-	own, err := tls.X509KeyPair(pair.Cert, pair.Key)
-	if err != nil {
-		return nil, nil, err
-	}
-	pool := x509.NewCertPool()
-	pool.AddCert(own.Leaf)
-	// The clock of a machine without a battery may jump by years once it has a network.
-	issued := func() time.Time { return own.Leaf.NotBefore }
-	server = &tls.Config{Certificates: []tls.Certificate{own}, ClientCAs: pool, ClientAuth: tls.RequireAndVerifyClientCert, Time: issued}
-	return server, &tls.Config{Certificates: server.Certificates, RootCAs: pool, ServerName: serverName, Time: issued}, nil
 }
 
 // sign makes a key and its certificate. The zero Authority has the certificate sign itself.

@@ -16,8 +16,6 @@ const (
 )
 
 const (
-	// A message counts once, and once more for each unitBytes.
-	unitBytes = 512
 	// burstS of the rate may be spent at once.
 	burstS = 25
 	// IdleAfter is the silence after which a device gives up its place, if another needs it.
@@ -28,6 +26,12 @@ const (
 	oldestBacklog    = 48 * time.Hour
 	mostBacklogUnits = 2_000_000
 )
+
+// Units is how often a message of this size counts against a rate.
+func Units(sizeBytes int) int {
+	const unitBytes = 512
+	return 1 + sizeBytes/unitBytes
+}
 
 // Config holds the limits. Zero means none.
 type Config struct {
@@ -95,7 +99,7 @@ func (g *Gate) Admit(topic message.Topic, payloadBytes int, now time.Time) (Pass
 	if rate > 0 && a.credit <= 0 {
 		return Pass{}, g.tooFast
 	}
-	pass := Pass{a, float64(1 + payloadBytes/unitBytes)}
+	pass := Pass{a, float64(Units(payloadBytes))}
 	a.credit -= pass.units
 	return pass, nil
 }

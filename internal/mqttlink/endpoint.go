@@ -23,7 +23,12 @@ type Endpoint struct {
 	tls       *tls.Config
 	user      string
 	password  string
+	// shortcut, unless nil, replaces the network.
+	shortcut Dialer
 }
+
+// Dialer connects to a broker within this process, for the user who will log in.
+type Dialer func(ctx context.Context, user string) (net.Conn, error)
 
 type node struct {
 	address string
@@ -105,6 +110,12 @@ func (e Endpoint) WithTLS(config *tls.Config) (Endpoint, error) {
 	return e, nil
 }
 
+// Through returns the endpoint with another way to reach it. It prints as before.
+func (e Endpoint) Through(dial Dialer) Endpoint {
+	e.shortcut = dial
+	return e
+}
+
 // As returns the endpoint with another login. An empty user is anonymous. The user's client
 // certificate is left behind, since a broker may take it for the login.
 func (e Endpoint) As(user, password string) Endpoint {
@@ -125,6 +136,9 @@ func (e Endpoint) String() string {
 
 // dial replaces paho's dialler, which cannot be cancelled and obeys ALL_PROXY. It tries each node once.
 func (e Endpoint) dial(ctx context.Context) (net.Conn, error) {
+	if e.shortcut != nil {
+		return e.shortcut(ctx, e.user)
+	}
 	switch len(e.nodes) {
 	case 0:
 		return nil, errors.New("no broker is given")

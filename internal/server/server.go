@@ -61,10 +61,7 @@ func Run(ctx context.Context, config Config) (err error) {
 		return err
 	}
 	defer embedded.Close()
-	endpoint, err := embedded.ServiceEndpoint()
-	if err != nil {
-		return err
-	}
+	endpoint := embedded.ServiceEndpoint()
 	scheme, _, _ := strings.Cut(endpoint.String(), "://")
 	return runServices(ctx, config, endpoint, scheme+"://"+embedded.Address().String(), func() {
 		embedded.Admit()

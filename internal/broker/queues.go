@@ -1,0 +1,105 @@
+package broker
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+
+	"plumbline/internal/retry"
+)
+
+// NATS keeps MQTT's state in streams. A subscription's queue is a consumer of one, named after the hash of its client id.
+const (
+	messageStream  = "$MQTT_msgs"
+	retainedStream = "$MQTT_rmsgs"
+	sessionStream  = "$MQTT_sess"
+	sessionPrefix  = "$MQTT.sess."
+
+	pollEvery = 20 * time.Millisecond
+)
+
+func (b *Broker) consumers(streamName string) (all []*server.ConsumerInfo, err error) {
+	info, err := b.server.Jsz(&server.JSzOptions{Accounts: true, Streams: true, Consumer: true})
+	if err != nil {
+		return nil, err
+	}
+	for _, account := range info.AccountDetails {
+		for _, stream := range account.Streams {
+			if stream.Name == streamName {
+				all = append(all, stream.Consumer...)
+			}
+		}
+	}
+	return all, nil
+}
+
+// dropPassingQueues deletes every queue but those of durable sessions, and must have the server
+// to itself. After a kill NATS leaves them, and each then keeps all later messages on the disk.
+// At a stop NATS deletes them as it closes, and if that comes second it empties all the others too.
+func (b *Broker) dropPassingQueues(ctx context.Context) error {
+	queues, err := b.consumers(messageStream)
+	if err != nil {
+		return err
+	}
+	conn, err := nats.Connect("", nats.InProcessServer(b.server), nats.UserInfo(serviceUser, b.gate.password), nats.NoReconnect())
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	for _, queue := range queues {
+		durable, err := isDurable(ctx, conn, queue.Name)
+		if err == nil && !durable {
+			// It may be gone already, so the answer does not matter.
+			_, err = conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiConsumerDeleteT, messageStream, queue.Name), nil)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	// A deletion that NATS began by itself may still be running.
+	for {
+		info, err := b.server.Jsz(nil)
+		if err != nil || info.API.Inflight == 0 {
+			return err
+		}
+		if err := retry.Sleep(ctx, pollEvery); err != nil {
+			return err
+		}
+	}
+}
+
+func isDurable(ctx context.Context, conn *nats.Conn, queue string) (bool, error) {
+	clientHash, _, _ := strings.Cut(queue, "_")
+	// A struct of strings and numbers always encodes.
+	request, _ := json.Marshal(server.JSApiMsgGetRequest{LastFor: sessionPrefix + clientHash})
+	reply, err := conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiMsgGetT, sessionStream), request)
+	if err != nil {
+		return false, err
+	}
+	var stored server.JSApiMsgGetResponse
+	err = errors.Join(json.Unmarshal(reply.Data, &stored), stored.ToError())
+	if server.IsNatsErr(stored.ToError(), server.JSNoMessageFoundErr) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	var session struct {
+		Clean bool                             `json:"clean"`
+		Cons  map[string]server.ConsumerConfig `json:"cons"`
+	}
+	if err := json.Unmarshal(stored.Message.Data, &session); err != nil {
+		return false, err
+	}
+	for _, subscription := range session.Cons {
+		if subscription.Durable == queue {
+			return !session.Clean, nil
+		}
+	}
+	return false, nil
+}

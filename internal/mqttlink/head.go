@@ -1,0 +1,48 @@
+package mqttlink
+
+import (
+	"bufio"
+	"encoding/binary"
+
+	"github.com/eclipse/paho.mqtt.golang/packets"
+)
+
+// Head is what the start of a packet tells.
+type Head struct {
+	// SizeBytes is that of the whole packet.
+	SizeBytes  int
+	Subscribes bool
+	// Topic is empty unless the packet publishes, on a topic that fits the reader's buffer.
+	Topic string
+}
+
+// PeekHead consumes nothing, and waits for no byte beyond the next packet.
+func PeekHead(in *bufio.Reader) (Head, error) {
+	const longestHeadBytes = 5
+	var start []byte
+	for len(start) < 2 || start[len(start)-1] >= 0x80 {
+		if len(start) == longestHeadBytes {
+			return Head{}, errMalformed
+		}
+		var err error
+		if start, err = in.Peek(len(start) + 1); err != nil {
+			return Head{}, err
+		}
+	}
+	bodyBytes, _ := binary.Uvarint(start[1:])
+	kind, topicStart := start[0]>>4, len(start)+2
+	head := Head{SizeBytes: len(start) + int(bodyBytes), Subscribes: kind == packets.Subscribe}
+	if kind != packets.Publish || topicStart > head.SizeBytes {
+		return head, nil
+	}
+	start, err := in.Peek(topicStart)
+	if err != nil {
+		return head, err
+	}
+	if topicEnd := topicStart + int(binary.BigEndian.Uint16(start[topicStart-2:])); topicEnd <= min(head.SizeBytes, in.Size()) {
+		if start, err = in.Peek(topicEnd); err == nil {
+			head.Topic = string(start[topicStart:])
+		}
+	}
+	return head, err
+}
