@@ -1,6 +1,7 @@
 // Seats a small crew. Each floor is a row of slots, with as many lines as its people need. Everyone
 // gets a slot on their floor, and keeps it. Someone between floors then leaves it for their true height, if there is room.
 import { clamp } from "./dom.js";
+import { noteEm } from "./marker.js";
 
 /** @import { Brief, Seating } from "./layout.js" */
 /** @import { Person } from "./people.js" */
@@ -17,9 +18,10 @@ export class Lanes {
 
   /** @param {Brief} brief @param {number} outdoorShare of the width @returns {Seating} */
   seat({ people, home, sky, size, narrow, left, freePx, gapPx, namePx }, outdoorShare) {
-    // One long name must not widen everyone's label.
-    const longNamePx = people.map(namePx).sort((a, b) => a - b)[Math.floor((people.length - 1) * 0.9)] ?? 0;
-    const columns = Math.max(Math.floor(freePx / clamp(longNamePx + size.extraPx, size.leastWidthPx, narrow ? 140 : 230)), 2);
+    // One far longer name must not widen everyone's label.
+    const namesPx = people.map(namePx).sort((a, b) => a - b), usualPx = namesPx[Math.floor((people.length - 1) * 0.9)] ?? 0;
+    const textPx = Math.max(namesPx.findLast((px) => px <= 1.25 * usualPx) ?? 0, noteEm("on −1 · 99%") * size.fontPx);
+    const columns = Math.max(Math.floor(freePx / clamp(textPx + size.extraPx, size.leastWidthPx, narrow ? 140 : 230)), 2);
     const columnPx = freePx / columns, outsideColumns = outdoorShare && clamp(Math.round(columns * outdoorShare), 1, columns - 1);
     const wall = left + (columns - outsideColumns) * columnPx + gapPx;
     const zones = [

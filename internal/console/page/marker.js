@@ -14,6 +14,9 @@ export function nameEm(name) {
   return widths.get(name) ?? 0;
 }
 
+/** The width of the smaller text beside or under it. @param {string} note */
+export const noteEm = (note) => nameEm(note) * 0.85;
+
 /** Names tend to differ at their ends, so a long one loses its middle. @param {string} name @param {number} roomEm */
 function shortened(name, roomEm) {
   const letters = [...name];
@@ -55,7 +58,7 @@ export class Marker {
       "data-doubtful": person.doubtful, "data-alerted": alerted,
     });
     setIcon(this.#sign, person.look);
-    const roomEm = (spot.width - (narrow || crowd ? 27 : 42)) / fontPx - (crowd && note ? nameEm(note) * 0.85 + 0.2 : 0);
+    const roomEm = (spot.width - (narrow || crowd ? 27 : 42)) / fontPx - (crowd && note ? noteEm(note) + 0.2 : 0);
     say(this.#name, shortened(person.name, roomEm));
     say(this.#note, note);
     const sentence = [person.name, person.warning, person.place, person.certainty].filter(Boolean).join(". ");
