@@ -54,10 +54,10 @@ services:
     entrypoint: [/bin/sh, /mosquitto/config/run.sh]
     command: [/secrets, /mosquitto/data]
     environment:
-      # Other containers can reach this port. It is not published.
+      # Other containers can reach these ports. They are not published.
       SERVICES_LISTENER: "1883"
+      FRONT_LISTENER: "1884"
       REQUIRE_CLIENT_CERTS: ${REQUIRE_CLIENT_CERTS:-false}
-    ports: ["8883:8883"]
     volumes:
       - ./mosquitto:/mosquitto/config:ro
       - ./secrets/mosquitto:/secrets/mosquitto:ro
@@ -73,6 +73,23 @@ services:
       interval: 15s
       timeout: 8s
       start_period: 1m
+
+  # Devices connect here, so that one that floods is slowed before it reaches Mosquitto.
+  front:
+    <<: *plumb
+    command: [front, --mqtt-listen, "0.0.0.0:8883"]
+    secrets: []
+    environment:
+      PLUMB_BROKER: mqtt://mosquitto:1884
+      PLUMB_METRICS_LISTEN: 0.0.0.0:9100
+      PLUMB_MQTT_TLS_CERT: /secrets/tls/server.crt
+      PLUMB_MQTT_TLS_KEY: /secrets/tls/server.key
+      PLUMB_MQTT_TLS_CLIENT_CA: /secrets/tls/ca.crt
+      PLUMB_ASK_FOR_CERTS: ${REQUIRE_CLIENT_CERTS:-false}
+    ports: ["8883:8883"]
+    volumes: ["./secrets/tls:/secrets/tls:ro"]
+    ulimits:
+      nofile: 65536
 
   influxdb:
     <<: *service

@@ -64,7 +64,7 @@ func TestComposeServicesAreSafeByDefault(t *testing.T) {
 		}
 	}
 	// Each of these speaks TLS and asks for a login.
-	if slices.Sort(published); !slices.Equal(published, []string{"console:8443", "grafana:3000", "mosquitto:8883", "phones:8081"}) {
+	if slices.Sort(published); !slices.Equal(published, []string{"console:8443", "front:8883", "grafana:3000", "phones:8081"}) {
 		t.Error("published:", published)
 	}
 }
@@ -195,14 +195,17 @@ func TestTheComposeStackRunsWithoutDocker(t *testing.T) {
 	inner, outer, database, console, push := rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t)
 	_, innerPort, _ := strings.Cut(inner, ":")
 	mosquitto := newContainer(t, project, "mosquitto", "-p 1883", "-p "+innerPort)
-	mosquitto.Environment["SERVICES_LISTENER"], mosquitto.Environment["DEVICES_LISTENER"] = new(rig.Listener(t, inner)), new(rig.Listener(t, outer))
+	mosquitto.Environment["SERVICES_LISTENER"], mosquitto.Environment["DEVICES_LISTENER"] = new(rig.Listener(t, inner)), new(rig.Listener(t, rig.FreeAddress(t)))
+	behind := rig.FreeAddress(t)
+	mosquitto.Environment["FRONT_LISTENER"] = new(rig.Listener(t, behind))
 	running := []*rig.Process{mosquitto.up(t)}
 	rig.InfluxDB(t, database)
 	up := func(name string) {
-		c := newContainer(t, project, name, "mosquitto:1883", inner, "influxdb:8086", database, "0.0.0.0:8443", console, "0.0.0.0:8081", push)
+		c := newContainer(t, project, name, "mosquitto:1883", inner, "mosquitto:1884", behind, "0.0.0.0:8883", outer,
+			"influxdb:8086", database, "0.0.0.0:8443", console, "0.0.0.0:8081", push)
 		running = append(running, c.up(t))
 	}
-	for _, name := range []string{"fuser", "ingest", "console", "relay", "phones"} {
+	for _, name := range []string{"front", "fuser", "ingest", "console", "relay", "phones"} {
 		up(name)
 	}
 	crew.walk(t, "mqtts://"+outer, "https://"+console+"/")

@@ -176,3 +176,32 @@ func TestAStalledDatabaseHoldsMessagesAtTheBroker(t *testing.T) {
 		t.Errorf("%v connections", connections)
 	}
 }
+
+func TestALossWhileIngestIsAwayLeavesAGap(t *testing.T) {
+	t.Parallel()
+	broker, database := rig.FreeAddress(t), rig.FreeAddress(t)
+	rig.Mosquitto(t, broker)
+	rig.InfluxDB(t, database)
+	data, client := t.TempDir(), rig.Connect(t, broker)
+	workers := []*rig.Process{
+		connected(t, "ingest", "--broker", broker, "--influx-url", "http://"+database), connected(t, "ingest", "--broker", broker, "--data", data),
+	}
+	stores := []store.Store{openInflux(t, database, "plumb"), openData(t, data)}
+	for _, device := range []string{"whole", "holed"} {
+		client.Publish(t, "plumb/v1/s/"+device+"/baro", numbered(1, 10)...)
+	}
+	for i, db := range stores {
+		awaitPoints(t, db, store.Baro, 20)
+		stopCleanly(t, workers[i], syscall.SIGTERM)
+	}
+	client.Publish(t, "plumb/v1/s/whole/baro", numbered(11, 10)...)
+	client.Publish(t, "plumb/v1/s/holed/baro", numbered(12, 10)...)
+	for _, worker := range workers {
+		worker.Again(t)
+	}
+	for _, db := range stores {
+		if events := awaitPoints(t, db, store.Event, 1); len(events) != 1 || events[0].Name != "holed" || events[0].AsEvent().DurationS.Value != 0.4 {
+			t.Errorf("%s has %+v", db, events)
+		}
+	}
+}

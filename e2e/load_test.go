@@ -11,15 +11,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"golang.org/x/time/rate"
-
-	"plumbline/fuser/model"
 	"plumbline/internal/load"
-	"plumbline/internal/message"
 	"plumbline/internal/mqttlink"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
@@ -74,51 +69,76 @@ func countStored(db store.Store, m *store.Measurement) func() (int, error) {
 
 const loadFor = 30 * time.Second
 
+// stack is a running deployment. readings and estimates count what it has stored.
+type stack struct {
+	broker              mqttlink.Endpoint
+	processes           map[string]*rig.Process
+	readings, estimates func() (int, error)
+}
+
+// startStack runs serve, or else a fuser, ingest and InfluxDB on mosquitto, on a front and Mosquitto, or on a cluster.
+func startStack(b *testing.B, kind string, estimateEvery time.Duration) stack {
+	every := []string{"--estimate-every", estimateEvery.String()}
+	if kind == "serve" {
+		data := b.TempDir()
+		server := serve(b, "serve", append(every, "--data", data)...)
+		db := openData(b, data)
+		return stack{rig.Endpoint(b, server.broker), map[string]*rig.Process{"serve": server.Process}, countStored(db, store.Baro), countStored(db, store.Estimate)}
+	}
+	broker, database := rig.FreeAddress(b), rig.FreeAddress(b)
+	processes := map[string]*rig.Process{"influxd": rig.InfluxDB(b, database)}
+	if kind == "cluster" {
+		nodes, urls := plumbCluster(b)
+		broker, processes["node0"], processes["node1"], processes["node2"] = strings.Join(urls, ","), nodes[0], nodes[1], nodes[2]
+	} else {
+		processes["mosquitto"] = rig.Mosquitto(b, broker)
+	}
+	processes["fuser"] = connected(b, append([]string{"fuser", "--broker", broker, "--state", b.TempDir()}, every...)...)
+	processes["ingest"] = connected(b, "ingest", "--broker", broker, "--influx-url", "http://"+database)
+	if behind := broker; kind == "front" {
+		broker = rig.FreeAddress(b)
+		processes["front"] = connected(b, "front", "--broker", behind, "--mqtt-listen", broker)
+	}
+	return stack{
+		rig.Endpoint(b, broker), processes,
+		func() (int, error) { return influxCount(database, "plumb", "pressure_pa", "baro") },
+		func() (int, error) { return influxCount(database, "plumb", "relative_m", "estimate") },
+	}
+}
+
+func reportLoad(b *testing.B, result load.Result, leastEstimates int) {
+	if result.Estimates < leastEstimates {
+		b.Fatalf("%d of at least %d estimates came", result.Estimates, leastEstimates)
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(result.Delay(0.5).Seconds()*1000, "p50-ms")
+	b.ReportMetric(result.Delay(0.99).Seconds()*1000, "p99-ms")
+}
+
 // BenchmarkLatency needs a machine that does nothing else. A load holds if all is stored, and p99-ms is at most 250.
 func BenchmarkLatency(b *testing.B) {
+	const short, long = 200 * time.Millisecond, 500 * time.Millisecond
 	for _, c := range []struct {
-		serve   bool
+		kind    string
 		devices int
 		batch   time.Duration
 	}{
-		{false, 50, 200 * time.Millisecond}, {false, 500, 200 * time.Millisecond}, {false, 750, 200 * time.Millisecond},
-		{false, 1000, 500 * time.Millisecond}, {false, 1250, 500 * time.Millisecond}, {false, 1500, 500 * time.Millisecond},
-		{true, 500, 200 * time.Millisecond}, {true, 750, 200 * time.Millisecond},
-		{true, 1000, 500 * time.Millisecond},
+		{"mosquitto", 50, short}, {"mosquitto", 500, short}, {"mosquitto", 750, short}, {"mosquitto", 1000, long}, {"mosquitto", 1250, long},
+		{"front", 500, short}, {"front", 1000, long},
+		{"serve", 500, short}, {"serve", 750, short}, {"serve", 1000, long},
+		{"cluster", 250, long},
 	} {
-		b.Run(fmt.Sprintf("%s-%d-%v", map[bool]string{false: "mosquitto", true: "serve"}[c.serve], c.devices, c.batch), func(b *testing.B) {
-			config := load.Config{Site: "load", Devices: c.devices, Duration: loadFor, Batch: c.batch, Fixes: true, Log: rig.Quiet}
-			every := []string{"--estimate-every", c.batch.String()}
-			var processes map[string]*rig.Process
-			var readings, estimates func() (int, error)
-			if c.serve {
-				data := b.TempDir()
-				server := serve(b, "serve", append(every, "--data", data)...)
-				config.Broker, processes = rig.Endpoint(b, server.broker), map[string]*rig.Process{"serve": server.Process}
-				db := openData(b, data)
-				readings, estimates = countStored(db, store.Baro), countStored(db, store.Estimate)
-			} else {
-				broker, database := rig.FreeAddress(b), rig.FreeAddress(b)
-				config.Broker, processes = rig.Endpoint(b, broker), map[string]*rig.Process{"mosquitto": rig.Mosquitto(b, broker), "influxd": rig.InfluxDB(b, database)}
-				processes["fuser"] = connected(b, append([]string{"fuser", "--broker", broker, "--state", b.TempDir()}, every...)...)
-				processes["ingest"] = connected(b, "ingest", "--broker", broker, "--influx-url", "http://"+database)
-				readings = func() (int, error) { return influxCount(database, "plumb", "pressure_pa", "baro") }
-				estimates = func() (int, error) { return influxCount(database, "plumb", "relative_m", "estimate") }
-			}
-			result, err := load.Run(b.Context(), config)
+		b.Run(fmt.Sprintf("%s-%d-%v", c.kind, c.devices, c.batch), func(b *testing.B) {
+			s := startStack(b, c.kind, c.batch)
+			result, err := load.Run(b.Context(), load.Config{Broker: s.broker, Site: "load", Devices: c.devices, Duration: loadFor, Batch: c.batch, Fixes: true, Log: rig.Quiet})
 			rig.Check(b, err)
-			for name, p := range processes {
+			for name, p := range s.processes {
 				b.ReportMetric(100*p.Usage(b).CPU.Seconds()/loadFor.Seconds(), name+"-%core")
 				b.ReportMetric(p.Usage(b).PeakMB, name+"-MB")
 			}
-			if least := c.devices * int(loadFor/c.batch); result.Estimates < least {
-				b.Fatalf("%d of at least %d estimates came", result.Estimates, least)
-			}
-			awaitCount(b, result.Readings, readings)
-			awaitCount(b, result.Estimates, estimates)
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(result.Delay(0.5).Seconds()*1000, "p50-ms")
-			b.ReportMetric(result.Delay(0.99).Seconds()*1000, "p99-ms")
+			reportLoad(b, result, c.devices*int(loadFor/c.batch))
+			awaitCount(b, result.Readings, s.readings)
+			awaitCount(b, result.Estimates, s.estimates)
 		})
 	}
 }
@@ -150,47 +170,6 @@ func BenchmarkIngestCost(b *testing.B) {
 				b.ReportMetric(p.Usage(b).PeakMB, name+"-MB")
 			}
 			b.ReportMetric(ours.Usage(b).CPU.Seconds()/plain.Usage(b).CPU.Seconds(), "ratio")
-		})
-	}
-}
-
-// BenchmarkFlood gives the delays of a hundred devices while one more floods.
-func BenchmarkFlood(b *testing.B) {
-	for _, c := range []struct {
-		name     string
-		readings int
-		perS     rate.Limit
-	}{{"small-paced", 1, 10_000}, {"small-unpaced", 1, rate.Inf}, {"large-paced", 40_000, 10}, {"large-unpaced", 40_000, rate.Inf}} {
-		b.Run(c.name, func(b *testing.B) {
-			broker := rig.FreeAddress(b)
-			rig.Mosquitto(b, broker)
-			connected(b, "fuser", "--broker", broker, "--state", b.TempDir())
-			ctx, stop := context.WithTimeout(b.Context(), loadFor/2)
-			var flooding sync.WaitGroup
-			var sent int
-			flooding.Go(func() {
-				link := mqttlink.Open(mqttlink.Config{Broker: rig.Endpoint(b, broker), ClientID: "flood", Log: rig.Quiet})
-				defer link.Close()
-				batch := message.Baro{Mission: "flood", Readings: make([]model.Baro, c.readings)}
-				pace := rate.NewLimiter(c.perS, 1+100/c.readings)
-				for timeMs := time.Now().UnixMilli(); pace.Wait(ctx) == nil; sent++ {
-					for i := range batch.Readings {
-						timeMs++
-						batch.Readings[i] = model.Baro{TimeMs: timeMs, PressurePa: 100_000}
-					}
-					payload, _ := message.Encode(&batch)
-					_ = link.Publish(ctx, mqttlink.Outgoing{Topic: "plumb/v1/load/flood/baro", Payload: payload})
-				}
-			})
-			result, err := load.Run(b.Context(), load.Config{Broker: rig.Endpoint(b, broker), Site: "load", Devices: 100, Duration: loadFor / 2, Batch: 200 * time.Millisecond, Fixes: true, Log: rig.Quiet})
-			stop()
-			flooding.Wait()
-			rig.Check(b, err)
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(float64(sent), "flood-messages")
-			b.ReportMetric(float64(result.Estimates), "estimates")
-			b.ReportMetric(result.Delay(0.5).Seconds()*1000, "p50-ms")
-			b.ReportMetric(result.Delay(0.99).Seconds()*1000, "p99-ms")
 		})
 	}
 }

@@ -118,10 +118,15 @@ func TestATeamOnServe(t *testing.T) {
 
 func TestNothingListensOffLoopbackWithoutALogin(t *testing.T) {
 	t.Parallel()
+	open := rig.FreeAddress(t)
+	rig.Mosquitto(t, open)
 	for _, args := range [][]string{
 		{"serve", "--listen=0.0.0.0:0", "--mqtt-listen=127.0.0.1:0"},
 		{"serve", "--listen=127.0.0.1:0", "--mqtt-listen=:0"},
 		{"demo", "--listen=127.0.0.1:0", "--mqtt-listen=0.0.0.0:0"},
+		{"broker", "--mqtt-listen=:0"},
+		{"broker", "--mqtt-listen=127.0.0.1:0", "--cluster-node=a", "--cluster-peer", rig.FreeAddress(t) + "," + rig.FreeAddress(t)},
+		{"front", "--mqtt-listen=:0", "--broker", open},
 		{"console", "--listen=:0", "--broker", rig.FreeAddress(t)},
 	} {
 		if p := plumb(t, args...); p.Wait(t) != 1 || !strings.Contains(p.Stderr.String(), "--allow-anonymous") {

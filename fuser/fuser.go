@@ -59,15 +59,14 @@ func Run(ctx context.Context, config Config) (err error) {
 		config: config, publishing: publishing, refusals: refusal.For("fuser", config.Log),
 		gate: limit.NewGate(config.Limits), orders: limit.NewGate(config.Limits),
 	}
+	s.outflow = newOutflow(config.Limits.MaxRate, s.send)
 	defer s.refusals.Summarise()
 	// The journal is read before the broker is joined, so that a second fuser that is given
 	// the directory by mistake stops without pushing the first one off.
-	type result struct {
-		topic   message.Topic
-		payload message.Payload
-	}
 	var redone []result
-	publish := func(topic message.Topic, payload message.Payload) { redone = append(redone, result{topic, payload}) }
+	publish := func(topic message.Topic, payload message.Payload) {
+		redone = append(redone, result{topic: topic, payload: payload})
+	}
 	if s.fleet, err = newFleet(config, func(topic message.Topic, payload message.Payload) { publish(topic, payload) }); err != nil {
 		return err
 	}
@@ -105,10 +104,12 @@ func Run(ctx context.Context, config Config) (err error) {
 
 	s.run(ctx)
 	if s.keeper != nil {
-		s.checkpoint()
+		s.draftCheckpoint()
 	} else {
 		s.fleet.drain()
 	}
+	s.outflow.drain()
+	s.commitCheckpoint()
 	if s.link.Connected() && s.link.Flush(publishing) != nil {
 		config.Log.Warn("stopped before the broker had the last estimates")
 	}

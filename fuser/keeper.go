@@ -60,7 +60,7 @@ func (k *keeper) note(in *input, topicText string) {
 	k.waiting.frames = journal.AppendFrame(k.waiting.frames, k.scratch)
 	k.waiting.count++
 	k.noted++
-	k.nudge()
+	retry.Wake(k.wake)
 }
 
 // acknowledge does so once everything noted so far is on the disk.
@@ -68,21 +68,14 @@ func (k *keeper) acknowledge(deliveries []mqttlink.Delivery) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.waiting.deliveries = append(k.waiting.deliveries, deliveries...)
-	k.nudge()
+	retry.Wake(k.wake)
 }
 
 func (k *keeper) save(covers uint64, checkpoint func() ([]byte, error)) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.waiting.checkpoint, k.waiting.covers = checkpoint, covers
-	k.nudge()
-}
-
-func (k *keeper) nudge() {
-	select {
-	case k.wake <- struct{}{}:
-	default:
-	}
+	retry.Wake(k.wake)
 }
 
 // progress returns how many records have been noted, and whether too many wait.

@@ -47,11 +47,19 @@ type service struct {
 	keeper    *keeper // nil without a state directory
 	// publishing ends a little after the service is told to stop.
 	publishing context.Context
-	published  int
+	outflow    *outflow
 	// lostResults forbids a checkpoint: only the journal can still bring them back.
 	lostResults  bool
 	swept, saved time.Time
 	savedCount   uint64
+	// draft is a checkpoint that waits for results. It may be nil.
+	draft *draft
+}
+
+// draft is a checkpoint that covers so many records of the journal, and so many results.
+type draft struct {
+	records, results uint64
+	encode           func() ([]byte, error)
 }
 
 func (s *service) publish(topic message.Topic, payload message.Payload) {
@@ -61,7 +69,11 @@ func (s *service) publish(topic message.Topic, payload message.Payload) {
 	case *message.Event:
 		events.WithLabelValues(string(payload.Kind)).Inc()
 	}
-	s.published++
+	s.gate.Charge(topic.Device)
+	s.outflow.add(topic, payload, time.Now())
+}
+
+func (s *service) send(topic message.Topic, payload message.Payload) {
 	data, err := message.Encode(payload)
 	if err != nil {
 		s.config.Log.Error("cannot publish", "topic", topic.String(), "error", err)
@@ -83,6 +95,7 @@ func (s *service) run(ctx context.Context) {
 		case <-arrivals:
 		case <-sweeps.C:
 		}
+		s.outflow.release(time.Now())
 		if s.swamped() {
 			s.sweep(s.fleet.latest, false)
 			continue
@@ -106,9 +119,10 @@ func (s *service) run(ctx context.Context) {
 		if s.roll.due(now) && s.link.Responsive() {
 			_ = s.link.Publish(ctx, s.roll.call)
 		}
-		if s.keeper != nil && time.Since(s.saved) >= checkpointEvery && s.link.Connected() {
-			s.checkpoint()
+		if s.keeper != nil && s.draft == nil && time.Since(s.saved) >= checkpointEvery && s.link.Connected() {
+			s.draftCheckpoint()
 		}
+		s.commitCheckpoint()
 	}
 }
 
@@ -155,9 +169,8 @@ func (s *service) receive(d *mqttlink.Delivery) error {
 	}
 	in := input{at: d.Arrived, topic: topic, payload: d.Payload(), packetID: d.PacketID(), repeated: d.Repeated()}
 	s.noteOutage(d.Arrived)
-	before := s.published
 	payload, err := s.fleet.receive(&in)
-	pass.Settle(payload, s.published-before, s.link.Since(), d.Arrived)
+	pass.Settle(payload, s.link.Since(), d.Arrived)
 	// Noted only now, a message that crashes the fuser cannot also keep it from starting.
 	if s.keeper != nil && payload != nil {
 		s.keeper.note(&in, d.Topic())
@@ -182,11 +195,10 @@ func (s *service) sweep(now time.Time, connected bool) {
 	tracked.Set(float64(len(s.fleet.devices)))
 }
 
-// checkpoint takes effect once the broker has every result that it covers.
-func (s *service) checkpoint() {
+func (s *service) draftCheckpoint() {
 	s.saved = time.Now()
 	covers, _ := s.keeper.progress()
-	if covers == s.savedCount || s.lostResults {
+	if covers == s.savedCount {
 		return
 	}
 	s.savedCount = covers
@@ -196,7 +208,15 @@ func (s *service) checkpoint() {
 		return
 	}
 	// Encoding a large fleet would hold up its estimates.
-	checkpoint := sync.OnceValues(saved.encode)
-	go func() { _, _ = checkpoint() }()
-	_ = s.link.Mark(s.publishing, func() { s.keeper.save(covers, checkpoint) })
+	encode := sync.OnceValues(saved.encode)
+	go func() { _, _ = encode() }()
+	s.draft = &draft{covers, s.outflow.count, encode}
+}
+
+// commitCheckpoint has the draft take effect once the broker has every result that it covers.
+func (s *service) commitCheckpoint() {
+	if d := s.draft; d != nil && !s.lostResults && s.outflow.hasSent(d.results) {
+		s.draft = nil
+		_ = s.link.Mark(s.publishing, func() { s.keeper.save(d.records, d.encode) })
+	}
 }

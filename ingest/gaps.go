@@ -36,7 +36,8 @@ type hole struct {
 type stream struct {
 	mission string
 	last    span
-	usualMs float64
+	// usualMs follows the spacing of readings. longestMs is the widest between two messages with none lost.
+	usualMs, longestMs float64
 }
 
 type watched struct {
@@ -51,6 +52,7 @@ type watched struct {
 // queue at the broker, and cannot know what was dropped from ours. It reads no clock.
 type gapWatch struct {
 	devices map[message.Device]*watched
+	seams   []seam // oldest first
 }
 
 func (g *gapWatch) see(device message.Device, payload message.Payload, now time.Time) {
@@ -58,6 +60,9 @@ func (g *gapWatch) see(device message.Device, payload message.Payload, now time.
 	case *message.Baro:
 		if p.Seq.Valid {
 			w := g.device(device, now)
+			if w.pressure.mission == "" && p.Seq.Value > 1 {
+				g.seams = append(g.seams, seam{device, p.Mission, p.Readings[0].TimeMs, now.Add(holeWait)})
+			}
 			w.add(&w.pressure, p.Mission, span{p.Seq.Value, p.Seq.Value, p.Readings[0].TimeMs, p.Readings[len(p.Readings)-1].TimeMs}, len(p.Readings), now)
 		}
 	case *message.GNSS:
@@ -96,6 +101,7 @@ func (w *watched) add(s *stream, mission string, next span, readings int, now ti
 	if s.lost(between) {
 		w.keep(hole{between, s, mission, now.Add(holeWait)})
 	} else {
+		s.longestMs = max(s.longestMs, float64(between.lastMs-between.firstMs))
 		w.sharesCounter = w.sharesCounter || s == &w.pressure && s.usualMs > 0 && between.lastSeq > between.firstSeq+1
 	}
 	stepMs := float64(next.lastMs-s.last.lastMs) / float64(readings)

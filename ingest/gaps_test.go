@@ -46,7 +46,7 @@ func TestGaps(t *testing.T) {
 		"after a wild time":          {slices.Insert(run(pressure, 1, 3, 10), 3, pressure(3, 1e9)), "2200:0.3"},
 		"the sensor paused":          {append(run(pressure, 1), pressure(20, 90)), ""},
 	} {
-		watch, start := gapWatch{map[message.Device]*watched{}}, time.Unix(0, 0)
+		watch, start := gapWatch{devices: map[message.Device]*watched{}}, time.Unix(0, 0)
 		for _, payload := range c.messages {
 			watch.see(message.Device{}, payload, start)
 		}

@@ -56,7 +56,7 @@ type worker struct {
 func Run(ctx context.Context, config Config) error {
 	log := config.Log.With("database", config.Store.String())
 	batchMessages := config.Store.BatchPoints() / usualPointsPerMessage
-	w := worker{limits: config.Limits, gate: limit.NewGate(config.Limits), gaps: gapWatch{map[message.Device]*watched{}}, writer: writer{
+	w := worker{limits: config.Limits, gate: limit.NewGate(config.Limits), gaps: gapWatch{devices: map[message.Device]*watched{}}, writer: writer{
 		store: config.Store, deadLetterPath: config.DeadLetterPath, refusals: refusal.For("ingest", config.Log),
 		log: log, backoff: retry.New(log, "waiting for the database"), need: ops.NewNeed("ingest: the database takes no writes"),
 	}}
@@ -105,6 +105,7 @@ func (w *worker) storeAll(ctx, writing context.Context, deliveries []mqttlink.De
 			w.refusals.Note(now, d.Topic(), w.decode(d))
 		}
 		if checkGaps && w.link.Connected() {
+			w.gaps.checkSeams(ctx, w.store, now)
 			w.points = w.gaps.appendDue(w.points, now)
 		}
 		if w.dropTooFarAhead(now); len(w.points) > 0 {
@@ -144,7 +145,7 @@ func (w *worker) decode(d *mqttlink.Delivery) error {
 		if w.recovered.After(resumed) {
 			resumed = w.recovered
 		}
-		pass.Settle(payload, 0, resumed, d.Arrived)
+		pass.Settle(payload, resumed, d.Arrived)
 	}
 	w.points = store.AppendPoints(w.points, topic, payload)
 	w.gaps.see(topic.Device, payload, d.Arrived)

@@ -4,7 +4,8 @@
 #   mosquitto/run.sh SECRETS_DIR DATA_DIR
 #
 # SERVICES_LISTENER and DEVICES_LISTENER ("PORT" or "PORT ADDRESS") and REQUIRE_CLIENT_CERTS
-# (true or false) replace the values in team.conf.
+# (true or false) replace the values in team.conf. FRONT_LISTENER adds a port like the devices'
+# but without TLS, for plumb front. It must not be reachable from other machines.
 set -eu
 
 if [ $# -ne 2 ] || [ ! -r "$1/mosquitto/passwd" ]; then
@@ -41,6 +42,7 @@ sed -e "s/^listener \(1883 .*\)/listener ${SERVICES_LISTENER:-\\1}/;t" \
 	-e "s/^listener \(8883\)/listener ${DEVICES_LISTENER:-\\1}/" \
 	-e "s/^require_certificate \(.*\)/require_certificate ${REQUIRE_CLIENT_CERTS:-\\1}/" \
 	"$here/team.conf" >mosquitto.conf
+[ -z "${FRONT_LISTENER:-}" ] || printf 'listener %s\nuse_username_as_clientid true\n' "$FRONT_LISTENER" >>mosquitto.conf
 # Started as root, Mosquitto would change to a user that cannot read the copies.
 [ "$(id -u)" -ne 0 ] || echo "user root" >>mosquitto.conf
 loaded=$(fingerprint)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"slices"
@@ -102,28 +103,34 @@ func (f *subscriberFlags) load() (endpoint mqttlink.Endpoint, sites []string, er
 	return endpoint, sites, err
 }
 
-// embeddedFlags describe the embedded broker.
-type embeddedFlags struct {
+// mqttListenFlags say where and how devices connect: to the embedded broker, or to a front.
+type mqttListenFlags struct {
 	address string
 	maxRate int
 	tls     serverTLSFlags
 }
 
-func (f *embeddedFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.address, "mqtt-listen", defaultMQTTListen, "`address` of the embedded broker; port 0 picks a free one")
+func (f *mqttListenFlags) register(flags *pflag.FlagSet, server string) {
+	flags.StringVar(&f.address, "mqtt-listen", defaultMQTTListen, "`address` of "+server+"; port 0 picks a free one")
 	// A publisher empties its spool at up to 2,600 messages a second.
-	flags.IntVar(&f.maxRate, "mqtt-max-rate", 3000, "`count` of messages a second past which the embedded broker slows a device; 0 for no limit")
-	f.tls.register(flags, "mqtt-tls", "the embedded broker")
+	flags.IntVar(&f.maxRate, "mqtt-max-rate", 3000, "`count` of messages a second past which "+server+" slows a device; 0 for no limit")
+	f.tls.register(flags, "mqtt-tls", server)
 }
 
-// load leaves Dir and Log to the caller. The accounts are the console's.
-func (f *embeddedFlags) load(who *accessFlags) (config broker.Config, err error) {
-	if config.Address, config.MaxRate = f.address, f.maxRate; f.maxRate < 0 {
-		return config, errors.New("--mqtt-max-rate must be at least 0")
+// load gives nil for plain MQTT.
+func (f *mqttListenFlags) load() (*tls.Config, error) {
+	if f.maxRate < 0 {
+		return nil, errors.New("--mqtt-max-rate must be at least 0")
 	}
+	return f.tls.load()
+}
+
+// loadEmbedded leaves Dir and Log to the caller.
+func (f *mqttListenFlags) loadEmbedded(who *accessFlags) (config broker.Config, err error) {
+	config.Address, config.MaxRate = f.address, f.maxRate
 	if config.Policy, err = who.load(); err != nil {
 		return config, err
 	}
-	config.TLS, err = f.tls.load()
+	config.TLS, err = f.load()
 	return config, err
 }

@@ -19,7 +19,7 @@ type serveFlags struct {
 	database  storeFlags
 	retention retentionFlags
 	console   consoleFlags
-	embedded  embeddedFlags
+	embedded  mqttListenFlags
 	relay     relayFlags
 	phones    phonesFlags
 }
@@ -30,7 +30,7 @@ func (f *serveFlags) register(flags *pflag.FlagSet, defaultDir, dirNote string) 
 	f.database.register(flags, defaultDir, "`directory` of the embedded store and broker, and of the fuser's state"+dirNote)
 	f.retention.register(flags)
 	f.console.register(flags)
-	f.embedded.register(flags)
+	f.embedded.register(flags, "the embedded broker")
 	f.relay.register(flags)
 	f.phones.register(flags)
 }
@@ -47,7 +47,7 @@ func (f *serveFlags) load() (config server.Config, err error) {
 	if config.Relay, err = f.relay.load(); err != nil {
 		return config, err
 	}
-	config.Embedded, err = f.embedded.load(&f.console.guard.access)
+	config.Embedded, err = f.embedded.loadEmbedded(&f.console.guard.access)
 	return config, err
 }
 

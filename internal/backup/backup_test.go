@@ -93,7 +93,7 @@ func TestTheStoreIsCopiedAtOneInstant(t *testing.T) {
 }
 
 func openBroker(t *testing.T, dataDir string) string {
-	b, err := broker.Open(broker.Config{Address: "127.0.0.1:0", Dir: filepath.Join(dataDir, "broker"), Policy: access.Policy{Anonymous: true}, Log: rig.Quiet})
+	b, err := broker.Open(t.Context(), broker.Config{Address: "127.0.0.1:0", Dir: filepath.Join(dataDir, "broker"), Policy: access.Policy{Anonymous: true}, Log: rig.Quiet})
 	rig.Check(t, err)
 	t.Cleanup(b.Close)
 	b.Admit()

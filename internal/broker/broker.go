@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"plumbline/internal/access"
+	"plumbline/internal/front"
 	"plumbline/internal/mqttlink"
 	"plumbline/internal/retry"
 )
@@ -38,61 +39,85 @@ type Config struct {
 	TLS *tls.Config
 	// MaxRate is the messages a second past which a device is slowed. Zero means none.
 	MaxRate int
+	// Cluster is nil for a broker that is alone.
+	Cluster *Cluster
 	Log     *slog.Logger
 }
 
 // Broker is a running broker.
 type Broker struct {
 	server   *server.Server
-	front    *front
+	listener net.Listener
+	front    *front.Front
+	// inner is the address of NATS's own listener, once it has one.
+	inner    string
+	alone    bool
+	log      *slog.Logger
 	gate     *gate
 	services mqttlink.Endpoint
 	stop     context.CancelFunc
 	watching sync.WaitGroup
 }
 
-// Open starts to listen, if the Policy permits the address. Until Admit, only clients that use ServiceEndpoint get in.
-func Open(config Config) (*Broker, error) {
+// Open starts to listen, if the Policy permits the address. Until Admit, only clients that use
+// ServiceEndpoint get in. A node waits for its cluster until ctx ends.
+func Open(ctx context.Context, config Config) (*Broker, error) {
+	options := newOptions(config.Dir)
+	if config.Cluster != nil {
+		if err := config.Cluster.apply(options, config); err != nil {
+			return nil, err
+		}
+	}
 	listener, err := listen(config)
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{front: newFront(listener, config)}
+	b := &Broker{listener: listener, alone: config.Cluster == nil, log: config.Log}
+	b.front = front.New(front.Config{Dial: b.dialInner, Logins: config.Policy.Accounts != nil, TLS: config.TLS, MaxRate: config.MaxRate, Log: config.Log})
 	b.gate = newGate(b.front, config.Policy.Accounts, config.Log)
-	options := newOptions(config.Dir)
 	options.CustomClientAuthentication = b.gate
 	if b.server, err = server.NewServer(options); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	b.gate.server = b.server
-	ctx, stop := context.WithCancel(context.Background())
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	b.stop = stop
-	if err = b.start(config.Log); err == nil {
-		// The server writes the port it chose back into its options.
-		b.front.inner = net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))
-		b.services, err = b.newServiceEndpoint(ctx)
-	}
-	starting, giveUp := context.WithTimeout(ctx, startTimeout)
-	defer giveUp()
-	if err == nil {
-		err = b.loadRetained(starting)
-	}
-	if err == nil {
-		b.tidy()
-	}
-	if err != nil {
+	if err := b.prepare(ctx, options, config.TLS != nil); err != nil {
 		b.Close()
 		return nil, err
 	}
-	b.watching.Go(func() { b.front.accept(ctx) })
+	b.front.Serve(listener)
 	if config.Policy.Accounts != nil {
 		b.watching.Go(func() {
-			for retry.Sleep(ctx, access.RecheckEvery) == nil {
+			for retry.Sleep(running, access.RecheckEvery) == nil {
 				b.gate.expel()
 			}
 		})
 	}
 	return b, nil
+}
+
+// prepare makes NATS ready for clients.
+func (b *Broker) prepare(ctx context.Context, options *server.Options, secure bool) (err error) {
+	if err := b.start(); err != nil {
+		return err
+	}
+	// The server writes the port it chose back into its options.
+	b.inner = net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))
+	if b.services, err = b.newServiceEndpoint(secure); err != nil {
+		return err
+	}
+	if b.alone {
+		starting, giveUp := context.WithTimeout(ctx, startTimeout)
+		defer giveUp()
+		err = b.loadRetained(starting)
+	} else {
+		err = b.awaitCluster(ctx)
+	}
+	if err == nil {
+		b.tidy()
+	}
+	return err
 }
 
 func listen(config Config) (net.Listener, error) {
@@ -123,14 +148,14 @@ func newOptions(dir string) *server.Options {
 	}
 }
 
-func (b *Broker) start(log *slog.Logger) error {
-	logger := newLogger(log)
+func (b *Broker) start() error {
+	logger := newLogger(b.log)
 	b.server.SetLogger(logger, false, false)
 	b.server.Start()
 	for deadline := time.Now().Add(startTimeout); !b.server.ReadyForConnections(50 * time.Millisecond); {
 		select {
 		case err := <-logger.fatal:
-			return fmt.Errorf("the embedded broker cannot start: %w", err)
+			return fmt.Errorf("the broker cannot start: %w", err)
 		default:
 			if time.Now().After(deadline) {
 				return errors.New("the embedded broker did not start within a minute")
@@ -142,7 +167,7 @@ func (b *Broker) start(log *slog.Logger) error {
 
 // Address is where the broker listens.
 func (b *Broker) Address() *net.TCPAddr {
-	address, _ := b.front.listener.Addr().(*net.TCPAddr)
+	address, _ := b.listener.Addr().(*net.TCPAddr)
 	if address.IP.IsUnspecified() {
 		return &net.TCPAddr{IP: net.IPv4zero, Port: address.Port}
 	}
@@ -154,23 +179,25 @@ func (b *Broker) ServiceEndpoint() mqttlink.Endpoint { return b.services }
 
 // newServiceEndpoint needs no TLS: the user's certificate may not name loopback, and the services
 // have no client certificate. A phone's push, which they pass on under its own login, keeps to its pace.
-func (b *Broker) newServiceEndpoint(running context.Context) (mqttlink.Endpoint, error) {
+func (b *Broker) newServiceEndpoint(secure bool) (mqttlink.Endpoint, error) {
 	address, scheme := *b.Address(), "mqtt://"
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)
 	}
-	if b.front.tls != nil {
+	if secure {
 		scheme = "mqtts://"
 	}
 	endpoint, err := mqttlink.ParseEndpoint(scheme+address.String(), serviceUser, b.gate.password)
 	return endpoint.Through(func(ctx context.Context, user string) (net.Conn, error) {
 		if user == serviceUser {
-			return b.front.dialInner(ctx)
+			return b.dialInner(ctx)
 		}
-		near, far := net.Pipe()
-		b.front.serving.Go(func() { b.front.serve(running, far) })
-		return near, nil
+		return b.front.Pipe(), nil
 	}), err
+}
+
+func (b *Broker) dialInner(ctx context.Context) (net.Conn, error) {
+	return (&net.Dialer{KeepAlive: -1}).DialContext(ctx, "tcp", b.inner)
 }
 
 // Admit lets devices in. A message that came before the services had first subscribed would
@@ -179,11 +206,11 @@ func (b *Broker) Admit() { b.gate.admit() }
 
 // Close stops the broker.
 func (b *Broker) Close() {
-	_ = b.front.listener.Close()
 	b.stop()
 	b.watching.Wait()
-	b.front.serving.Wait()
-	if b.front.inner != "" {
+	b.front.Close()
+	_ = b.listener.Close()
+	if b.inner != "" && b.Working() {
 		b.tidy()
 	}
 	b.server.Shutdown()
@@ -191,9 +218,10 @@ func (b *Broker) Close() {
 }
 
 func (b *Broker) tidy() {
-	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
+	const patience = 10 * time.Second
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	if err := b.dropPassingQueues(ctx); err != nil {
-		b.front.log.Warn("cannot delete the queues of clients that have gone", "error", err)
+		b.log.Warn("cannot delete the queues of clients that have gone", "error", err)
 	}
 }

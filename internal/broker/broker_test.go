@@ -1,8 +1,10 @@
 package broker_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"os/exec"
 	"strings"
@@ -12,6 +14,7 @@ import (
 	"time"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
+	"github.com/eclipse/paho.mqtt.golang/packets"
 
 	"plumbline/internal/broker"
 	"plumbline/internal/mqttlink"
@@ -24,7 +27,7 @@ func TestMain(m *testing.M) {
 	if !isBroker {
 		os.Exit(m.Run())
 	}
-	running, err := broker.Open(broker.Config{Address: address, Dir: dir, Log: rig.Quiet})
+	running, err := broker.Open(context.Background(), broker.Config{Address: address, Dir: dir, Log: rig.Quiet})
 	if err != nil {
 		panic(err)
 	}
@@ -99,7 +102,7 @@ func TestNothingAcknowledgedIsLostThroughKill(t *testing.T) {
 
 func TestRefusesToStartOffLoopbackWithoutALogin(t *testing.T) {
 	for _, address := range []string{":0", "0.0.0.0:0", "[::]:0"} {
-		running, err := broker.Open(broker.Config{Address: address, Dir: t.TempDir(), Log: rig.Quiet})
+		running, err := broker.Open(t.Context(), broker.Config{Address: address, Dir: t.TempDir(), Log: rig.Quiet})
 		if err == nil {
 			running.Close()
 		}
@@ -114,7 +117,7 @@ func TestOwnServicesGetThroughTLSWithoutTheUsersCertificates(t *testing.T) {
 	files, _ := rig.Certificates(t)
 	secure, err := files.Server()
 	rig.Check(t, err)
-	running, err := broker.Open(broker.Config{Address: "127.0.0.1:0", Dir: t.TempDir(), TLS: secure, Log: rig.Quiet})
+	running, err := broker.Open(t.Context(), broker.Config{Address: "127.0.0.1:0", Dir: t.TempDir(), TLS: secure, Log: rig.Quiet})
 	rig.Check(t, err)
 	defer running.Close()
 	link := mqttlink.Open(mqttlink.Config{Broker: running.ServiceEndpoint(), ClientID: "inside", Log: rig.Quiet})
@@ -125,4 +128,17 @@ func TestOwnServicesGetThroughTLSWithoutTheUsersCertificates(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+func TestOnlyTheFrontLeadsIn(t *testing.T) {
+	t.Parallel()
+	var log rig.Output
+	running, err := broker.Open(t.Context(), broker.Config{Address: "127.0.0.1:0", Dir: t.TempDir(), Log: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))})
+	rig.Check(t, err)
+	defer running.Close()
+	running.Admit()
+	anonymous(running.Address().String(), "device", false).connect(t)
+	if _, err := anonymous(log.Await(t, `MQTT clients on mqtt://(127\.0\.0\.1:\d+)`), "sneak", false).try(t); !errors.Is(err, packets.ErrorRefusedNotAuthorised) {
+		t.Errorf("at NATS's own listener: %v", err)
+	}
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"plumbline/internal/access"
+	"plumbline/internal/front"
 	"plumbline/internal/mqttlink"
 )
 
@@ -32,7 +33,7 @@ type guest struct {
 // gate decides who connects, and with what permissions.
 type gate struct {
 	server *server.Server
-	front  *front
+	front  *front.Front
 	// accounts is nil if anyone may do anything.
 	accounts *access.Accounts
 	// password is that of this process's services.
@@ -48,7 +49,7 @@ type gate struct {
 	holders map[string]uint64
 }
 
-func newGate(front *front, accounts *access.Accounts, log *slog.Logger) *gate {
+func newGate(front *front.Front, accounts *access.Accounts, log *slog.Logger) *gate {
 	g := &gate{
 		front: front, accounts: accounts, password: access.NewSecret(), open: make(chan struct{}), log: log, logNews: rate.NewLimiter(1, 20),
 		guests: map[uint64]guest{}, holders: map[string]uint64{},
@@ -59,19 +60,14 @@ func newGate(front *front, accounts *access.Accounts, log *slog.Logger) *gate {
 
 // Check implements server.Authentication.
 func (g *gate) Check(client server.ClientAuthentication) bool {
-	own := subtle.ConstantTimeCompare([]byte(client.GetOpts().Password), []byte(g.password)) == 1
-	from := g.front.caller(client.RemoteAddress())
-	if from == nil {
-		return own
+	if subtle.ConstantTimeCompare([]byte(client.GetOpts().Password), []byte(g.password)) == 1 {
+		return true
 	}
-	if !own && !g.lets(client, from) {
+	// Whoever came straight to NATS's own listener has passed neither TLS nor the pacing.
+	from := g.front.Caller(client.RemoteAddress())
+	if from == nil {
 		return false
 	}
-	from.admit()
-	return true
-}
-
-func (g *gate) lets(client server.ClientAuthentication, from *caller) bool {
 	select {
 	case <-g.open:
 	case <-time.After(admitTimeout):
@@ -80,16 +76,16 @@ func (g *gate) lets(client server.ClientAuthentication, from *caller) bool {
 	if g.accounts == nil {
 		return true
 	}
-	err := g.logIn(client, from)
+	err := g.logIn(client)
 	if err != nil && g.logNews.Allow() {
 		// An unknown name stays out of the log: it may be a password in the wrong place.
 		known, _ := g.accounts.Roster().Find(client.GetOpts().Username)
-		g.log.Warn("login refused", "name", known.Name, "from", from.address, "error", err)
+		g.log.Warn("login refused", "name", known.Name, "from", from, "error", err)
 	}
 	return err == nil
 }
 
-func (g *gate) logIn(client server.ClientAuthentication, from *caller) error {
+func (g *gate) logIn(client server.ClientAuthentication) error {
 	account, found := g.accounts.Machine(client.GetOpts().Username, client.GetOpts().Password)
 	if !found {
 		return errors.New("no device or service has this name and password")
@@ -103,7 +99,6 @@ func (g *gate) logIn(client server.ClientAuthentication, from *caller) error {
 		return err
 	}
 	if account.Role == access.Device {
-		from.device = new(account.Device())
 		allowed := account.Permissions()
 		client.RegisterUser(&server.User{
 			Username:    account.Name,

@@ -37,7 +37,7 @@ func sameTopics(t *testing.T, got, want []string) {
 }
 
 func TestADevicePublishesOnlyItsOwnRawTopics(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		watcher, device := tm.as("plumb").connect(t, "#"), tm.as("depot.anna").connect(t)
 		for _, topic := range others {
 			for qos := range byte(3) {
@@ -55,7 +55,7 @@ func TestADevicePublishesOnlyItsOwnRawTopics(t *testing.T) {
 }
 
 func TestAWillForgesNothing(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		watcher := tm.as("plumb").connect(t, "#")
 		for _, topic := range append(slices.Clone(others[:8]), anna+"status") {
 			l := tm.as("depot.anna")
@@ -74,7 +74,7 @@ func TestAWillForgesNothing(t *testing.T) {
 }
 
 func TestADeviceReadsOnlyItsOwnTopics(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		service := tm.as("plumb").connect(t)
 		foreign := []string{ben + "estimate", "plumb/v1/yard/anna/estimate", "plumb/v1/depot/site/plan", "owntracks/depot/ben", "plumb/fusers"}
 		for _, topic := range foreign {
@@ -88,7 +88,7 @@ func TestADeviceReadsOnlyItsOwnTopics(t *testing.T) {
 }
 
 func TestStrangersAreRefusedAndNoPasswordIsLogged(t *testing.T) {
-	onBoth(t, true, func(t *testing.T, tm *team) {
+	onEach(t, true, func(t *testing.T, tm *team) {
 		tm.add("kim", access.Commander)
 		tm.add("depot.cleo", access.Device)
 		tm.as("depot.cleo").connect(t)
@@ -120,7 +120,7 @@ func TestStrangersAreRefusedAndNoPasswordIsLogged(t *testing.T) {
 }
 
 func TestADeviceCannotTakeOverASession(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		durable := func(id string) login {
 			l := tm.as("plumb")
 			l.options.SetClientID(id).SetCleanSession(false)
@@ -149,7 +149,7 @@ func TestADeviceCannotTakeOverASession(t *testing.T) {
 }
 
 func TestAddingAndRevokingTakeEffectAtOnce(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		watcher, bystander, lost := tm.as("plumb").connect(t, "#"), tm.as("depot.ben").connect(t), tm.as("depot.anna").connect(t)
 		old := tm.passwords["depot.anna"]
 		// Added again before the broker can have looked: only the password differs.
@@ -173,7 +173,7 @@ func TestAddingAndRevokingTakeEffectAtOnce(t *testing.T) {
 }
 
 func TestAnAbsentServiceKeepsItsQueueThroughRestartAndReload(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		service := func() login {
 			l := tm.as("plumb")
 			l.options.SetClientID(mqttlink.ClientID("ingest")).SetCleanSession(false)
@@ -201,7 +201,7 @@ func TestAnAbsentServiceKeepsItsQueueThroughRestartAndReload(t *testing.T) {
 }
 
 func TestAPayloadOverTheServicesLimitStillReachesThem(t *testing.T) {
-	onBoth(t, false, func(t *testing.T, tm *team) {
+	onEach(t, false, func(t *testing.T, tm *team) {
 		watcher := tm.as("plumb").connect(t, "#")
 		rig.Check(t, finish(tm.as("depot.anna").connect(t).Publish(anna+"baro", 1, false, make([]byte, 1<<20+1))))
 		watcher.await(anna + "baro")

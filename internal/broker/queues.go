@@ -39,8 +39,8 @@ func (b *Broker) consumers(streamName string) (all []*server.ConsumerInfo, err e
 	return all, nil
 }
 
-// dropPassingQueues deletes every queue but those of durable sessions, and must have the server
-// to itself. After a kill NATS leaves them, and each then keeps all later messages on the disk.
+// dropPassingQueues deletes the queues of clients that had no durable session here, while no
+// client is connected. After a kill NATS leaves them, and each then keeps all later messages on the disk.
 // At a stop NATS deletes them as it closes, and if that comes second it empties all the others too.
 func (b *Broker) dropPassingQueues(ctx context.Context) error {
 	queues, err := b.consumers(messageStream)
@@ -53,8 +53,9 @@ func (b *Broker) dropPassingQueues(ctx context.Context) error {
 	}
 	defer conn.Close()
 	for _, queue := range queues {
-		durable, err := isDurable(ctx, conn, queue.Name)
-		if err == nil && !durable {
+		owner, err := sessionOf(ctx, conn, queue.Name)
+		// In a cluster, a queue without a session may be one that another node is making.
+		if err == nil && (owner == nil && b.alone || owner != nil && owner.Clean && (b.alone || owner.Origin == b.server.NodeName())) {
 			// It may be gone already, so the answer does not matter.
 			_, err = conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiConsumerDeleteT, messageStream, queue.Name), nil)
 		}
@@ -74,32 +75,41 @@ func (b *Broker) dropPassingQueues(ctx context.Context) error {
 	}
 }
 
-func isDurable(ctx context.Context, conn *nats.Conn, queue string) (bool, error) {
+// session is NATS's record of a client.
+type session struct {
+	// Origin is the node at which it last connected.
+	Origin string                           `json:"origin"`
+	Clean  bool                             `json:"clean"`
+	Queues map[string]server.ConsumerConfig `json:"cons"`
+}
+
+// sessionOf returns nil for a queue that belongs to none.
+func sessionOf(ctx context.Context, conn *nats.Conn, queue string) (*session, error) {
 	clientHash, _, _ := strings.Cut(queue, "_")
 	// A struct of strings and numbers always encodes.
 	request, _ := json.Marshal(server.JSApiMsgGetRequest{LastFor: sessionPrefix + clientHash})
 	reply, err := conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiMsgGetT, sessionStream), request)
 	if err != nil {
-		return false, err
+		return nil, err
 	}
 	var stored server.JSApiMsgGetResponse
-	err = errors.Join(json.Unmarshal(reply.Data, &stored), stored.ToError())
+	if err := json.Unmarshal(reply.Data, &stored); err != nil {
+		return nil, err
+	}
 	if server.IsNatsErr(stored.ToError(), server.JSNoMessageFoundErr) {
-		return false, nil
-	} else if err != nil {
-		return false, err
+		return nil, nil
 	}
-	var session struct {
-		Clean bool                             `json:"clean"`
-		Cons  map[string]server.ConsumerConfig `json:"cons"`
+	if stored.Message == nil {
+		return nil, errors.Join(errors.New("no session is in the answer"), stored.ToError())
 	}
-	if err := json.Unmarshal(stored.Message.Data, &session); err != nil {
-		return false, err
+	var owner session
+	if err := json.Unmarshal(stored.Message.Data, &owner); err != nil {
+		return nil, err
 	}
-	for _, subscription := range session.Cons {
+	for _, subscription := range owner.Queues {
 		if subscription.Durable == queue {
-			return !session.Clean, nil
+			return &owner, nil
 		}
 	}
-	return false, nil
+	return nil, nil
 }

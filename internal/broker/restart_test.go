@@ -25,7 +25,7 @@ func TestAStopKeepsTheQueuesWhoeverIsLeaving(t *testing.T) {
 	config := broker.Config{Address: rig.FreeAddress(t), Dir: t.TempDir(), Log: rig.Quiet}
 	var sent []string
 	for round := 0; ; round++ {
-		running, err := broker.Open(config)
+		running, err := broker.Open(t.Context(), config)
 		rig.Check(t, err)
 		running.Admit()
 		if round == restarts {

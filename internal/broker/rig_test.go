@@ -19,11 +19,12 @@ import (
 	"plumbline/internal/access"
 	"plumbline/internal/broker"
 	"plumbline/internal/certs"
+	"plumbline/internal/front"
 	"plumbline/internal/secrets"
 	rig "plumbline/internal/testrig"
 )
 
-// team is a deployment with a running broker of either kind.
+// team is a deployment with a running broker of any kind.
 type team struct {
 	t   *testing.T
 	dir secrets.Dir
@@ -34,10 +35,10 @@ type team struct {
 	log          func() string
 }
 
-// onBoth runs a test against the embedded broker and against Mosquitto, with the devices depot.anna, depot.ben and yard.anna.
-func onBoth(t *testing.T, clientCerts bool, test func(*testing.T, *team)) {
+// onEach runs a test against the embedded broker, and against Mosquitto bare and behind a front, with the devices depot.anna, depot.ben and yard.anna.
+func onEach(t *testing.T, clientCerts bool, test func(*testing.T, *team)) {
 	t.Parallel()
-	for _, kind := range []string{"embedded", "mosquitto"} {
+	for _, kind := range []string{"embedded", "mosquitto", "front"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
 			deployment := rig.Deployment(t)
@@ -48,10 +49,13 @@ func onBoth(t *testing.T, clientCerts bool, test func(*testing.T, *team)) {
 			password, err := os.ReadFile(filepath.Join(tm.dir.Folder(secrets.StackLogin), "password"))
 			rig.Check(t, err)
 			tm.passwords[secrets.StackLogin] = strings.TrimSpace(string(password))
-			if kind == "embedded" {
+			switch kind {
+			case "embedded":
 				tm.useEmbedded(clientCerts)
-			} else {
-				tm.useMosquitto(deployment, clientCerts)
+			case "mosquitto":
+				tm.useMosquitto(deployment, tm.outer, fmt.Sprint("REQUIRE_CLIENT_CERTS=", clientCerts))
+			default:
+				tm.useFront(deployment, clientCerts)
 			}
 			tm.start()
 			test(t, tm)
@@ -59,21 +63,27 @@ func onBoth(t *testing.T, clientCerts bool, test func(*testing.T, *team)) {
 	}
 }
 
-func (tm *team) useEmbedded(clientCerts bool) {
-	t, root, output := tm.t, string(tm.dir), &rig.Output{}
-	config := broker.Config{Address: tm.outer, Dir: t.TempDir(), Log: slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: slog.LevelDebug}))}
-	files := certs.Files{Cert: filepath.Join(root, "tls/server.crt"), Key: filepath.Join(root, "tls/server.key")}
+func (tm *team) serverTLS(clientCerts bool) *tls.Config {
+	files := certs.Files{Cert: filepath.Join(string(tm.dir), "tls/server.crt"), Key: filepath.Join(string(tm.dir), "tls/server.key")}
 	if clientCerts {
 		files.CA = tm.dir.CA()
 	}
+	config, err := files.Server()
+	rig.Check(tm.t, err)
+	return config
+}
+
+func (tm *team) useEmbedded(clientCerts bool) {
+	t, root, output := tm.t, string(tm.dir), &rig.Output{}
+	config := broker.Config{
+		Address: tm.outer, Dir: t.TempDir(), TLS: tm.serverTLS(clientCerts), Log: slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: slog.LevelDebug})),
+	}
 	var err error
-	config.TLS, err = files.Server()
-	rig.Check(t, err)
 	config.Policy.Accounts, err = access.Open(filepath.Join(root, "accounts/accounts.json"), config.Log)
 	rig.Check(t, err)
 	tm.log = output.String
 	tm.start = func() {
-		running, err := broker.Open(config)
+		running, err := broker.Open(t.Context(), config)
 		rig.Check(t, err)
 		running.Admit()
 		tm.stop = sync.OnceFunc(running.Close)
@@ -81,12 +91,22 @@ func (tm *team) useEmbedded(clientCerts bool) {
 	}
 }
 
-func (tm *team) useMosquitto(deployment string, clientCerts bool) {
+func (tm *team) useMosquitto(deployment, devices, setting string) {
 	tm.inner = rig.FreeAddress(tm.t)
 	tm.start = func() {
-		p := rig.TeamMosquitto(tm.t, deployment, tm.inner, tm.outer, fmt.Sprint("REQUIRE_CLIENT_CERTS=", clientCerts))
+		p := rig.TeamMosquitto(tm.t, deployment, tm.inner, devices, setting)
 		tm.log, tm.stop = p.Stderr.String, func() { p.Stop(tm.t, syscall.SIGTERM) }
 	}
+}
+
+func (tm *team) useFront(deployment string, clientCerts bool) {
+	t, behind := tm.t, rig.FreeAddress(tm.t)
+	tm.useMosquitto(deployment, rig.FreeAddress(t), "FRONT_LISTENER="+rig.Listener(t, behind))
+	listener, err := net.Listen("tcp", tm.outer)
+	rig.Check(t, err)
+	f := front.New(front.Config{Dial: rig.Endpoint(t, behind).Dial, Logins: true, TLS: tm.serverTLS(clientCerts), Log: rig.Quiet})
+	t.Cleanup(f.Close)
+	f.Serve(listener)
 }
 
 func (tm *team) add(name string, role access.Role) {

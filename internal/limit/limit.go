@@ -64,7 +64,9 @@ type account struct {
 	seen   time.Time
 	// excused counts what has been free since the outage that ended at resumed.
 	excused float64
-	resumed time.Time
+	// excusing is whether the last message was free, and so is what it causes.
+	excusing bool
+	resumed  time.Time
 	// newestMs is the latest sample time of pressure, of fixes and of status.
 	newestMs [3]int64
 }
@@ -104,9 +106,9 @@ func (g *Gate) Admit(topic message.Topic, payloadBytes int, now time.Time) (Pass
 	return pass, nil
 }
 
-// Settle charges for the messages that an admitted one caused. But new samples from before
-// resumed, when the service's own last outage ended, are free: the broker sends those in a rush.
-func (p Pass) Settle(payload message.Payload, caused int, resumed, now time.Time) {
+// Settle makes the message free if it has new samples from before resumed, when the service's
+// own last outage ended: the broker sends those in a rush.
+func (p Pass) Settle(payload message.Payload, resumed, now time.Time) {
 	var timeMs int64
 	var stream int
 	switch payload := payload.(type) {
@@ -122,11 +124,21 @@ func (p Pass) Settle(payload message.Payload, caused int, resumed, now time.Time
 		a.resumed, a.excused = resumed, 0
 	}
 	age := resumed.Sub(time.UnixMilli(timeMs))
-	if timeMs > a.newestMs[stream] && age > 0 && age < oldestBacklog && now.Sub(resumed) < catchUp && a.excused < mostBacklogUnits {
-		a.newestMs[stream], a.credit, a.excused = timeMs, a.credit+p.units, a.excused+p.units+float64(caused)
-		return
+	a.excusing = timeMs > a.newestMs[stream] && age > 0 && age < oldestBacklog && now.Sub(resumed) < catchUp && a.excused < mostBacklogUnits
+	if a.excusing {
+		a.newestMs[stream], a.credit, a.excused = timeMs, a.credit+p.units, a.excused+p.units
 	}
-	a.credit -= float64(caused)
+}
+
+// Charge counts a message that the device's readings have caused, at once or after a wait.
+func (g *Gate) Charge(device message.Device) {
+	switch a := g.accounts[device]; {
+	case a == nil:
+	case a.excusing:
+		a.excused++
+	default:
+		a.credit--
+	}
 }
 
 func (g *Gate) tidy(now time.Time) {

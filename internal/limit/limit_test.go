@@ -5,9 +5,12 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"plumbline/fuser/model"
 	"plumbline/internal/limit"
 	"plumbline/internal/message"
+	rig "plumbline/internal/testrig"
 )
 
 var start = time.UnixMilli(1765000000000)
@@ -27,7 +30,10 @@ func cause(err error) message.Cause {
 func rush(gate *limit.Gate, device string, payloadBytes, caused int, sampleMs func(i int64) int64, now time.Time) (admitted int) {
 	for i := range int64(10_000) {
 		if pass, err := gate.Admit(topic(device), payloadBytes, now); err == nil {
-			pass.Settle(&message.GNSS{Fix: model.Fix{TimeMs: sampleMs(i)}}, caused, start, now)
+			pass.Settle(&message.GNSS{Fix: model.Fix{TimeMs: sampleMs(i)}}, start, now)
+			for range caused {
+				gate.Charge(topic(device).Device)
+			}
 			admitted++
 		}
 	}
@@ -86,5 +92,26 @@ func TestTimesAhead(t *testing.T) {
 	config, hourOnMs := limit.Config{MaxAhead: time.Hour}, start.Add(time.Hour).UnixMilli()
 	if config.CheckTime(hourOnMs, start) != nil || cause(config.CheckTime(hourOnMs+1, start)) != limit.TooFarAhead || (limit.Config{}).CheckTime(7e12, start) != nil {
 		t.Error("the limit is not at one hour, or zero is not none")
+	}
+}
+
+func TestPaceKeepsEachDeviceToItsRate(t *testing.T) {
+	rig.Property(t, func(r *rapid.T) {
+		perS, costs := rapid.SampledFrom([]int{1, 40, 4000}).Draw(r, "perS"), rapid.SliceOfN(rapid.IntRange(1, 2000), 1, 100).Draw(r, "costs")
+		pace, flood, now, spent := limit.NewPace(perS), topic("flood").Device, start, 0
+		for _, cost := range costs {
+			now = now.Add(pace.Wait(flood, now))
+			if want := max(time.Duration(spent)*time.Second/time.Duration(perS)-100*time.Millisecond, 0); now.Sub(start) != want {
+				r.Fatalf("%d units took %v, want %v", spent, now.Sub(start), want)
+			}
+			pace.Spend(flood, cost, now)
+			if spent += cost; pace.Wait(topic("other").Device, now) != 0 {
+				r.Fatal("another device waits")
+			}
+		}
+	})
+	unlimited := limit.NewPace(0)
+	if unlimited.Spend(topic("d").Device, 1e6, start); unlimited.Wait(topic("d").Device, start) != 0 {
+		t.Error("zero is a limit")
 	}
 }

@@ -134,8 +134,8 @@ func (e Endpoint) String() string {
 	return strings.Join(urls, ",")
 }
 
-// dial replaces paho's dialler, which cannot be cancelled and obeys ALL_PROXY. It tries each node once.
-func (e Endpoint) dial(ctx context.Context) (net.Conn, error) {
+// Dial replaces paho's dialler, which cannot be cancelled and obeys ALL_PROXY. It tries each node once.
+func (e Endpoint) Dial(ctx context.Context) (net.Conn, error) {
 	if e.shortcut != nil {
 		return e.shortcut(ctx, e.user)
 	}

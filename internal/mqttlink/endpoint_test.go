@@ -43,7 +43,7 @@ func TestDialMovesOnFromADeadNodeAndFromALostConnection(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, want := range []int{1, 2, 1} {
-		conn, err := endpoint.dial(t.Context())
+		conn, err := endpoint.Dial(t.Context())
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -9,9 +9,9 @@ import (
 
 // Head is what the start of a packet tells.
 type Head struct {
-	// SizeBytes is that of the whole packet.
-	SizeBytes  int
-	Subscribes bool
+	// SizeBytes is that of the whole packet, and BodyStart that of its fixed header.
+	SizeBytes, BodyStart int
+	Subscribes           bool
 	// Topic is empty unless the packet publishes, on a topic that fits the reader's buffer.
 	Topic string
 }
@@ -31,7 +31,7 @@ func PeekHead(in *bufio.Reader) (Head, error) {
 	}
 	bodyBytes, _ := binary.Uvarint(start[1:])
 	kind, topicStart := start[0]>>4, len(start)+2
-	head := Head{SizeBytes: len(start) + int(bodyBytes), Subscribes: kind == packets.Subscribe}
+	head := Head{SizeBytes: len(start) + int(bodyBytes), BodyStart: len(start), Subscribes: kind == packets.Subscribe}
 	if kind != packets.Publish || topicStart > head.SizeBytes {
 		return head, nil
 	}

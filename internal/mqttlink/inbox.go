@@ -95,9 +95,9 @@ func (in *inbox) put(deliveries []Delivery, from *receipts) {
 	}
 	in.meters.received.Add(float64(len(deliveries)))
 	in.meters.waiting.Add(float64(len(in.waiting) - before))
-	signal(in.wake)
+	retry.Wake(in.wake)
 	if from.room() == 0 {
-		signal(in.deep)
+		retry.Wake(in.deep)
 	}
 }
 
@@ -121,12 +121,12 @@ func (in *inbox) Take(limit int) []Delivery {
 	}
 	if clear(in.waiting[:n]); n < len(in.waiting) {
 		in.waiting = in.waiting[n:]
-		signal(in.wake)
+		retry.Wake(in.wake)
 	} else {
 		in.waiting = in.waiting[:0]
 	}
 	in.meters.waiting.Sub(float64(n))
-	signal(in.roomy)
+	retry.Wake(in.roomy)
 	return taken
 }
 

@@ -132,11 +132,3 @@ func (l *Link) setConnected(up bool) {
 }
 
 func newSignal() chan struct{} { return make(chan struct{}, 1) }
-
-// signal wakes whoever waits on a channel of capacity 1, without ever blocking.
-func signal(wake chan struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}

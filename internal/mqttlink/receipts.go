@@ -1,6 +1,10 @@
 package mqttlink
 
-import "sync"
+import (
+	"sync"
+
+	"plumbline/internal/retry"
+)
 
 // receipts is what one connection owes the broker. It is safe for concurrent use.
 type receipts struct {
@@ -35,7 +39,7 @@ func (r *receipts) settle(id uint16) {
 		r.open[id/8] &^= bit
 		r.count--
 		r.toSend = appendAck(r.toSend, id)
-		signal(r.wake)
+		retry.Wake(r.wake)
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
+
+	"plumbline/internal/retry"
 )
 
 const (
@@ -24,6 +26,9 @@ const (
 	// farewellTimeout is how long the broker may take to read the last acknowledgements.
 	farewellTimeout = 500 * time.Millisecond
 )
+
+// ErrLoginRefused is a broker that is there, and says no.
+var ErrLoginRefused = errors.New("the broker refuses the login")
 
 // answer is the broker's word on a subscription, or else on the message with this id.
 type answer struct {
@@ -43,7 +48,7 @@ type session struct {
 
 // runSession makes one connection, and returns why it ended.
 func (l *Link) runSession(ctx context.Context) error {
-	conn, err := l.config.Broker.dial(ctx)
+	conn, err := l.config.Broker.Dial(ctx)
 	if err != nil {
 		return err
 	}
@@ -103,8 +108,11 @@ func (s *session) connect() error {
 	if reply[0] != packets.Connack<<4 || !known {
 		return errMalformed
 	}
+	if reply[3] == packets.ErrRefusedServerUnavailable {
+		return fmt.Errorf("the broker is not ready: %w", refusal)
+	}
 	if refusal != nil {
-		return fmt.Errorf("the broker refuses the login: %w", refusal)
+		return fmt.Errorf("%w: %w", ErrLoginRefused, refusal)
 	}
 	return s.conn.SetDeadline(time.Time{})
 }
@@ -143,7 +151,7 @@ func (s *session) pump(ctx context.Context) error {
 			out = l.appendUnacked(out)
 		}
 		if l.sending() && s.holding.Load() {
-			signal(l.roomy)
+			retry.Wake(l.roomy)
 		}
 		out = s.receipts.appendDue(out)
 		if err := s.write(out); err != nil {

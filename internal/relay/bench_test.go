@@ -15,7 +15,7 @@ import (
 func BenchmarkEventToWebhook(b *testing.B) {
 	b.Run("mosquitto", func(b *testing.B) { timeEvents(b, mosquitto(b)) })
 	b.Run("embedded", func(b *testing.B) {
-		embedded, err := broker.Open(broker.Config{Address: "127.0.0.1:0", Dir: b.TempDir(), Log: rig.Quiet})
+		embedded, err := broker.Open(b.Context(), broker.Config{Address: "127.0.0.1:0", Dir: b.TempDir(), Log: rig.Quiet})
 		rig.Check(b, err)
 		b.Cleanup(embedded.Close)
 		embedded.Admit()

@@ -69,3 +69,11 @@ func Outlast(ctx context.Context, grace time.Duration) (context.Context, context
 		cancel()
 	}
 }
+
+// Wake signals whoever waits on a channel of capacity 1, without ever blocking.
+func Wake(waiter chan<- struct{}) {
+	select {
+	case waiter <- struct{}{}:
+	default:
+	}
+}

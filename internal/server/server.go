@@ -3,14 +3,11 @@ package server
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
 
-	"github.com/gofrs/flock"
 	"golang.org/x/sync/errgroup"
 
 	"plumbline/fuser"
@@ -42,7 +39,7 @@ type Config struct {
 }
 
 // Run serves until ctx ends.
-func Run(ctx context.Context, config Config) (err error) {
+func Run(ctx context.Context, config Config) error {
 	config.Fuser.StateDir, config.Relay.StateDir = filepath.Join(config.DataDir, "fuser"), filepath.Join(config.DataDir, "relay")
 	if config.Broker != nil {
 		// The page must be there to say that the broker is not.
@@ -50,22 +47,14 @@ func Run(ctx context.Context, config Config) (err error) {
 		address, _, _ := strings.Cut(config.Broker.String(), ",")
 		return runServices(ctx, config, *config.Broker, address, func() {})
 	}
-	lock := flock.New(filepath.Join(config.DataDir, "lock"))
-	if locked, err := lock.TryLock(); !locked {
-		return errors.Join(fmt.Errorf("%s is in use by another plumb: give this one its own --data", config.DataDir), err)
-	}
-	defer func() { err = errors.Join(err, lock.Unlock()) }()
-	config.Embedded.Dir, config.Embedded.Log = filepath.Join(config.DataDir, "broker"), config.Log.With("service", "broker")
-	embedded, err := broker.Open(config.Embedded)
-	if err != nil {
-		return err
-	}
-	defer embedded.Close()
-	endpoint := embedded.ServiceEndpoint()
-	scheme, _, _ := strings.Cut(endpoint.String(), "://")
-	return runServices(ctx, config, endpoint, scheme+"://"+embedded.Address().String(), func() {
-		embedded.Admit()
-		config.Announce(endpoint.String())
+	config.Embedded.Log = config.Log.With("service", "broker")
+	return withBroker(ctx, config.Embedded, config.DataDir, func(embedded *broker.Broker) error {
+		endpoint := embedded.ServiceEndpoint()
+		scheme, _, _ := strings.Cut(endpoint.String(), "://")
+		return runServices(ctx, config, endpoint, scheme+"://"+embedded.Address().String(), func() {
+			embedded.Admit()
+			config.Announce(endpoint.String())
+		})
 	})
 }
 

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"plumbline/internal/retry"
 )
 
 const (
@@ -92,10 +94,7 @@ func (s *Spool) append(topic string, payload []byte) error {
 	current.bytes += int64(n)
 	current.waiting++
 	s.latest[topic] = Record{topic, payload, Position{current.number, current.bytes}}
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
+	retry.Wake(s.wake)
 	if s.syncing == nil {
 		s.syncing = time.AfterFunc(syncEvery, s.sync)
 	}

@@ -1,0 +1,87 @@
+package fuser
+
+import (
+	"time"
+
+	"plumbline/internal/limit"
+	"plumbline/internal/message"
+)
+
+// maxDeferred bounds the results that wait, over all devices. It is more than one device can
+// cause within the limits; past it they go out unpaced.
+const maxDeferred = 250_000
+
+// result is an estimate or an event. Its number says how many came before it.
+type result struct {
+	number  uint64
+	topic   message.Topic
+	payload message.Payload
+}
+
+// outflow paces each device's results, and keeps them in order. One message can hold hours of
+// readings, whose estimates would else keep everyone's waiting at the broker. It reads no clock.
+type outflow struct {
+	send publishFunc
+	pace *limit.Pace
+	// deferred has no empty queue.
+	deferred      map[message.Device][]result
+	deferredCount int
+	// count is how many results there have been.
+	count uint64
+}
+
+func newOutflow(perS int, send publishFunc) *outflow {
+	return &outflow{send: send, pace: limit.NewPace(perS), deferred: map[message.Device][]result{}}
+}
+
+func (o *outflow) add(topic message.Topic, payload message.Payload, now time.Time) {
+	queue := o.deferred[topic.Device]
+	if o.count++; queue == nil && o.pace.Wait(topic.Device, now) == 0 {
+		o.pace.Spend(topic.Device, 1, now)
+		o.send(topic, payload)
+		return
+	}
+	o.deferred[topic.Device] = append(queue, result{o.count - 1, topic, payload})
+	if o.deferredCount++; o.deferredCount > maxDeferred {
+		o.sendNext(topic.Device)
+	}
+}
+
+// release sends the results whose turn has come.
+func (o *outflow) release(now time.Time) {
+	for device := range o.deferred {
+		for o.deferred[device] != nil && o.pace.Wait(device, now) == 0 {
+			o.pace.Spend(device, 1, now)
+			o.sendNext(device)
+		}
+	}
+}
+
+// drain sends everything.
+func (o *outflow) drain() {
+	for device := range o.deferred {
+		for o.deferred[device] != nil {
+			o.sendNext(device)
+		}
+	}
+}
+
+func (o *outflow) sendNext(device message.Device) {
+	queue := o.deferred[device]
+	o.send(queue[0].topic, queue[0].payload)
+	queue[0] = result{}
+	o.deferredCount--
+	if o.deferred[device] = queue[1:]; len(queue) == 1 {
+		delete(o.deferred, device)
+	}
+}
+
+// hasSent reports whether the first so many results have all gone out.
+func (o *outflow) hasSent(count uint64) bool {
+	for _, queue := range o.deferred {
+		if queue[0].number < count {
+			return false
+		}
+	}
+	return true
+}

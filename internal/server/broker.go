@@ -1,0 +1,49 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"plumbline/internal/broker"
+	"plumbline/internal/ops"
+	"plumbline/internal/retry"
+)
+
+// withBroker runs the embedded broker for as long as use takes.
+func withBroker(ctx context.Context, config broker.Config, dataDir string, use func(*broker.Broker) error) (err error) {
+	lock := flock.New(filepath.Join(dataDir, "lock"))
+	if locked, err := lock.TryLock(); !locked {
+		return errors.Join(fmt.Errorf("%s is in use by another plumb: give this one its own --data", dataDir), err)
+	}
+	defer func() { err = errors.Join(err, lock.Unlock()) }()
+	config.Dir = filepath.Join(dataDir, "broker")
+	embedded, err := broker.Open(ctx, config)
+	if err != nil {
+		if ctx.Err() != nil {
+			return nil
+		}
+		return err
+	}
+	defer embedded.Close()
+	return use(embedded)
+}
+
+// RunBroker runs the embedded broker alone until ctx ends. dataDir must exist.
+func RunBroker(ctx context.Context, config broker.Config, dataDir string, announce func(url string)) error {
+	need := ops.NewNeed("broker: it is starting, or is cut off from its cluster")
+	defer need.Drop()
+	return withBroker(ctx, config, dataDir, func(embedded *broker.Broker) error {
+		embedded.Admit()
+		need.Set(true)
+		announce(embedded.ServiceEndpoint().String())
+		for retry.Sleep(ctx, time.Second) == nil {
+			need.Set(embedded.Working())
+		}
+		return nil
+	})
+}
