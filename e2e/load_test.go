@@ -123,10 +123,10 @@ func BenchmarkLatency(b *testing.B) {
 		devices int
 		batch   time.Duration
 	}{
-		{"mosquitto", 50, short}, {"mosquitto", 500, short}, {"mosquitto", 750, short}, {"mosquitto", 1000, long}, {"mosquitto", 1250, long},
+		{"mosquitto", 50, short}, {"mosquitto", 500, short}, {"mosquitto", 750, short}, {"mosquitto", 1000, long}, {"mosquitto", 1250, long}, {"mosquitto", 1500, long},
 		{"front", 500, short}, {"front", 1000, long},
-		{"serve", 500, short}, {"serve", 750, short}, {"serve", 1000, long},
-		{"cluster", 250, long},
+		{"serve", 500, short}, {"serve", 750, short}, {"serve", 1000, short}, {"serve", 1000, long}, {"serve", 1250, long},
+		{"cluster", 500, long}, {"cluster", 750, long},
 	} {
 		b.Run(fmt.Sprintf("%s-%d-%v", c.kind, c.devices, c.batch), func(b *testing.B) {
 			s := startStack(b, c.kind, c.batch)
