@@ -136,3 +136,21 @@ func TestTwoFusersOnOneSiteSaySo(t *testing.T) {
 		t.Error("a fuser with a site of its own complains")
 	}
 }
+
+// NATS gives each site's queue a window, but the client only one, and holds back what does not fit until its ack_wait.
+func TestAFuserOfSeveralSitesCatchesUpInOrder(t *testing.T) {
+	t.Parallel()
+	data, sites := t.TempDir(), []string{"north", "south", "west"}
+	broker := plumb(t, "broker", "--mqtt-listen=127.0.0.1:0").Stdout.Await(t, `Broker: (\S+)\n`)
+	fuser := connected(t, "fuser", "--broker", broker, "--site", strings.Join(sites, ","), "--state", t.TempDir())
+	stopCleanly(t, fuser, syscall.SIGTERM)
+	walk := rig.WriteFile(t, "walk.csv", rig.Recording(towerWalk(8)))
+	for _, site := range sites {
+		connected(t, "ingest", "--broker", broker, "--site", site, "--data", filepath.Join(data, site))
+		publish(t, broker, walk, "--site", site)
+	}
+	fuser.Again(t)
+	for _, site := range sites {
+		checkStoredAt(t, openData(t, filepath.Join(data, site)), site, walk)
+	}
+}

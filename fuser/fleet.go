@@ -57,6 +57,10 @@ func (f *fleet) Doubt() {
 // receive returns the decoded payload, if there is one, and why any of it was refused.
 func (f *fleet) receive(in *input) (message.Payload, error) {
 	f.hear(in.at)
+	// A broker that sends one message again may be holding back others, of any device.
+	if in.repeated && in.at.Add(redeliveryWait).Sub(f.patientUntil) > time.Second {
+		f.bePatient(in.at)
+	}
 	payload, err := f.decoder.Decode(in.topic, in.payload, in.at)
 	return payload, cmp.Or(err, f.route(in, payload))
 }
@@ -148,10 +152,9 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 	if resumed = !f.deafSince.IsZero(); resumed {
 		for _, d := range f.devices {
 			d.sequencer.postpone(f.deafSince, now)
-			d.sequencer.patientUntil = now.Add(redeliveryWait)
 		}
 		if !f.latest.IsZero() {
-			f.patientUntil = now.Add(redeliveryWait)
+			f.bePatient(now)
 		}
 		f.deafSince, f.listening = time.Time{}, now
 	}
@@ -160,6 +163,13 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 	}
 	f.latest = now
 	return resumed
+}
+
+func (f *fleet) bePatient(now time.Time) {
+	f.patientUntil = now.Add(redeliveryWait)
+	for _, d := range f.devices {
+		d.sequencer.patientUntil = f.patientUntil
+	}
 }
 
 // sweep releases the readings that have waited long enough, and notices silence.

@@ -342,3 +342,13 @@ func TestRedeliveriesAreNotTakenForAClockThatWasSet(t *testing.T) {
 		t.Errorf("%d estimates are made again", len(b.Estimates)-before)
 	}
 }
+
+func TestAMessageIsWaitedForWhileTheBrokerSendsOthersAgain(t *testing.T) {
+	all := messages(rig.Readings(sim.PaperSensor, new(sim.Route).Stay(30)), "m", true)
+	b := newBench(t, track.Robust).deliver(t, all[:30], "d")
+	for _, m := range all[31:] {
+		b.apply(input{topic: message.Topic{Device: message.Device{Site: "s", Name: "other"}, Kind: message.KindReference}, payload: []byte(`{"pa":1e5}`), repeated: true})
+		b.deliver(t, []sent{m}, "d")
+	}
+	b.deliver(t, all[30:31], "d").wantStory(t, "")
+}

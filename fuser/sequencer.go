@@ -11,8 +11,8 @@ const (
 	briefHold = 40 * time.Millisecond
 	// dormantAfter is the silence after which a sensor is no longer waited for.
 	dormantAfter = 10 * time.Second
-	// maxHeld bounds a device's memory while a backlog pours in.
-	maxHeld = 40_000
+	// maxHeld bounds a device's memory while a backlog pours in. Much more of one can come while a message is sent again.
+	maxHeld, maxHeldPatiently = 40_000, 400_000
 	// redeliveryWait is how long a numbered message is waited for after an outage. NATS sends
 	// again what was on its way only after its ack_wait, and newer messages first.
 	redeliveryWait = 5 * time.Second
@@ -73,8 +73,8 @@ func (s *sequencer) release(now time.Time) (passed bool) {
 		}
 		head := &own.pending[0]
 		complete := head.TimeMs() <= ripeMs && own.continues() && other.hasNothingBefore(&head.Reading, now)
-		awaited := !complete && (head.TimeMs() > expiredMs || now.Before(s.patientUntil) && (own.awaitsNumber() || other.awaitsNumber()))
-		if awaited && len(own.pending)+len(other.pending) <= maxHeld {
+		held, patient := len(own.pending)+len(other.pending), now.Before(s.patientUntil) && (own.awaitsNumber() || other.awaitsNumber())
+		if !complete && (head.TimeMs() > expiredMs && held <= maxHeld || patient && held <= maxHeldPatiently) {
 			return passed
 		}
 		s.pass(own)
