@@ -34,6 +34,10 @@ func kill(t *testing.T, name string, p **rig.Process, signal os.Signal) fault {
 	}}
 }
 
+func fillDisk(t *testing.T, name string, p **rig.Process) fault {
+	return fault{"full disk under " + name, func() func() { return (*p).FillDisk(t) }}
+}
+
 // cut first lets some bytes get stuck in the cable, so that they are lost with it.
 func cut(name string, cable *rig.Cable) fault {
 	return fault{"cut " + name, func() func() {
@@ -61,9 +65,17 @@ func walkThrough(t *testing.T, broker string, db store.Store, faults ...fault) {
 	pause := func() { time.Sleep(time.Duration(rng.IntN(600)) * time.Millisecond) }
 	cable, spool, readings := rig.NewCable(t, broker), t.TempDir(), towerWalk(*chaosRounds)
 	var publisher *rig.Process
+	rerun := func() {
+		publisher.Kill(t)
+		publisher = publisher.Again(t)
+	}
 	faults = append(faults, cut("publisher", cable), fault{"killed publisher", func() func() {
 		publisher.Kill(t)
-		return func() { publisher = publisher.Again(t) }
+		return rerun
+	}}, fault{"full disk under publisher", func() func() {
+		// That ends a replay, with an error.
+		publisher.FillDisk(t)
+		return rerun
 	}})
 
 	var due []fault
@@ -97,12 +109,30 @@ func TestRandomFaultsLoseNothingWithMosquitto(t *testing.T) {
 	walkThrough(t, broker, openInflux(t, database, "plumb"),
 		kill(t, "fuser", &fuser, syscall.SIGKILL), kill(t, "fuser", &fuser, syscall.SIGKILL), kill(t, "ingest", &ingest, syscall.SIGKILL),
 		kill(t, "influxd", &influxd, syscall.SIGKILL), kill(t, "mosquitto", &mosquitto, syscall.SIGTERM),
-		cut("fuser", toFuser), cut("ingest", toIngest), cut("database", toDatabase))
+		cut("fuser", toFuser), cut("ingest", toIngest), cut("database", toDatabase), fillDisk(t, "fuser", &fuser))
 }
 
 func TestRandomFaultsLoseNothingWithServe(t *testing.T) {
 	t.Parallel()
 	broker, data := rig.FreeAddress(t), t.TempDir()
 	server := serve(t, "serve", "--mqtt-listen", broker, "--data", data).Process
-	walkThrough(t, broker, openData(t, data), kill(t, "serve", &server, syscall.SIGKILL), kill(t, "serve", &server, syscall.SIGKILL), kill(t, "serve", &server, syscall.SIGTERM))
+	walkThrough(t, broker, openData(t, data),
+		kill(t, "serve", &server, syscall.SIGKILL), kill(t, "serve", &server, syscall.SIGKILL), kill(t, "serve", &server, syscall.SIGTERM), fillDisk(t, "serve", &server))
+}
+
+func TestAFullDiskUnderServeIsReportedAndLosesNothing(t *testing.T) {
+	t.Parallel()
+	data, metrics, walk := t.TempDir(), rig.FreeAddress(t), rig.WriteFile(t, "walk.csv", rig.Recording(towerWalk(1)))
+	server := serve(t, "serve", "--data", data, "--metrics-listen", metrics)
+	publisher, db := plumb(t, publisherArgs(server.broker, walk, "--speed", "15")...), openData(t, data)
+	awaitPoints(t, db, store.Baro, 100)
+	free := server.FillDisk(t)
+	server.Stderr.Await(t, "the broker takes no messages")
+	fail(t, "broker: its disk takes no writes", "health", "--metrics-listen", metrics)
+	free()
+	if code := publisher.Wait(t); code != 0 {
+		t.Fatalf("the publisher exits with %d", code)
+	}
+	checkStored(t, db, walk)
+	succeed(t, "health", "--metrics-listen", metrics)
 }

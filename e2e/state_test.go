@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -97,13 +96,13 @@ func TestADamagedCheckpointIsSetAsideAndTheFloorDoubted(t *testing.T) {
 	}
 }
 
-// A limit on the size of files fails writes as a full disk does.
 func TestAFullDiskUnderTheFuserIsReportedAndLosesNothing(t *testing.T) {
 	t.Parallel()
 	u := climbToFloor7(t)
 	stopCleanly(t, u.fuser, syscall.SIGTERM)
 	metrics := rig.FreeAddress(t)
-	cramped := rig.Start(t, exec.Command("sh", "-c", `ulimit -f 2 && exec "$@"`, "sh", binary, "fuser", "--broker", u.broker, "--state", u.state, "--metrics-listen", metrics))
+	cramped := connected(t, "fuser", "--broker", u.broker, "--state", u.state, "--metrics-listen", metrics)
+	cramped.FillDisk(t)
 	lastMs := u.send(t, 200)
 	cramped.Stderr.Await(t, "cannot write the state")
 	fail(t, "its state cannot be written", "health", "--metrics-listen", metrics)

@@ -8,25 +8,16 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"strconv"
+	"os"
+	"path/filepath"
 	"sync"
-	"time"
-
-	"github.com/nats-io/nats-server/v2/server"
+	"sync/atomic"
 
 	"plumbline/internal/access"
 	"plumbline/internal/front"
 	"plumbline/internal/mqttlink"
+	"plumbline/internal/ops"
 	"plumbline/internal/retry"
-)
-
-const (
-	startTimeout = time.Minute
-	// syncEvery bounds what a power cut loses. A killed process loses nothing, since a message
-	// is written before it is acknowledged.
-	syncEvery = 2 * time.Second
-	// maxPacketBytes is above the services' own limit, so that it is they who refuse, and count, a large payload.
-	maxPacketBytes = 2 << 20
 )
 
 // Config describes a broker.
@@ -46,78 +37,41 @@ type Config struct {
 
 // Broker is a running broker.
 type Broker struct {
-	server   *server.Server
+	config   Config
 	listener net.Listener
 	front    *front.Front
-	// inner is the address of NATS's own listener, once it has one.
-	inner    string
-	alone    bool
-	log      *slog.Logger
-	gate     *gate
+	// engine is nil while it is being replaced.
+	engine   atomic.Pointer[engine]
 	services mqttlink.Endpoint
+	// password is that of this process's services.
+	password string
+	admitted chan struct{}
+	need     *ops.Need
 	stop     context.CancelFunc
 	watching sync.WaitGroup
 }
 
 // Open starts to listen, if the Policy permits the address. Until Admit, only clients that use
 // ServiceEndpoint get in. A node waits for its cluster until ctx ends.
-func Open(ctx context.Context, config Config) (*Broker, error) {
-	options := newOptions(config.Dir)
-	if config.Cluster != nil {
-		if err := config.Cluster.apply(options, config); err != nil {
-			return nil, err
-		}
-	}
-	listener, err := listen(config)
-	if err != nil {
+func Open(ctx context.Context, config Config) (b *Broker, err error) {
+	b = &Broker{config: config, password: access.NewSecret(), admitted: make(chan struct{})}
+	if b.listener, err = listen(config); err != nil {
 		return nil, err
 	}
-	b := &Broker{listener: listener, alone: config.Cluster == nil, log: config.Log}
-	b.front = front.New(front.Config{Dial: b.dialInner, Logins: config.Policy.Accounts != nil, TLS: config.TLS, MaxRate: config.MaxRate, Log: config.Log})
-	b.gate = newGate(b.front, config.Policy.Accounts, config.Log)
-	options.CustomClientAuthentication = b.gate
-	if b.server, err = server.NewServer(options); err != nil {
-		return nil, errors.Join(err, listener.Close())
-	}
-	b.gate.server = b.server
+	b.need = ops.NewNeed("broker: its disk takes no writes, or it is cut off from its cluster")
+	b.front = front.New(front.Config{Dial: b.dial, Logins: config.Policy.Accounts != nil, TLS: config.TLS, MaxRate: config.MaxRate, Log: config.Log})
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	b.stop = stop
-	if err := b.prepare(ctx, options, config.TLS != nil); err != nil {
+	if b.services, err = b.newServiceEndpoint(); err == nil {
+		err = b.startEngine(ctx)
+	}
+	if err != nil {
 		b.Close()
 		return nil, err
 	}
-	b.front.Serve(listener)
-	if config.Policy.Accounts != nil {
-		b.watching.Go(func() {
-			for retry.Sleep(running, access.RecheckEvery) == nil {
-				b.gate.expel()
-			}
-		})
-	}
+	b.front.Serve(b.listener)
+	b.watching.Go(func() { b.watch(running) })
 	return b, nil
-}
-
-// prepare makes NATS ready for clients.
-func (b *Broker) prepare(ctx context.Context, options *server.Options, secure bool) (err error) {
-	if err := b.start(); err != nil {
-		return err
-	}
-	// The server writes the port it chose back into its options.
-	b.inner = net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))
-	if b.services, err = b.newServiceEndpoint(secure); err != nil {
-		return err
-	}
-	if b.alone {
-		starting, giveUp := context.WithTimeout(ctx, startTimeout)
-		defer giveUp()
-		err = b.loadRetained(starting)
-	} else {
-		err = b.awaitCluster(ctx)
-	}
-	if err == nil {
-		b.tidy()
-	}
-	return err
 }
 
 func listen(config Config) (net.Listener, error) {
@@ -135,34 +89,45 @@ func listen(config Config) (net.Listener, error) {
 	return listener, nil
 }
 
-func newOptions(dir string) *server.Options {
-	return &server.Options{
-		// The name identifies the sessions on disk, so it must never change.
-		ServerName: "plumb", DontListen: true, NoSigs: true,
-		JetStream: true, StoreDir: dir, SyncInterval: syncEvery, MaxPayload: maxPacketBytes,
-		MQTT: server.MQTTOpts{
-			Host: "127.0.0.1", Port: server.RANDOM_PORT, AuthTimeout: (admitTimeout + time.Second).Seconds(),
-			// NATS sends unacknowledged messages again only after this, and not on reconnection; the fuser waits 5 s for them.
-			AckWait: 2 * time.Second,
-		},
+func (b *Broker) startEngine(ctx context.Context) error {
+	e, err := startEngine(ctx, b.config, newGate(b.front, b.password, b.admitted, b.config), b.services)
+	b.engine.Store(e)
+	b.need.Set(err == nil)
+	return err
+}
+
+// watch expels revoked accounts, and replaces an engine whose disk has failed: NATS never tries again.
+func (b *Broker) watch(ctx context.Context) {
+	backoff := retry.New(b.config.Log, "the broker takes no messages, so they wait at the devices: free some room on the disk")
+	for retry.Sleep(ctx, access.RecheckEvery) == nil {
+		e := b.engine.Load()
+		if b.need.Set(e != nil && e.working()); e != nil {
+			if e.gate.expel(); !e.logger.diskFailed.Load() {
+				continue
+			}
+		}
+		err := checkRoom(b.config.Dir)
+		if err == nil {
+			if b.engine.Store(nil); e != nil {
+				e.stop()
+			}
+			err = b.startEngine(ctx)
+		}
+		if err != nil {
+			_ = backoff.Wait(ctx, err)
+			continue
+		}
+		backoff.Reset()
+		b.config.Log.Info("the broker can write again")
 	}
 }
 
-func (b *Broker) start() error {
-	logger := newLogger(b.log)
-	b.server.SetLogger(logger, false, false)
-	b.server.Start()
-	for deadline := time.Now().Add(startTimeout); !b.server.ReadyForConnections(50 * time.Millisecond); {
-		select {
-		case err := <-logger.fatal:
-			return fmt.Errorf("the broker cannot start: %w", err)
-		default:
-			if time.Now().After(deadline) {
-				return errors.New("the embedded broker did not start within a minute")
-			}
-		}
-	}
-	return nil
+// checkRoom wants enough to start on, and to go on for a while.
+func checkRoom(dir string) error {
+	const enoughBytes = 8 << 20
+	path := filepath.Join(dir, "room")
+	defer func() { _ = os.Remove(path) }()
+	return os.WriteFile(path, make([]byte, enoughBytes), 0o600)
 }
 
 // Address is where the broker listens.
@@ -179,30 +144,33 @@ func (b *Broker) ServiceEndpoint() mqttlink.Endpoint { return b.services }
 
 // newServiceEndpoint needs no TLS: the user's certificate may not name loopback, and the services
 // have no client certificate. A phone's push, which they pass on under its own login, keeps to its pace.
-func (b *Broker) newServiceEndpoint(secure bool) (mqttlink.Endpoint, error) {
+func (b *Broker) newServiceEndpoint() (mqttlink.Endpoint, error) {
 	address, scheme := *b.Address(), "mqtt://"
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)
 	}
-	if secure {
+	if b.config.TLS != nil {
 		scheme = "mqtts://"
 	}
-	endpoint, err := mqttlink.ParseEndpoint(scheme+address.String(), serviceUser, b.gate.password)
+	endpoint, err := mqttlink.ParseEndpoint(scheme+address.String(), serviceUser, b.password)
 	return endpoint.Through(func(ctx context.Context, user string) (net.Conn, error) {
 		if user == serviceUser {
-			return b.dialInner(ctx)
+			return b.dial(ctx)
 		}
 		return b.front.Pipe(), nil
 	}), err
 }
 
-func (b *Broker) dialInner(ctx context.Context) (net.Conn, error) {
-	return (&net.Dialer{KeepAlive: -1}).DialContext(ctx, "tcp", b.inner)
+func (b *Broker) dial(ctx context.Context) (net.Conn, error) {
+	if e := b.engine.Load(); e != nil {
+		return e.dial(ctx)
+	}
+	return nil, errors.New("the broker is starting again")
 }
 
-// Admit lets devices in. A message that came before the services had first subscribed would
-// be acknowledged and yet reach nobody.
-func (b *Broker) Admit() { b.gate.admit() }
+// Admit lets devices in, and may be called once. A message that came before the services had
+// first subscribed would be acknowledged and yet reach nobody.
+func (b *Broker) Admit() { close(b.admitted) }
 
 // Close stops the broker.
 func (b *Broker) Close() {
@@ -210,18 +178,8 @@ func (b *Broker) Close() {
 	b.watching.Wait()
 	b.front.Close()
 	_ = b.listener.Close()
-	if b.inner != "" && b.Working() {
-		b.tidy()
+	if e := b.engine.Swap(nil); e != nil {
+		e.stop()
 	}
-	b.server.Shutdown()
-	b.server.WaitForShutdown()
-}
-
-func (b *Broker) tidy() {
-	const patience = 10 * time.Second
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	if err := b.dropPassingQueues(ctx); err != nil {
-		b.log.Warn("cannot delete the queues of clients that have gone", "error", err)
-	}
+	b.need.Drop()
 }

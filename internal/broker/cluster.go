@@ -12,6 +12,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
+	"plumbline/internal/mqttlink"
 	"plumbline/internal/retry"
 )
 
@@ -68,15 +69,16 @@ func (c *Cluster) apply(options *server.Options, config Config) error {
 }
 
 // awaitCluster returns once this node can serve, however long the others take to start.
-func (b *Broker) awaitCluster(ctx context.Context) error {
+func (e *engine) awaitCluster(ctx context.Context, services mqttlink.Endpoint) error {
 	const attemptTimeout = 15 * time.Second
-	backoff := retry.New(b.log, "waiting for the cluster")
+	backoff := retry.New(e.log, "waiting for the cluster")
 	for {
 		err := errors.New("it has no leader: are the other nodes running, with the same --cluster-password?")
-		if b.Working() {
-			attempt, giveUp := context.WithTimeout(ctx, attemptTimeout)
-			err = b.loadRetained(attempt)
-			giveUp()
+		if e.logger.diskFailed.Load() {
+			return errors.New("the broker's disk takes no writes")
+		}
+		if e.working() {
+			err = e.loadRetained(ctx, services, attemptTimeout)
 		}
 		if err == nil {
 			return nil
@@ -86,6 +88,3 @@ func (b *Broker) awaitCluster(ctx context.Context) error {
 		}
 	}
 }
-
-// Working reports false while the broker is a node that is cut off from most of its cluster.
-func (b *Broker) Working() bool { return b.server.JetStreamIsCurrent() }

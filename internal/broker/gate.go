@@ -38,8 +38,7 @@ type gate struct {
 	accounts *access.Accounts
 	// password is that of this process's services.
 	password string
-	open     chan struct{}
-	admit    func()
+	open     <-chan struct{}
 	log      *slog.Logger
 	logNews  *rate.Limiter
 
@@ -49,13 +48,11 @@ type gate struct {
 	holders map[string]uint64
 }
 
-func newGate(front *front.Front, accounts *access.Accounts, log *slog.Logger) *gate {
-	g := &gate{
-		front: front, accounts: accounts, password: access.NewSecret(), open: make(chan struct{}), log: log, logNews: rate.NewLimiter(1, 20),
+func newGate(front *front.Front, password string, open <-chan struct{}, config Config) *gate {
+	return &gate{
+		front: front, accounts: config.Policy.Accounts, password: password, open: open, log: config.Log, logNews: rate.NewLimiter(1, 20),
 		guests: map[uint64]guest{}, holders: map[string]uint64{},
 	}
-	g.admit = sync.OnceFunc(func() { close(g.open) })
-	return g
 }
 
 // Check implements server.Authentication.
@@ -134,6 +131,9 @@ func (g *gate) connected(connection uint64) bool { return g.server.GetClient(con
 
 // expel cuts the connections of revoked accounts, and forgets those that have ended.
 func (g *gate) expel() {
+	if g.accounts == nil {
+		return
+	}
 	roster, revoked := g.accounts.Roster(), map[uint64]guest{}
 	g.mu.Lock()
 	for connection, who := range g.guests {

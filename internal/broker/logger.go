@@ -3,16 +3,22 @@ package broker
 import (
 	"fmt"
 	"log/slog"
+	"regexp"
 	"strings"
+	"sync/atomic"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"golang.org/x/time/rate"
 )
 
+var givingUp = regexp.MustCompile(`(?i)critical write error|will be DISABLED|resource limits exceeded`)
+
 // logger implements server.Logger.
 type logger struct {
 	log   *slog.Logger
 	fatal chan error
+	// diskFailed is whether NATS has given up writing, which only its log tells in every case.
+	diskFailed atomic.Bool
 	// warnings are limited because any client can cause one with each packet.
 	warnings *rate.Limiter
 }
@@ -27,6 +33,10 @@ func (*logger) Debugf(string, ...any)             {}
 func (*logger) Tracef(string, ...any)             {}
 
 func (l *logger) Warnf(format string, v ...any) {
+	// The format is NATS's own, whereas the values may be a client's.
+	if givingUp.MatchString(format) {
+		l.diskFailed.Store(true)
+	}
 	// The gate has logged a refused login already, without the name, which may be a misplaced password.
 	if text := fmt.Sprintf(format, v...); !strings.Contains(text, server.ErrAuthentication.Error()) && l.warnings.Allow() {
 		l.log.Warn(fmt.Sprintf("%.500s", text))

@@ -24,8 +24,8 @@ const (
 	pollEvery = 20 * time.Millisecond
 )
 
-func (b *Broker) consumers(streamName string) (all []*server.ConsumerInfo, err error) {
-	info, err := b.server.Jsz(&server.JSzOptions{Accounts: true, Streams: true, Consumer: true})
+func (e *engine) consumers(streamName string) (all []*server.ConsumerInfo, err error) {
+	info, err := e.server.Jsz(&server.JSzOptions{Accounts: true, Streams: true, Consumer: true})
 	if err != nil {
 		return nil, err
 	}
@@ -42,12 +42,12 @@ func (b *Broker) consumers(streamName string) (all []*server.ConsumerInfo, err e
 // dropPassingQueues deletes the queues of clients that had no durable session here, while no
 // client is connected. After a kill NATS leaves them, and each then keeps all later messages on the disk.
 // At a stop NATS deletes them as it closes, and if that comes second it empties all the others too.
-func (b *Broker) dropPassingQueues(ctx context.Context) error {
-	queues, err := b.consumers(messageStream)
+func (e *engine) dropPassingQueues(ctx context.Context) error {
+	queues, err := e.consumers(messageStream)
 	if err != nil {
 		return err
 	}
-	conn, err := nats.Connect("", nats.InProcessServer(b.server), nats.UserInfo(serviceUser, b.gate.password), nats.NoReconnect())
+	conn, err := nats.Connect("", nats.InProcessServer(e.server), nats.UserInfo(serviceUser, e.gate.password), nats.NoReconnect())
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (b *Broker) dropPassingQueues(ctx context.Context) error {
 	for _, queue := range queues {
 		owner, err := sessionOf(ctx, conn, queue.Name)
 		// In a cluster, a queue without a session may be one that another node is making.
-		if err == nil && (owner == nil && b.alone || owner != nil && owner.Clean && (b.alone || owner.Origin == b.server.NodeName())) {
+		if err == nil && (owner == nil && e.alone || owner != nil && owner.Clean && (e.alone || owner.Origin == e.server.NodeName())) {
 			// It may be gone already, so the answer does not matter.
 			_, err = conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiConsumerDeleteT, messageStream, queue.Name), nil)
 		}
@@ -65,7 +65,7 @@ func (b *Broker) dropPassingQueues(ctx context.Context) error {
 	}
 	// A deletion that NATS began by itself may still be running.
 	for {
-		info, err := b.server.Jsz(nil)
+		info, err := e.server.Jsz(nil)
 		if err != nil || info.API.Inflight == 0 {
 			return err
 		}

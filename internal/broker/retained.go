@@ -14,12 +14,14 @@ import (
 
 // loadRetained returns once subscribers will get the retained messages. NATS begins to read
 // them at its first MQTT connection, and takes subscriptions meanwhile, which then miss them.
-func (b *Broker) loadRetained(ctx context.Context) error {
+func (e *engine) loadRetained(ctx context.Context, services mqttlink.Endpoint, timeout time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
 	began := time.Now()
-	err := mqttlink.Probe(ctx, b.services, mqttlink.ClientID("broker"))
+	err := mqttlink.Probe(ctx, services, mqttlink.ClientID("broker"))
 	for loading := true; loading && err == nil; {
 		// The last pause is for the messages that are read, but still on their way inside the server.
-		if loading, err = b.loadingRetained(began); err == nil {
+		if loading, err = e.loadingRetained(began); err == nil {
 			err = retry.Sleep(ctx, pollEvery)
 		}
 	}
@@ -29,7 +31,7 @@ func (b *Broker) loadRetained(ctx context.Context) error {
 	return nil
 }
 
-func (b *Broker) loadingRetained(since time.Time) (bool, error) {
-	readers, err := b.consumers(retainedStream)
+func (e *engine) loadingRetained(since time.Time) (bool, error) {
+	readers, err := e.consumers(retainedStream)
 	return slices.ContainsFunc(readers, func(r *server.ConsumerInfo) bool { return !r.Created.Before(since) && r.NumPending > 0 }), err
 }

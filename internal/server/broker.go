@@ -5,13 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"time"
 
 	"github.com/gofrs/flock"
 
 	"plumbline/internal/broker"
-	"plumbline/internal/ops"
-	"plumbline/internal/retry"
 )
 
 // withBroker runs the embedded broker for as long as use takes.
@@ -35,15 +32,10 @@ func withBroker(ctx context.Context, config broker.Config, dataDir string, use f
 
 // RunBroker runs the embedded broker alone until ctx ends. dataDir must exist.
 func RunBroker(ctx context.Context, config broker.Config, dataDir string, announce func(url string)) error {
-	need := ops.NewNeed("broker: it is starting, or is cut off from its cluster")
-	defer need.Drop()
 	return withBroker(ctx, config, dataDir, func(embedded *broker.Broker) error {
 		embedded.Admit()
-		need.Set(true)
 		announce(embedded.ServiceEndpoint().String())
-		for retry.Sleep(ctx, time.Second) == nil {
-			need.Set(embedded.Working())
-		}
+		<-ctx.Done()
 		return nil
 	})
 }

@@ -99,3 +99,16 @@ func (p *Process) Again(t testing.TB) *Process {
 	t.Helper()
 	return Start(t, &exec.Cmd{Path: p.cmd.Path, Args: p.cmd.Args, Env: p.cmd.Env, Dir: p.cmd.Dir})
 }
+
+// FillDisk fails every write of the process to a file, as a full disk does, until free is called.
+func (p *Process) FillDisk(t testing.TB) (free func()) {
+	t.Helper()
+	limit := func(size string) {
+		output, err := exec.Command(Program(t, "prlimit", "util-linux"), "--pid", fmt.Sprint(p.cmd.Process.Pid), "--fsize="+size+":").CombinedOutput()
+		if err != nil && !strings.Contains(string(output), "No such process") {
+			t.Fatalf("%s: %v", output, err)
+		}
+	}
+	limit("0")
+	return func() { limit("unlimited") }
+}
