@@ -176,9 +176,12 @@ func checkStoredAt(t *testing.T, db store.Store, site, recording string, flags .
 	events := replayed[model.Event](t, append(flags, recording, "--events")...)
 	storedEvents := awaitPoints(t, db, store.Event, len(events))
 	for _, p := range storedEvents {
-		if !slices.Contains(events, p.AsEvent().Event) || len(storedEvents) != len(events) {
-			t.Fatalf("stored event %+v, of %d, is not one of replay's %+v", p.AsEvent(), len(storedEvents), events)
+		if !slices.Contains(events, p.AsEvent().Event) {
+			t.Errorf("stored event %+v is not one of replay's", p.AsEvent())
 		}
+	}
+	if len(storedEvents) != len(events) {
+		t.Fatalf("%d events are stored, but replay gives %d", len(storedEvents), len(events))
 	}
 	return estimates
 }

@@ -31,6 +31,8 @@ type hole struct {
 	stream  *stream
 	mission string
 	due     time.Time
+	// confirmed is whether the store lacks it too.
+	confirmed bool
 }
 
 type stream struct {
@@ -99,7 +101,7 @@ func (w *watched) add(s *stream, mission string, next span, readings int, now ti
 	}
 	between := span{s.last.lastSeq, next.firstSeq, s.last.lastMs, next.firstMs}
 	if s.lost(between) {
-		w.keep(hole{between, s, mission, now.Add(holeWait)})
+		w.keep(hole{span: between, stream: s, mission: mission, due: now.Add(holeWait)})
 	} else {
 		s.longestMs = max(s.longestMs, float64(between.lastMs-between.firstMs))
 		w.sharesCounter = w.sharesCounter || s == &w.pressure && s.usualMs > 0 && between.lastSeq > between.firstSeq+1
@@ -125,7 +127,7 @@ func (w *watched) fill(s *stream, late span) {
 	w.holes = slices.Delete(w.holes, i, i+1)
 	for _, rest := range []span{{h.firstSeq, late.firstSeq, h.firstMs, late.firstMs}, {late.lastSeq, h.lastSeq, late.lastMs, h.lastMs}} {
 		if s.lost(rest) {
-			w.keep(hole{rest, s, h.mission, h.due})
+			w.keep(hole{span: rest, stream: s, mission: h.mission, due: h.due})
 		}
 	}
 }
@@ -140,19 +142,19 @@ func (w *watched) report(gap span) {
 	w.reported = append(w.reported[max(0, len(w.reported)-maxHoles+1):], gap)
 }
 
-// appendDue adds a data_gap for each hole that has stayed open, and that no other one covers.
+// appendDue adds a data_gap for each confirmed hole that no other one covers.
 func (g *gapWatch) appendDue(points []store.Point, now time.Time) []store.Point {
 	for device, w := range g.devices {
 		// An outage takes both streams, and is one gap: that of the pressure, as the fuser has it.
 		for _, s := range []*stream{&w.pressure, &w.fixes} {
 			for _, h := range w.holes {
-				if h.stream == s && w.isDue(h, now) && (s == &w.pressure || !w.sharesCounter) && !slices.ContainsFunc(w.reported, h.overlaps) {
+				if h.stream == s && h.confirmed && (s == &w.pressure || !w.sharesCounter) && !slices.ContainsFunc(w.reported, h.overlaps) {
 					w.report(h.span)
 					points = h.appendEvent(points, device)
 				}
 			}
 		}
-		w.holes = slices.DeleteFunc(w.holes, func(h hole) bool { return w.isDue(h, now) })
+		w.holes = slices.DeleteFunc(w.holes, func(h hole) bool { return h.confirmed })
 		if now.Sub(w.seen) > limit.IdleAfter && len(g.devices) > maxIdleWatched {
 			delete(g.devices, device)
 		}

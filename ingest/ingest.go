@@ -104,10 +104,6 @@ func (w *worker) storeAll(ctx, writing context.Context, deliveries []mqttlink.De
 			now = d.Arrived
 			w.refusals.Note(now, d.Topic(), w.decode(d))
 		}
-		if checkGaps && w.link.Connected() {
-			w.gaps.checkSeams(ctx, w.store, now)
-			w.points = w.gaps.appendDue(w.points, now)
-		}
 		if w.dropTooFarAhead(now); len(w.points) > 0 {
 			if !w.write(ctx, writing, w.points) {
 				return false
@@ -120,9 +116,19 @@ func (w *worker) storeAll(ctx, writing context.Context, deliveries []mqttlink.De
 			delivery.Ack()
 		}
 		if deliveries = deliveries[taken:]; len(deliveries) == 0 {
-			return true
+			return !checkGaps || w.storeGaps(ctx, writing, now)
 		}
 	}
+}
+
+func (w *worker) storeGaps(ctx, writing context.Context, now time.Time) (stored bool) {
+	// What was on its way when the last connection ended may still come.
+	if !w.link.Connected() || now.Sub(w.link.Since()) < holeWait {
+		return true
+	}
+	w.gaps.confirm(ctx, w.store, now)
+	events := w.gaps.appendDue(nil, now)
+	return len(events) == 0 || w.write(ctx, writing, events)
 }
 
 func (w *worker) decode(d *mqttlink.Delivery) error {
