@@ -122,8 +122,7 @@ func TestAClusterWithLoginsLosesNothingAndLetsNoStrangerIn(t *testing.T) {
 
 func TestTwoFusersOnOneSiteSaySo(t *testing.T) {
 	t.Parallel()
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	const complaint = "another fuser serves the same site"
 	apart := connected(t, "fuser", "--broker", broker, "--site", "east")
 	for _, fuser := range []*rig.Process{

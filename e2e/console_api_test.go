@@ -264,8 +264,7 @@ func TestPlansAndNamesOutliveTheBrokerAndTheConsole(t *testing.T) {
 func TestConsoleKeepsViewersAndStrangersInTheirPlace(t *testing.T) {
 	t.Parallel()
 	crew := enrolCrew(t)
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	url := plumb(t, "console", "--broker", broker, "--listen=127.0.0.1:0", "--accounts", filepath.Join(crew.dir, "secrets", "accounts", "accounts.json")).Stdout.Await(t, `Console: (\S+)\n`)
 	stranger := newConsoleAPI(t, url)
 	viewer, commander := stranger, stranger

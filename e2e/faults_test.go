@@ -117,8 +117,7 @@ func TestFuserSubscribesAgainAfterABrokerRestart(t *testing.T) {
 
 func TestPublisherStatusIsRetainedAndHasAWill(t *testing.T) {
 	t.Parallel()
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	publisher := plumb(t, publisherArgs(broker, roundTripFile(t), "--speed", "1")...)
 	publisher.Stderr.Await(t, "msg=connected")
 	client := rig.Connect(t, broker, "plumb/v1/hall/phone/status")

@@ -56,8 +56,7 @@ func TestAFloodIsSlowedAndTheNextDeviceIsNot(t *testing.T) {
 			address, metrics := rig.FreeAddress(t), rig.FreeAddress(t)
 			args := []string{kind, "--mqtt-listen", address, "--mqtt-max-rate", "2", "--metrics-listen", metrics}
 			if kind == "front" {
-				behind := rig.FreeAddress(t)
-				rig.Mosquitto(t, behind)
+				behind := rig.FreeMosquitto(t)
 				args = append(args, "--broker", behind)
 			}
 			p, client := plumb(t, args...), rig.Connect(t, address, "plumb/v1/+/good/baro")

@@ -222,8 +222,7 @@ var witAcceleration = rig.Summed(0x55, 0x51, 0, 0, 0, 0, 0, 8, 0, 0)
 
 func TestBaudRatesAreFoundAndDevicesSetUp(t *testing.T) {
 	t.Parallel()
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	receiver := atBaud(t, unix.B115200, func() []byte {
 		return append(rig.NavPVT(rig.Located(time.Now().UnixMilli())), wire.EncodeUBX(0x0500, []byte{0x06, 0x8A})...)
 	})

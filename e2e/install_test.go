@@ -159,8 +159,7 @@ func checkPackagedServices(t *testing.T, root string) {
 	awaitPoints(t, openData(t, filepath.Join(root, "var/lib/plumb/data")), store.Estimate, 100)
 	stopCleanly(t, server, syscall.SIGTERM)
 
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	for service, flags := range map[string][]string{
 		"fuser":   nil,
 		"ingest":  {"--data", t.TempDir()},

@@ -117,8 +117,7 @@ func TestAFullDiskUnderTheFuserIsReportedAndLosesNothing(t *testing.T) {
 
 func TestALinkThatDiesSilentlyIsNoDevicesSilence(t *testing.T) {
 	t.Parallel()
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	cable := rig.NewCable(t, broker)
 	u := &upstairs{client: rig.Connect(t, broker, "plumb/v1/+/+/estimate"), rest: rig.Readings(sim.PaperSensor, new(sim.Route).Stay(10))}
 	events, fuser := rig.Connect(t, broker, "plumb/v1/+/+/event"), connected(t, "fuser", "--broker", cable.Address)

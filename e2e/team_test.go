@@ -118,8 +118,7 @@ func TestATeamOnServe(t *testing.T) {
 
 func TestNothingListensOffLoopbackWithoutALogin(t *testing.T) {
 	t.Parallel()
-	open := rig.FreeAddress(t)
-	rig.Mosquitto(t, open)
+	open := rig.FreeMosquitto(t)
 	for _, args := range [][]string{
 		{"serve", "--listen=0.0.0.0:0", "--mqtt-listen=127.0.0.1:0"},
 		{"serve", "--listen=127.0.0.1:0", "--mqtt-listen=:0"},

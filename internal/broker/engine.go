@@ -102,7 +102,7 @@ func (e *engine) dial(ctx context.Context) (net.Conn, error) {
 }
 
 // working reports false while it cannot write, or is a node that is cut off from most of its cluster.
-func (e *engine) working() bool { return !e.logger.diskFailed.Load() && e.server.JetStreamIsCurrent() }
+func (e *engine) working() bool { return e.logger.writing() && e.server.JetStreamIsCurrent() }
 
 // stop expects that no more clients come.
 func (e *engine) stop() {

@@ -44,8 +44,7 @@ func cutter(t *testing.T, server string, cuts int, afterBytes int64) string {
 
 func TestOrderSurvivesACutLink(t *testing.T) {
 	const count = 1000
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	listener := rig.Connect(t, broker, "n")
 	link := mqttlink.Open(mqttlink.Config{Broker: rig.Endpoint(t, cutter(t, broker, 3, 2000)), ClientID: "sender", Log: rig.Quiet})
 	defer link.Close()
@@ -81,8 +80,7 @@ func TestEndpoints(t *testing.T) {
 }
 
 func TestALateAcknowledgementIsHarmlessAndTheMessageComesAgain(t *testing.T) {
-	broker := rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	broker := rig.FreeMosquitto(t)
 	cable, ready := rig.NewCable(t, broker), make(chan struct{})
 	link := mqttlink.Open(mqttlink.Config{
 		Broker: rig.Endpoint(t, cable.Address), ClientID: "late", Filters: []string{"n"}, Durable: true, Ready: func() { close(ready) }, Log: rig.Quiet,

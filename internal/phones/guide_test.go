@@ -56,7 +56,7 @@ func TestOwnTracksLinkHoldsTheDevicesTopicAndLogin(t *testing.T) {
 
 func TestSetUpPageHandsThePushURLToTheApp(t *testing.T) {
 	t.Parallel()
-	s := start(t, Config{Addresses: Addresses{Login: true}}, rig.Endpoint(t, mosquitto(t)))
+	s := start(t, Config{Addresses: Addresses{Login: true}}, rig.Endpoint(t, rig.FreeMosquitto(t)))
 	if page := s.ask(t, http.MethodGet, "/sensor-logger/depot/anna", ""); !strings.Contains(page, `name="password"`) {
 		t.Errorf("it does not ask for the password: %s", page)
 	}

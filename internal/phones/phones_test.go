@@ -80,15 +80,9 @@ func lines(t *testing.T, client *rig.Client, count int) (all []string) {
 	return all
 }
 
-func mosquitto(t *testing.T) (address string) {
-	address = rig.FreeAddress(t)
-	rig.Mosquitto(t, address)
-	return address
-}
-
 func TestOwnTracksHeightIsUsedOnlyFromAndroid(t *testing.T) {
 	t.Parallel()
-	broker := mosquitto(t)
+	broker := rig.FreeMosquitto(t)
 	start(t, Config{}, rig.Endpoint(t, broker))
 	client := rig.Connect(t, broker, "plumb/v1/+/+/gnss")
 	const place = `{"_type":"location","lat":1,"lon":2,"acc":5,"alt":80,"vac":3,`
@@ -116,7 +110,7 @@ func TestOwnTracksHeightIsUsedOnlyFromAndroid(t *testing.T) {
 
 func TestBridgeTranslatesWhatIsNewAndNamesWhatIsWrong(t *testing.T) {
 	t.Parallel()
-	broker := mosquitto(t)
+	broker := rig.FreeMosquitto(t)
 	const location = `{"_type":"location","lat":1,"lon":2,"tst":1765000000,"created_at":1765000009,"p":100.129,"topic":"owntracks/s/other"}`
 	link := mqttlink.Open(mqttlink.Config{Broker: rig.Endpoint(t, broker), ClientID: "old", Log: rig.Quiet})
 	defer link.Close()
@@ -151,7 +145,7 @@ func TestBridgeTranslatesWhatIsNewAndNamesWhatIsWrong(t *testing.T) {
 
 func TestPushAnswersWhatThePhonesUserCanMend(t *testing.T) {
 	t.Parallel()
-	broker := mosquitto(t)
+	broker := rig.FreeMosquitto(t)
 	s, client := start(t, Config{Sites: []string{"s"}}, rig.Endpoint(t, broker)), rig.Connect(t, broker, "plumb/v1/+/+/baro")
 	s.expect(t, "200 ", "/sensor-logger/s/tester", `{"messageId":0,"payload":[{"name":"test"}]}`)
 	s.expect(t, "499 Plumbline: not a message of Sensor Logger", "/sensor-logger/s/d", `{"pa":100129}`)
@@ -197,7 +191,7 @@ func TestPushIsNotConfirmedBeforeTheBrokerHasIt(t *testing.T) {
 
 func TestPhoneWithoutPressureIsToldOnce(t *testing.T) {
 	t.Parallel()
-	broker := mosquitto(t)
+	broker := rig.FreeMosquitto(t)
 	link := mqttlink.Open(mqttlink.Config{Broker: rig.Endpoint(t, broker), ClientID: "phone", Log: rig.Quiet})
 	defer link.Close()
 	client, p := rig.Connect(t, broker, "plumb/v1/+/+/status"), phone{device: message.Device{Site: "s", Name: "d"}, mission: "m", link: link}

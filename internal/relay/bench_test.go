@@ -13,7 +13,7 @@ import (
 
 // BenchmarkEventToWebhook times an event from its publishing to the webhook's handler, while another webhook is down.
 func BenchmarkEventToWebhook(b *testing.B) {
-	b.Run("mosquitto", func(b *testing.B) { timeEvents(b, mosquitto(b)) })
+	b.Run("mosquitto", func(b *testing.B) { timeEvents(b, rig.FreeMosquitto(b)) })
 	b.Run("embedded", func(b *testing.B) {
 		embedded, err := broker.Open(b.Context(), broker.Config{Address: "127.0.0.1:0", Dir: b.TempDir(), Log: rig.Quiet})
 		rig.Check(b, err)

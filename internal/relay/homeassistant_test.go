@@ -49,7 +49,7 @@ func entityStates(client *rig.Client) (map[string]string, error) {
 
 func TestHomeAssistantFollowsAPersonOnItsOwnBroker(t *testing.T) {
 	t.Parallel()
-	broker, home := mosquitto(t), rig.FreeAddress(t)
+	broker, home := rig.FreeMosquitto(t), rig.FreeAddress(t)
 	retain(t, broker, "plumb/v1/depot/anna/label", `{"name":"Anna"}`)
 	// The relay must be ready although Home Assistant's broker is not.
 	_, stop := start(t, Config{HomeAssistant: &HomeAssistant{rig.Endpoint(t, home), "homeassistant"}, StaleAfter: time.Hour}, broker)

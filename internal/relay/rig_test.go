@@ -88,12 +88,6 @@ func (e *endpoint) expectIDs(t testing.TB, want ...string) {
 	}
 }
 
-func mosquitto(t testing.TB) (address string) {
-	address = rig.FreeAddress(t)
-	rig.Mosquitto(t, address)
-	return address
-}
-
 func withWebhooks(t testing.TB, urls ...string) Config {
 	kinds, err := ParseKinds(DefaultKinds)
 	rig.Check(t, err)

@@ -80,7 +80,7 @@ func TestTAKOverEachTransport(t *testing.T) {
 	stranger, toStranger := takServer(t, "tls", strangerTLS)
 	dead := Destination{"tcp", rig.FreeAddress(t)}
 
-	broker := mosquitto(t)
+	broker := rig.FreeMosquitto(t)
 	retain(t, broker, "plumb/v1/depot/anna/label", `{"name":"\"Zoë\" </event>"}`)
 	retain(t, broker, "plumb/v1/depot/site/plan", lobbyPlan)
 	log, _ := start(t, Config{

@@ -18,7 +18,7 @@ import (
 
 func TestEachFormCarriesNamesAsText(t *testing.T) {
 	t.Parallel()
-	broker, generic, slack, ntfy := mosquitto(t), newEndpoint(t), newEndpoint(t), newEndpoint(t)
+	broker, generic, slack, ntfy := rig.FreeMosquitto(t), newEndpoint(t), newEndpoint(t), newEndpoint(t)
 	retain(t, broker, "plumb/v1/depot/anna/label", `{"name":"Zoë <!channel>\r\nX-Priority: 5"}`)
 	retain(t, broker, "plumb/v1/depot/site/plan", lobbyPlan)
 	start(t, withWebhooks(t, generic.URL, "slack+"+slack.URL, "ntfy+"+strings.Replace(ntfy.URL, "//", "//:tk_1@", 1)+"/crew"), broker)
@@ -55,7 +55,7 @@ func TestEachFormCarriesNamesAsText(t *testing.T) {
 
 func TestOnlyChosenKindsAndSitesAreAnnouncedAndEachOnce(t *testing.T) {
 	t.Parallel()
-	broker, usual, doors := mosquitto(t), newEndpoint(t), newEndpoint(t)
+	broker, usual, doors := rig.FreeMosquitto(t), newEndpoint(t), newEndpoint(t)
 	retain(t, broker, eventTopic, floorChanges("retained")[0])
 	config := withWebhooks(t, usual.URL, doors.URL+"#entered,Exited")
 	// So many sites are not subscribed to one by one.
@@ -73,7 +73,7 @@ func TestOnlyChosenKindsAndSitesAreAnnouncedAndEachOnce(t *testing.T) {
 
 func TestDeadEndpointsHoldUpNobodyAndCatchUpInOrder(t *testing.T) {
 	t.Parallel()
-	broker, down, healthy := mosquitto(t), newEndpoint(t), newEndpoint(t)
+	broker, down, healthy := rig.FreeMosquitto(t), newEndpoint(t), newEndpoint(t)
 	// It accepts connections, in the kernel, and never answers.
 	mute, err := net.Listen("tcp", "127.0.0.1:0")
 	rig.Check(t, err)
@@ -93,7 +93,7 @@ func TestDeadEndpointsHoldUpNobodyAndCatchUpInOrder(t *testing.T) {
 
 func TestRestartLosesNoEventAndRepeatsNone(t *testing.T) {
 	t.Parallel()
-	broker, hook := mosquitto(t), newEndpoint(t)
+	broker, hook := rig.FreeMosquitto(t), newEndpoint(t)
 	config, client := withWebhooks(t, hook.URL), rig.Connect(t, broker)
 	config.StateDir = t.TempDir()
 	_, stop := start(t, config, broker)
@@ -113,7 +113,7 @@ func TestRestartLosesNoEventAndRepeatsNone(t *testing.T) {
 
 func TestOldEventIsMarkedLate(t *testing.T) {
 	t.Parallel()
-	broker, generic, ntfy := mosquitto(t), newEndpoint(t), newEndpoint(t)
+	broker, generic, ntfy := rig.FreeMosquitto(t), newEndpoint(t), newEndpoint(t)
 	start(t, withWebhooks(t, generic.URL, "ntfy+"+ntfy.URL+"/crew"), broker)
 	const silent = `{"id":"%d","t_ms":%[1]d,"kind":"device_silent","floor":3,"floor_confidence":1,"indoor":true}`
 	rig.Connect(t, broker).Publish(t, eventTopic,
@@ -131,7 +131,7 @@ func TestOldEventIsMarkedLate(t *testing.T) {
 func TestEventThatTheReceiverCannotTakeBlocksNoOther(t *testing.T) {
 	t.Parallel()
 	for _, status := range []int{http.StatusBadRequest, http.StatusInternalServerError} {
-		broker, hook := mosquitto(t), newEndpoint(t)
+		broker, hook := rig.FreeMosquitto(t), newEndpoint(t)
 		hook.answerWith(func(_ http.ResponseWriter, body string) int {
 			if strings.Contains(body, "poison") {
 				return status
@@ -147,7 +147,7 @@ func TestEventThatTheReceiverCannotTakeBlocksNoOther(t *testing.T) {
 
 func TestReceiverThatCrashesOnEverythingLosesNothing(t *testing.T) {
 	t.Parallel()
-	broker, hook := mosquitto(t), newEndpoint(t)
+	broker, hook := rig.FreeMosquitto(t), newEndpoint(t)
 	var requests int
 	hook.answerWith(func(http.ResponseWriter, string) int {
 		if requests++; requests <= probeEvery+1 {
@@ -162,7 +162,7 @@ func TestReceiverThatCrashesOnEverythingLosesNothing(t *testing.T) {
 
 func TestRetryAfterIsObeyed(t *testing.T) {
 	t.Parallel()
-	broker, hook := mosquitto(t), newEndpoint(t)
+	broker, hook := rig.FreeMosquitto(t), newEndpoint(t)
 	var throttled time.Time
 	hook.answerWith(func(w http.ResponseWriter, _ string) int {
 		if !throttled.IsZero() {
@@ -181,7 +181,7 @@ func TestRetryAfterIsObeyed(t *testing.T) {
 
 func TestRedirectIsNotFollowedAndNoLogShowsAURL(t *testing.T) {
 	t.Parallel()
-	broker, hook, elsewhere := mosquitto(t), newEndpoint(t), newEndpoint(t)
+	broker, hook, elsewhere := rig.FreeMosquitto(t), newEndpoint(t), newEndpoint(t)
 	hook.answerWith(func(w http.ResponseWriter, _ string) int {
 		w.Header().Set("Location", elsewhere.URL)
 		return http.StatusTemporaryRedirect
@@ -209,7 +209,7 @@ func TestRedirectIsNotFollowedAndNoLogShowsAURL(t *testing.T) {
 
 func TestPlanOfTheSiteReplacesTheFilesUntilItIsRemoved(t *testing.T) {
 	t.Parallel()
-	broker, hook := mosquitto(t), newEndpoint(t)
+	broker, hook := rig.FreeMosquitto(t), newEndpoint(t)
 	config := withWebhooks(t, hook.URL)
 	var err error
 	config.Plan, err = building.Listed(0, []building.Floor{{Number: 0, Name: "Yard"}})

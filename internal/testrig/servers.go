@@ -76,3 +76,11 @@ func awaitHTTP(t testing.TB, url string) {
 		return response.Body.Close()
 	})
 }
+
+// FreeMosquitto starts Mosquitto at a free address, and returns that.
+func FreeMosquitto(t testing.TB) string {
+	t.Helper()
+	address := FreeAddress(t)
+	Mosquitto(t, address)
+	return address
+}
