@@ -119,7 +119,11 @@ func (e *engine) stop() {
 }
 
 func (e *engine) tidy() {
-	const patience = 10 * time.Second
+	patience := time.Minute
+	if !e.alone {
+		// If the other nodes are stopping too, no answer will come.
+		patience = 3 * time.Second
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	if err := e.dropPassingQueues(ctx); err != nil {
