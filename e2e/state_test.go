@@ -106,7 +106,7 @@ func TestAFullDiskUnderTheFuserIsReportedAndLosesNothing(t *testing.T) {
 	lastMs := u.send(t, 200)
 	cramped.Stderr.Await(t, "cannot write the state")
 	fail(t, "its state cannot be written", "health", "--metrics-listen", metrics)
-	u.estimateAt(t, lastMs)
+	awaitMetric(t, metrics, `plumb_mqtt_received_total{service="fuser"}`, 200)
 	cramped.Kill(t)
 
 	// What it could not write, it has not acknowledged: so the next one fuses that too.
