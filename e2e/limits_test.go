@@ -205,3 +205,17 @@ func TestALossWhileIngestIsAwayLeavesAGap(t *testing.T) {
 		}
 	}
 }
+
+func TestAGapTooFarAheadIsADeadLetterLikeItsReadings(t *testing.T) {
+	t.Parallel()
+	broker, letters := rig.FreeMosquitto(t), filepath.Join(t.TempDir(), "letters")
+	connected(t, "ingest", "--broker", broker, "--data", t.TempDir(), "--dead-letter", letters)
+	client, aheadMs := rig.Connect(t, broker), time.Now().Add(48*time.Hour).UnixMilli()
+	for _, seq := range []int64{1, 2, 3, 9} {
+		client.Publish(t, "plumb/v1/s/d/baro", fmt.Sprintf(`{"seq":%d,"t_ms":%d,"pa":100000}`, seq, aheadMs+200*seq))
+	}
+	awaitCount(t, 1, func() (int, error) {
+		kept, err := os.ReadFile(letters)
+		return strings.Count(string(kept), "kind=data_gap"), err
+	})
+}

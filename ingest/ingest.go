@@ -104,14 +104,9 @@ func (w *worker) storeAll(ctx, writing context.Context, deliveries []mqttlink.De
 			now = d.Arrived
 			w.refusals.Note(now, d.Topic(), w.decode(d))
 		}
-		if w.dropTooFarAhead(now); len(w.points) > 0 {
-			if !w.write(ctx, writing, w.points) {
-				return false
-			}
-			lag.Observe(time.Since(time.UnixMilli(w.points[0].TimeMs)).Seconds())
+		if !w.flush(ctx, writing, now) {
+			return false
 		}
-		clear(w.points)
-		w.points = w.points[:0]
 		for _, delivery := range deliveries[:taken] {
 			delivery.Ack()
 		}
@@ -127,8 +122,21 @@ func (w *worker) storeGaps(ctx, writing context.Context, now time.Time) (stored 
 		return true
 	}
 	w.gaps.confirm(ctx, w.store, now)
-	events := w.gaps.appendDue(nil, now)
-	return len(events) == 0 || w.write(ctx, writing, events)
+	w.points = w.gaps.appendDue(w.points, now)
+	return w.flush(ctx, writing, now)
+}
+
+// flush writes the points that have gathered.
+func (w *worker) flush(ctx, writing context.Context, now time.Time) (stored bool) {
+	if w.dropTooFarAhead(now); len(w.points) > 0 {
+		if !w.write(ctx, writing, w.points) {
+			return false
+		}
+		lag.Observe(time.Since(time.UnixMilli(w.points[0].TimeMs)).Seconds())
+	}
+	clear(w.points)
+	w.points = w.points[:0]
+	return true
 }
 
 func (w *worker) decode(d *mqttlink.Delivery) error {
