@@ -101,12 +101,13 @@ func TestAFullDiskUnderTheFuserIsReportedAndLosesNothing(t *testing.T) {
 	u := climbToFloor7(t)
 	stopCleanly(t, u.fuser, syscall.SIGTERM)
 	metrics := rig.FreeAddress(t)
-	cramped := connected(t, "fuser", "--broker", u.broker, "--state", u.state, "--metrics-listen", metrics)
+	// A full disk stops the clock on every wait, which would keep the last reading held.
+	cramped := connected(t, "fuser", "--broker", u.broker, "--state", u.state, "--metrics-listen", metrics, "--reorder-wait", "0")
 	cramped.FillDisk(t)
 	lastMs := u.send(t, 200)
 	cramped.Stderr.Await(t, "cannot write the state")
 	fail(t, "its state cannot be written", "health", "--metrics-listen", metrics)
-	awaitMetric(t, metrics, `plumb_mqtt_received_total{service="fuser"}`, 200)
+	u.estimateAt(t, lastMs)
 	cramped.Kill(t)
 
 	// What it could not write, it has not acknowledged: so the next one fuses that too.
