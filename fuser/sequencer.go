@@ -73,8 +73,8 @@ func (s *sequencer) release(now time.Time) (passed bool) {
 		}
 		head := &own.pending[0]
 		complete := head.TimeMs() <= ripeMs && own.continues() && other.hasNothingBefore(&head.Reading, now)
-		held, patient := len(own.pending)+len(other.pending), now.Before(s.patientUntil) && (own.awaitsNumber() || other.awaitsNumber())
-		if !complete && (head.TimeMs() > expiredMs && held <= maxHeld || patient && held <= maxHeldPatiently) {
+		count, patient := len(own.pending)+len(other.pending), now.Before(s.patientUntil) && (own.awaitsNumber() || other.awaitsNumber())
+		if !complete && (head.TimeMs() > expiredMs && count <= maxHeld || patient && count <= maxHeldPatiently) {
 			return passed
 		}
 		s.pass(own)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"plumbline/internal/limit"
 	"plumbline/internal/message"
 	"plumbline/internal/store"
 )
@@ -12,8 +13,6 @@ import (
 const (
 	// queriesPerCheck spreads a fleet's queries out, so that no write waits long for them.
 	queriesPerCheck = 20
-	// lookBack is the longest backlog that a broker is taken to hold.
-	lookBack = 48 * time.Hour
 	// mostPoints is how far into a hole the store is read.
 	mostPoints = 10_000
 )
@@ -55,7 +54,7 @@ func (g *gapWatch) confirm(ctx context.Context, history store.History, now time.
 func (w *watched) confirmSeam(ctx context.Context, history store.History, s seam) {
 	before, err := history.Last(ctx, store.Span{
 		Series: store.Series{Measurement: store.Baro, Device: s.device, Mission: s.mission},
-		Period: store.Period{FromMs: max(s.firstMs-lookBack.Milliseconds(), 0), ToMs: s.firstMs - 1},
+		Period: store.Period{FromMs: max(s.firstMs-limit.OldestBacklog.Milliseconds(), 0), ToMs: s.firstMs - 1},
 	})
 	if err == nil && before != nil && w.pressure.gapes(before.TimeMs, s.firstMs) {
 		w.keep(hole{span: span{firstMs: before.TimeMs, lastMs: s.firstMs}, stream: &w.pressure, mission: s.mission, due: s.due, confirmed: true})

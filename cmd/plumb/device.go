@@ -36,7 +36,7 @@ func deviceLogins(site string, names []string) (logins []string, err error) {
 		device := message.Device{Site: site, Name: name}
 		if site == "" {
 			var whole bool
-			if device.Site, device.Name, whole = strings.Cut(strings.Replace(name, "/", ".", 1), "."); !whole {
+			if device, whole = access.ParseDeviceLogin(strings.Replace(name, "/", ".", 1)); !whole {
 				return nil, errors.New("say which site: --site NAME")
 			}
 		}

@@ -64,10 +64,16 @@ func newAccount(name string, role Role, password string) (Account, error) {
 // DeviceLogin returns the name of a device's account.
 func DeviceLogin(device message.Device) string { return device.Site + "." + device.Name }
 
+// ParseDeviceLogin is the reverse of DeviceLogin, and reports whether the name has that form.
+func ParseDeviceLogin(login string) (device message.Device, isDevice bool) {
+	device.Site, device.Name, isDevice = strings.Cut(login, ".")
+	return device, isDevice
+}
+
 // Device returns the device that an account of that role is tied to.
 func (a Account) Device() message.Device {
-	site, name, _ := strings.Cut(a.Name, ".")
-	return message.Device{Site: site, Name: name}
+	device, _ := ParseDeviceLogin(a.Name)
+	return device
 }
 
 func (a Account) validate() error {

@@ -19,8 +19,6 @@ const (
 	// syncEvery bounds what a power cut loses. A killed process loses nothing, since a message
 	// is written before it is acknowledged.
 	syncEvery = 2 * time.Second
-	// maxPacketBytes is above the services' own limit, so that it is they who refuse, and count, a large payload.
-	maxPacketBytes = 2 << 20
 )
 
 // engine is one run of the NATS server.
@@ -38,7 +36,7 @@ func newOptions(config Config) (*server.Options, error) {
 	options := &server.Options{
 		// The name identifies the sessions on disk, so it must never change.
 		ServerName: "plumb", DontListen: true, NoSigs: true,
-		JetStream: true, StoreDir: config.Dir, SyncInterval: syncEvery, MaxPayload: maxPacketBytes,
+		JetStream: true, StoreDir: config.Dir, SyncInterval: syncEvery, MaxPayload: mqttlink.MaxPacketBytes,
 		MQTT: server.MQTTOpts{
 			Host: "127.0.0.1", Port: server.RANDOM_PORT, AuthTimeout: (admitTimeout + time.Second).Seconds(),
 			// NATS sends unacknowledged messages again only after this, and not on reconnection; the fuser waits 5 s for them.

@@ -54,8 +54,7 @@ func (e *engine) dropPassingQueues(ctx context.Context) error {
 	defer conn.Close()
 	for _, queue := range queues {
 		owner, err := sessionOf(ctx, conn, queue.Name)
-		// In a cluster, a queue without a session may be one that another node is making.
-		if err == nil && (owner == nil && e.alone || owner != nil && owner.Clean && (e.alone || owner.Origin == e.server.NodeName())) {
+		if err == nil && e.abandoned(owner) {
 			// It may be gone already, so the answer does not matter.
 			_, err = conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiConsumerDeleteT, messageStream, queue.Name), nil)
 		}
@@ -73,6 +72,15 @@ func (e *engine) dropPassingQueues(ctx context.Context) error {
 			return err
 		}
 	}
+}
+
+// abandoned reports whether nobody will read a queue of this session again, given that no client is connected here.
+func (e *engine) abandoned(owner *session) bool {
+	if e.alone {
+		return owner == nil || owner.Clean
+	}
+	// A queue without a session may be one that another node is making.
+	return owner != nil && owner.Clean && owner.Origin == e.server.NodeName()
 }
 
 // session is NATS's record of a client.

@@ -8,12 +8,12 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 	"golang.org/x/crypto/cryptobyte"
 
+	"plumbline/internal/access"
 	"plumbline/internal/message"
 	"plumbline/internal/mqttlink"
 )
@@ -52,8 +52,8 @@ func readLogin(ctx context.Context, client io.Closer, in *bufio.Reader) (l login
 		return l, err
 	}
 	l.packet = packet.Bytes()
-	if site, name, dotted := strings.Cut(userOf(l.packet[head.BodyStart:]), "."); dotted {
-		l.device = &message.Device{Site: site, Name: name}
+	if device, isDevice := access.ParseDeviceLogin(userOf(l.packet[head.BodyStart:])); isDevice {
+		l.device = &device
 	}
 	return l, nil
 }

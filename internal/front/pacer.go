@@ -19,8 +19,6 @@ const (
 	shortestWait = 10 * time.Millisecond
 	// A subscription has NATS create files, and costs as much as this many messages.
 	subscriptionUnits = 100
-	// Brokers hang up on a larger packet, which would be charged for bytes that never pass.
-	largestPacketBytes = 2 << 20
 )
 
 var slowed = ops.Metrics.NewCounter(prometheus.CounterOpts{Name: "plumb_front_slowed_seconds_total", Help: "Time for which devices past --mqtt-max-rate were made to wait."})
@@ -45,7 +43,8 @@ func (p *pacer) charge(login *message.Device, head mqttlink.Head, now time.Time)
 	if !pays {
 		return 0
 	}
-	units := limit.Units(min(head.SizeBytes, largestPacketBytes))
+	// A larger packet would be charged for bytes that never pass.
+	units := limit.Units(min(head.SizeBytes, mqttlink.MaxPacketBytes))
 	if head.Subscribes {
 		units *= subscriptionUnits
 	}

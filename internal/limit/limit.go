@@ -22,8 +22,8 @@ const (
 	IdleAfter = 10 * time.Minute
 	// catchUp is how long after a service's own outage a backlog may still be coming.
 	catchUp = 10 * time.Minute
-	// No broker holds a backlog older or longer than this.
-	oldestBacklog    = 48 * time.Hour
+	// OldestBacklog and mostBacklogUnits are more than any broker holds.
+	OldestBacklog    = 48 * time.Hour
 	mostBacklogUnits = 2_000_000
 )
 
@@ -124,7 +124,7 @@ func (p Pass) Settle(payload message.Payload, resumed, now time.Time) {
 		a.resumed, a.excused = resumed, 0
 	}
 	age := resumed.Sub(time.UnixMilli(timeMs))
-	a.excusing = timeMs > a.newestMs[stream] && age > 0 && age < oldestBacklog && now.Sub(resumed) < catchUp && a.excused < mostBacklogUnits
+	a.excusing = timeMs > a.newestMs[stream] && age > 0 && age < OldestBacklog && now.Sub(resumed) < catchUp && a.excused < mostBacklogUnits
 	if a.excusing {
 		a.newestMs[stream], a.credit, a.excused = timeMs, a.credit+p.units, a.excused+p.units
 	}

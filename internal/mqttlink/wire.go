@@ -18,9 +18,11 @@ const (
 	flagRetain = 1
 	flagQoS    = 6
 	flagRepeat = 8
-	// maxPacketBytes is twice the largest payload that any service takes. The rest of a packet is skipped.
-	maxPacketBytes = 2 << 20
 )
+
+// MaxPacketBytes is twice the largest payload that any service takes, so that it is they who
+// refuse, and count, a large one. Our brokers hang up on more; from another, the rest is skipped.
+const MaxPacketBytes = 2 << 20
 
 var errMalformed = errors.New("the answer is not MQTT: check the port, and mqtt:// against mqtts://")
 
@@ -51,7 +53,7 @@ func readPacket(in *bufio.Reader) (header byte, body []byte, err error) {
 	if size > longestPacketBytes {
 		return 0, nil, errMalformed
 	}
-	body = make([]byte, min(size, maxPacketBytes))
+	body = make([]byte, min(size, MaxPacketBytes))
 	if _, err = io.ReadFull(in, body); err == nil {
 		_, err = in.Discard(int(size) - len(body))
 	}

@@ -149,7 +149,7 @@ func (s *pushServer) identify(r *http.Request, pushed report) (device message.De
 	}
 	switch named := device != (message.Device{}); {
 	case !named && user != "":
-		device.Site, device.Name, _ = strings.Cut(user, ".")
+		device, _ = access.ParseDeviceLogin(user)
 	case !named && s.config.Addresses.Login:
 		return device, "", &message.Fault{Cause: causeLogin, Err: errors.New("the push URL must end in /" + loggerRoot + "/<site>/<device>")}
 	case !named:
