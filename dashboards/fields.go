@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 const (

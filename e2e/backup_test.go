@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"

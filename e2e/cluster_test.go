@@ -10,8 +10,8 @@ import (
 	"syscall"
 	"testing"
 
-	"plumbline/internal/access"
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/secrets"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )

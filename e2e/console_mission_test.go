@@ -10,7 +10,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	"plumbline/internal/store/sqlite"

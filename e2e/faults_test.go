@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"

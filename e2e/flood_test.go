@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/load"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/retry"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/retry"
 	"plumbline/internal/sim"
+	"plumbline/internal/sim/load"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )

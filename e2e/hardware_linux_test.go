@@ -18,12 +18,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/gnss"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/device/gnss"
+	"plumbline/internal/device/wire"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
-	"plumbline/internal/wire"
 )
 
 func kitArgs(broker string, more ...string) []string {

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/mission"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/report/mission"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"

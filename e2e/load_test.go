@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"plumbline/internal/load"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/sim/load"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )

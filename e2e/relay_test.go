@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
 	rig "plumbline/internal/testrig"
 )

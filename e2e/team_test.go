@@ -14,8 +14,8 @@ import (
 
 	"github.com/creack/pty"
 
-	"plumbline/internal/certs"
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/certs"
+	"plumbline/internal/auth/secrets"
 	rig "plumbline/internal/testrig"
 )
 

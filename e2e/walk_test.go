@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	"plumbline/internal/store/influx"

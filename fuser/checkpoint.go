@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 // A checkpoint is a savedFleet in gob, which goes by field names: fields may be added to these

@@ -8,7 +8,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 const (

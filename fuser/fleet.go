@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
 	rig "plumbline/internal/testrig"
 )

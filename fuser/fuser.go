@@ -13,12 +13,12 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/track"
-	"plumbline/internal/journal"
-	"plumbline/internal/limit"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/refusal"
-	"plumbline/internal/retry"
+	"plumbline/internal/bus/limit"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/bus/refusal"
+	"plumbline/internal/disk/journal"
+	"plumbline/internal/ops/retry"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 // input is what can change a fleet: a message, or else time passing. The same inputs give the

@@ -9,10 +9,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"plumbline/internal/journal"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/disk/journal"
 	"plumbline/internal/ops"
-	"plumbline/internal/retry"
+	"plumbline/internal/ops/retry"
 )
 
 const (

@@ -3,8 +3,8 @@ package fuser
 import (
 	"time"
 
-	"plumbline/internal/limit"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/limit"
+	"plumbline/internal/bus/message"
 )
 
 // maxDeferred bounds the results that wait, over all devices. It is more than one device can

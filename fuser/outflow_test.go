@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	rig "plumbline/internal/testrig"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops"
 )
 

@@ -9,11 +9,11 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"plumbline/internal/limit"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/limit"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops"
-	"plumbline/internal/refusal"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
-	"plumbline/internal/planfile"
+	"plumbline/internal/text/planfile"
 )
 
 // referenceHandover is the silence after which a site's second reference takes over.

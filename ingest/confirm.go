@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"plumbline/internal/limit"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/limit"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 )
 

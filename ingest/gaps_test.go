@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 	"plumbline/internal/store/sqlite"
 	rig "plumbline/internal/testrig"

@@ -7,12 +7,12 @@ import (
 	"slices"
 	"time"
 
-	"plumbline/internal/limit"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/limit"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops"
-	"plumbline/internal/refusal"
-	"plumbline/internal/retry"
+	"plumbline/internal/ops/retry"
 	"plumbline/internal/store"
 )
 

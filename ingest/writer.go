@@ -8,10 +8,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops"
-	"plumbline/internal/refusal"
-	"plumbline/internal/retry"
+	"plumbline/internal/ops/retry"
 	"plumbline/internal/store"
 )
 

@@ -2,7 +2,7 @@ package publisher
 
 import (
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 // batchMs trades latency against the cost of a message.

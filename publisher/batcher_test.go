@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
 	rig "plumbline/internal/testrig"
 )

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
 	rig "plumbline/internal/testrig"
 )
 

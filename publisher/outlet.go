@@ -8,9 +8,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/spool"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/disk/spool"
 )
 
 const (

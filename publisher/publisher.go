@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/retry"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/retry"
 )
 
 const (

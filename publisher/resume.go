@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/spool"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/disk/spool"
 )
 
 const (

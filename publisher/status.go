@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/retry"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/retry"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	rig "plumbline/internal/testrig"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/access"
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/secrets"
 )
 
 // accountsCommand is what plumb device and plumb user have in common.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/backup"
+	"plumbline/internal/store/backup"
 )
 
 func backupCommand() *cobra.Command {

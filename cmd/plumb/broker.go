@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"plumbline/internal/auth/certs"
 	"plumbline/internal/broker"
-	"plumbline/internal/certs"
-	"plumbline/internal/message"
-	"plumbline/internal/server"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/service/server"
 )
 
 // clusterFlags make the broker a node of a cluster.

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/console"
+	"plumbline/internal/service/console"
 )
 
 // consoleFlags are shared by console, serve and demo.

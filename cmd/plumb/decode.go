@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
-	"plumbline/internal/playback"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/recording/playback"
 )
 
 func decodeCommand() *cobra.Command {

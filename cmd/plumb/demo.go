@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"plumbline/fuser/building"
-	"plumbline/internal/demo"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/planfile"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/sim/demo"
+	"plumbline/internal/text/planfile"
 )
 
 func demoCommand() *cobra.Command {

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/access"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/secrets"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
 )
 
 func deviceCommand() *cobra.Command {

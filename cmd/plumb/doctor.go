@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/baro"
-	"plumbline/internal/doctor"
-	"plumbline/internal/port"
+	"plumbline/internal/device/baro"
+	"plumbline/internal/device/doctor"
+	"plumbline/internal/device/port"
 	"plumbline/internal/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/access"
+	"plumbline/internal/auth/access"
 )
 
 // accessFlags say who is let in.

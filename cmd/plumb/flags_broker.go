@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"plumbline/internal/broker"
-	"plumbline/internal/message"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
 )
 
 const (

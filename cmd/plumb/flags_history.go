@@ -16,7 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/mission"
+	"plumbline/internal/report/mission"
 	"plumbline/internal/store"
 )
 

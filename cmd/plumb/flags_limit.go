@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/limit"
+	"plumbline/internal/bus/limit"
 )
 
 // limitFlags bound what devices may ask of the fuser and of ingest.

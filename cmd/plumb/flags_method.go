@@ -8,7 +8,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/track"
-	"plumbline/internal/planfile"
+	"plumbline/internal/text/planfile"
 )
 
 const defaultFloorHeightM = 3.0

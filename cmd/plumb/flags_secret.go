@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/settings"
-	"plumbline/internal/textfile"
+	"plumbline/internal/text/settings"
+	"plumbline/internal/text/textfile"
 )
 
 // secretFlags take a secret directly, or from a file.

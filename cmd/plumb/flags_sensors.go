@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/baro"
-	"plumbline/internal/ntrip"
-	"plumbline/internal/port"
-	"plumbline/internal/sensors"
+	"plumbline/internal/device/baro"
+	"plumbline/internal/device/ntrip"
+	"plumbline/internal/device/port"
+	"plumbline/internal/device/sensors"
 )
 
 // sensorFlags say where a device's receiver, barometer and corrections are.

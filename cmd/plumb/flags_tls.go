@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/certs"
+	"plumbline/internal/auth/certs"
 )
 
 // clientTLSFlags are --PREFIX-ca, --PREFIX-cert and --PREFIX-key.

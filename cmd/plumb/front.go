@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/front"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/broker/front"
+	"plumbline/internal/bus/mqttlink"
 )
 
 func frontCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/secrets"
 )
 
 // deploymentFlag says where plumb init was, or is to be, run.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/load"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/sim/load"
 )
 
 func loadCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/mission"
+	"plumbline/internal/report/mission"
 	"plumbline/internal/store"
 )
 

@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/access"
-	"plumbline/internal/message"
-	"plumbline/internal/phones"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/service/phones"
 )
 
 // phoneAddressFlags say what addresses people are told to enter in their phones.

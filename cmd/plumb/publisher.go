@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/doctor"
-	"plumbline/internal/message"
-	"plumbline/internal/playback"
-	"plumbline/internal/sensors"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/device/doctor"
+	"plumbline/internal/device/sensors"
+	"plumbline/internal/recording/playback"
 	"plumbline/publisher"
 )
 

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/relay"
-	"plumbline/internal/settings"
-	"plumbline/internal/textfile"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/service/relay"
+	"plumbline/internal/text/settings"
+	"plumbline/internal/text/textfile"
 )
 
 // relayFlags are shared by relay, serve and demo.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/internal/replay"
+	"plumbline/internal/report/replay"
 )
 
 func replayCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/settings"
+	"plumbline/internal/text/settings"
 )
 
 // version may be set with -ldflags "-X main.version=…".

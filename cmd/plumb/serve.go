@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/server"
+	"plumbline/internal/service/server"
 )
 
 // serveFlags are shared by serve and demo.

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"plumbline/internal/settings"
 	rig "plumbline/internal/testrig"
+	"plumbline/internal/text/settings"
 )
 
 func everyCommand(parent *cobra.Command) (all []*cobra.Command) {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"plumbline/internal/recording"
-	"plumbline/internal/survey"
+	"plumbline/internal/report/survey"
 )
 
 func surveyCommand() *cobra.Command {

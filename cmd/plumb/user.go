@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"plumbline/internal/access"
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/secrets"
 )
 
 var userRoles = []access.Role{access.Viewer, access.Commander, access.Service}

@@ -13,11 +13,11 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"plumbline/internal/access"
-	"plumbline/internal/front"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/broker/front"
+	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops"
-	"plumbline/internal/retry"
+	"plumbline/internal/ops/retry"
 )
 
 // Config describes a broker.

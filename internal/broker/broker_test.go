@@ -17,7 +17,7 @@ import (
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
 	"plumbline/internal/broker"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
 	rig "plumbline/internal/testrig"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/retry"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/retry"
 )
 
 const (

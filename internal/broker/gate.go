@@ -11,9 +11,9 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"golang.org/x/time/rate"
 
-	"plumbline/internal/access"
-	"plumbline/internal/front"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/broker/front"
+	"plumbline/internal/bus/mqttlink"
 )
 
 const (

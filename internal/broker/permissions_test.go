@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"plumbline/internal/access"
-	"plumbline/internal/certs"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/certs"
+	"plumbline/internal/bus/mqttlink"
 	rig "plumbline/internal/testrig"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
-	"plumbline/internal/retry"
+	"plumbline/internal/ops/retry"
 )
 
 // NATS keeps MQTT's state in streams. A subscription's queue is a consumer of one, named after the hash of its client id.

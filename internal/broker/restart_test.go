@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"plumbline/internal/broker"
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
 	rig "plumbline/internal/testrig"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"plumbline/internal/mqttlink"
-	"plumbline/internal/retry"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/retry"
 )
 
 // loadRetained returns once subscribers will get the retained messages. NATS begins to read

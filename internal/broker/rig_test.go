@@ -16,11 +16,11 @@ import (
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 
-	"plumbline/internal/access"
+	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/certs"
+	"plumbline/internal/auth/secrets"
 	"plumbline/internal/broker"
-	"plumbline/internal/certs"
-	"plumbline/internal/front"
-	"plumbline/internal/secrets"
+	"plumbline/internal/broker/front"
 	rig "plumbline/internal/testrig"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/capture"
+	"plumbline/internal/recording/capture"
 	"plumbline/internal/recording/field"
 )
 

@@ -9,11 +9,11 @@ import (
 	"path/filepath"
 	"strings"
 
-	"plumbline/internal/capture"
 	"plumbline/internal/recording/applog"
+	"plumbline/internal/recording/capture"
 	"plumbline/internal/recording/field"
 	"plumbline/internal/recording/table"
-	"plumbline/internal/textfile"
+	"plumbline/internal/text/textfile"
 )
 
 var errSpreadsheet = errors.New("this is a spreadsheet: save it as CSV, or choose CSV when the app exports")

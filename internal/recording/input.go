@@ -14,7 +14,7 @@ import (
 	"slices"
 	"strings"
 
-	"plumbline/internal/textfile"
+	"plumbline/internal/text/textfile"
 )
 
 // maxEntries limits the files of one zip or folder.

@@ -7,7 +7,7 @@ import (
 	"io"
 	"os"
 
-	"plumbline/internal/textfile"
+	"plumbline/internal/text/textfile"
 )
 
 // stream is one pass through an input, with any gzip undone.

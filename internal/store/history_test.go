@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )

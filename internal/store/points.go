@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 // AppendPoints adds a decoded payload's points. A command has none: the event it causes is kept.

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 // History is the side of a database that looks back. It changes and creates nothing.

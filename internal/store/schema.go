@@ -1,6 +1,6 @@
 package store
 
-import "plumbline/internal/message"
+import "plumbline/internal/bus/message"
 
 // Type is a field's type, which never changes once released.
 type Type int

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 )
 
 // Store is a database. It is safe for concurrent use.

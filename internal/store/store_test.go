@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 	"plumbline/internal/store/influx"
 	"plumbline/internal/store/sqlite"

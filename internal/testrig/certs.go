@@ -3,7 +3,7 @@ package testrig
 import (
 	"testing"
 
-	"plumbline/internal/certs"
+	"plumbline/internal/auth/certs"
 )
 
 // Certificates makes a private authority, and from it the files of a loopback server and of a client.

@@ -7,7 +7,7 @@ import (
 	"log/slog"
 	"testing"
 
-	"plumbline/internal/mqttlink"
+	"plumbline/internal/bus/mqttlink"
 )
 
 // Quiet is a logger that prints nothing.

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/wire"
+	"plumbline/internal/device/wire"
 )
 
 // NavPVT returns the frame in which an F9 would report a fix. With no fix it does not vouch for the time.

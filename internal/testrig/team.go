@@ -10,7 +10,7 @@ import (
 	"github.com/compose-spec/compose-go/v2/cli"
 	"github.com/compose-spec/compose-go/v2/types"
 
-	"plumbline/internal/secrets"
+	"plumbline/internal/auth/secrets"
 )
 
 // Deployment does in a new directory what plumb init does, and returns the directory.

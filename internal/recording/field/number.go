@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"plumbline/internal/textfile"
+	"plumbline/internal/text/textfile"
 )
 
 // Mark is a decimal mark, or 0 where it is not known.

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 )
 

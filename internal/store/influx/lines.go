@@ -4,8 +4,8 @@ import (
 	"strconv"
 	"strings"
 
-	"plumbline/internal/decimal"
 	"plumbline/internal/store"
+	"plumbline/internal/text/decimal"
 )
 
 // quoted escapes text within double quotes, in line protocol and in InfluxQL alike.

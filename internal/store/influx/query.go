@@ -13,7 +13,7 @@ import (
 	"strconv"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )

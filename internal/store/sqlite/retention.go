@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"plumbline/internal/retry"
+	"plumbline/internal/ops/retry"
 	"plumbline/internal/store"
 )
 

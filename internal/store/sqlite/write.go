@@ -12,7 +12,7 @@ import (
 	"sync"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 )
 

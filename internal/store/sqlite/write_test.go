@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"plumbline/internal/message"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )

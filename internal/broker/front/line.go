@@ -1,0 +1,148 @@
+package front
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/eclipse/paho.mqtt.golang/packets"
+
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/retry"
+)
+
+const (
+	// patience ends a connection of which one side has stopped reading, or will not hang up.
+	patience    = 30 * time.Second
+	bufferBytes = 4 << 10
+)
+
+// line joins one client to the broker. It acknowledges nothing itself, and so can lose nothing that was promised.
+type line struct {
+	client, broker net.Conn
+	in             *bufio.Reader
+	out            *bufio.Writer
+	pacer          *pacer
+	// device is nil unless the client's login is one's.
+	device *message.Device
+}
+
+func newLine(client net.Conn, pacer *pacer) *line {
+	out := bufio.NewWriterSize(nil, bufferBytes)
+	return &line{client: client, in: bufio.NewReaderSize(flushingReader{client, out}, bufferBytes), out: out, pacer: pacer}
+}
+
+// run returns once the broker has hung up, and leaves the client closed.
+func (l *line) run(ctx context.Context, broker net.Conn, login []byte) {
+	l.broker = broker
+	l.out.Reset(broker)
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	context.AfterFunc(ctx, func() {
+		_ = l.broker.SetDeadline(time.Now().Add(patience))
+		_ = l.client.Close()
+	})
+	// Until the broker has let it in, a stranger could spend a device's share.
+	admitted := make(chan struct{})
+	var forwarding sync.WaitGroup
+	forwarding.Go(func() {
+		if _, err := l.broker.Write(login); err == nil {
+			select {
+			case <-admitted:
+				l.forward(ctx)
+			case <-ctx.Done():
+			}
+		}
+		// The broker reads what is left, and then hangs up.
+		if half, ok := l.broker.(interface{ CloseWrite() error }); !ok || half.CloseWrite() != nil {
+			_ = l.broker.Close()
+		}
+		_ = l.broker.SetDeadline(time.Now().Add(patience))
+	})
+	l.answer(admitted)
+	hangUp()
+	forwarding.Wait()
+}
+
+// forward passes on the client's packets at its pace, until either side fails.
+func (l *line) forward(ctx context.Context) {
+	in, out := l.in, l.out
+	defer func() { _ = out.Flush() }()
+	for {
+		head, err := mqttlink.PeekHead(in)
+		if err != nil {
+			return
+		}
+		wait := l.pacer.charge(l.device, head, time.Now())
+		if wait > 0 && (out.Flush() != nil || retry.Sleep(ctx, wait) != nil) || pass(out, in, head.SizeBytes) != nil {
+			return
+		}
+	}
+}
+
+// pass is io.CopyN without its allocations.
+func pass(out *bufio.Writer, in *bufio.Reader, sizeBytes int) error {
+	for sizeBytes > 0 {
+		part, err := in.Peek(min(sizeBytes, max(in.Buffered(), 1)))
+		if err != nil {
+			return err
+		}
+		if _, err := out.Write(part); err != nil {
+			return err
+		}
+		passed, _ := in.Discard(len(part))
+		sizeBytes -= passed
+	}
+	return nil
+}
+
+// flushingReader sends what has gathered before it waits for more.
+type flushingReader struct {
+	io.Reader
+	gathered *bufio.Writer
+}
+
+func (r flushingReader) Read(buffer []byte) (int, error) {
+	if err := r.gathered.Flush(); err != nil {
+		return 0, err
+	}
+	return r.Reader.Read(buffer)
+}
+
+// answer passes on what the broker sends, until it hangs up. That may be after the client
+// has gone, whose last messages may still be waiting for their turn.
+func (l *line) answer(admitted chan<- struct{}) {
+	in, buffer := bufio.NewReaderSize(l.broker, 16), make([]byte, bufferBytes)
+	if accepts(in) {
+		close(admitted)
+	}
+	for heard := true; ; {
+		n, err := in.Read(buffer)
+		if heard && n > 0 {
+			_ = l.client.SetWriteDeadline(time.Now().Add(patience))
+			_, failure := l.client.Write(buffer[:n])
+			if heard = failure == nil; errors.Is(failure, os.ErrDeadlineExceeded) {
+				return
+			}
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+// accepts peeks at the broker's answer to a login. In every version the verdict is the body's second byte.
+func accepts(in *bufio.Reader) bool {
+	head, err := mqttlink.PeekHead(in)
+	if err != nil {
+		return false
+	}
+	start, err := in.Peek(min(head.BodyStart+2, head.SizeBytes))
+	return err == nil && len(start) == head.BodyStart+2 && start[0] == packets.Connack<<4 && start[len(start)-1] == packets.Accepted
+}

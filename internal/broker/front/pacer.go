@@ -1,0 +1,74 @@
+package front
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
+
+	"plumbline/internal/bus/limit"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops"
+)
+
+const (
+	// shortestWait lets a slowed device's packets through in bunches, which costs less.
+	shortestWait = 10 * time.Millisecond
+	// A subscription has NATS create files, and costs as much as this many messages.
+	subscriptionUnits = 100
+)
+
+var slowed = ops.Metrics.NewCounter(prometheus.CounterOpts{Name: "plumb_front_slowed_seconds_total", Help: "Time for which devices past --mqtt-max-rate were made to wait."})
+
+// pacer keeps each device to a rate, over all its connections. It is safe for concurrent use.
+type pacer struct {
+	log     *slog.Logger
+	logNews rate.Sometimes
+
+	mu   sync.Mutex
+	pace *limit.Pace
+}
+
+func newPacer(maxRate int, log *slog.Logger) *pacer {
+	return &pacer{log: log, logNews: rate.Sometimes{Interval: 10 * time.Second}, pace: limit.NewPace(maxRate)}
+}
+
+// charge returns how long a packet must wait. A device's login pays for all that it sends, so that
+// it cannot spend another's share. Any other client may speak for many, and the topic says who pays.
+func (p *pacer) charge(login *message.Device, head mqttlink.Head, now time.Time) time.Duration {
+	payer, pays := payerOf(login, head.Topic)
+	if !pays {
+		return 0
+	}
+	// A larger packet would be charged for bytes that never pass.
+	units := limit.Units(min(head.SizeBytes, mqttlink.MaxPacketBytes))
+	if head.Subscribes {
+		units *= subscriptionUnits
+	}
+	p.mu.Lock()
+	wait := p.pace.Wait(payer, now)
+	p.pace.Spend(payer, units, now)
+	p.mu.Unlock()
+	if wait < shortestWait {
+		return 0
+	}
+	slowed.Add(wait.Seconds())
+	p.logNews.Do(func() {
+		p.log.Warn("slowing a device that sends faster than --mqtt-max-rate", "site", payer.Site, "device", payer.Name)
+	})
+	return wait
+}
+
+func payerOf(login *message.Device, topicText string) (payer message.Device, pays bool) {
+	if login != nil {
+		return *login, true
+	}
+	if topicText == "" {
+		return payer, false
+	}
+	topic, err := message.ParseTopic(topicText)
+	return topic.Device, err == nil && topic.Kind.FromDevice()
+}

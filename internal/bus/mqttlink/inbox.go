@@ -1,0 +1,166 @@
+package mqttlink
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"plumbline/internal/ops/retry"
+)
+
+const (
+	// maxWaitingBytes bounds the inbox. Beyond it QoS 1 messages stay at the broker, and QoS 0 ones are dropped.
+	maxWaitingBytes = 16 << 20
+	// A broker that has been quiet this long is taken to wait for acknowledgements.
+	quietAfter = time.Millisecond
+	// probeEvery is how often Linger waits regardless, to learn how much the broker will send.
+	probeEvery = 10 * time.Second
+)
+
+// Delivery is a received message. The broker sends it again until Ack is called.
+type Delivery struct {
+	Arrived time.Time
+
+	topic    string
+	payload  []byte
+	receipts *receipts // nil at QoS 0
+	id       uint16
+	header   byte
+}
+
+// Topic returns the message's topic.
+func (d Delivery) Topic() string { return d.topic }
+
+// Payload returns the message's payload, which is the caller's to keep.
+func (d Delivery) Payload() []byte { return d.payload }
+
+// Retained reports whether the broker had kept the message from before the subscription.
+func (d Delivery) Retained() bool { return d.header&flagRetain != 0 }
+
+// Repeated reports whether the broker has tried to send the message before, under the same PacketID.
+func (d Delivery) Repeated() bool { return d.header&flagRepeat != 0 }
+
+// PacketID is the broker's number for the message. Numbers are used again.
+func (d Delivery) PacketID() uint16 { return d.id }
+
+// Ack tells the broker to forget the message. After its connection has ended, it does nothing.
+func (d Delivery) Ack() {
+	if d.receipts != nil {
+		d.receipts.settle(d.id)
+	}
+}
+
+func (d *Delivery) weightBytes() int {
+	const overheadBytes = 128
+	return overheadBytes + 2*len(d.topic) + len(d.payload)
+}
+
+// inbox queues deliveries, so that a busy service does not hold up the keep-alive.
+type inbox struct {
+	mu           sync.Mutex
+	waiting      []Delivery
+	waitingBytes int
+	latest       *receipts
+	latestAt     time.Time
+	probed       time.Time
+	// wake tells of new deliveries, deep that the broker's window may be full, and roomy of space.
+	wake, deep, roomy chan struct{}
+
+	meters   *meters
+	log      *slog.Logger
+	dropNews rate.Sometimes
+}
+
+func newInbox(log *slog.Logger, meters *meters) inbox {
+	return inbox{wake: newSignal(), deep: newSignal(), roomy: newSignal(), meters: meters, log: log, dropNews: rate.Sometimes{Interval: 10 * time.Second}}
+}
+
+func (in *inbox) put(deliveries []Delivery, from *receipts) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.latest, in.latestAt = from, time.Now()
+	before := len(in.waiting)
+	for _, d := range deliveries {
+		if d.receipts == nil && in.waitingBytes >= maxWaitingBytes {
+			in.meters.dropped.Inc()
+			in.dropNews.Do(func() { in.log.Warn("too far behind: dropping QoS 0 messages; publish at QoS 1 to have them kept") })
+			continue
+		}
+		d.Arrived = in.latestAt
+		in.waiting, in.waitingBytes = append(in.waiting, d), in.waitingBytes+d.weightBytes()
+	}
+	in.meters.received.Add(float64(len(deliveries)))
+	in.meters.waiting.Add(float64(len(in.waiting) - before))
+	retry.Wake(in.wake)
+	if from.room() == 0 {
+		retry.Wake(in.deep)
+	}
+}
+
+func (in *inbox) full() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.waitingBytes >= maxWaitingBytes
+}
+
+// Arrivals signals that Take may have something.
+func (in *inbox) Arrivals() <-chan struct{} { return in.wake }
+
+// Take returns the oldest deliveries, up to limit, without waiting.
+func (in *inbox) Take(limit int) []Delivery {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	n := min(limit, len(in.waiting))
+	taken := slices.Clone(in.waiting[:n])
+	for i := range taken {
+		in.waitingBytes -= taken[i].weightBytes()
+	}
+	if clear(in.waiting[:n]); n < len(in.waiting) {
+		in.waiting = in.waiting[n:]
+		retry.Wake(in.wake)
+	} else {
+		in.waiting = in.waiting[:0]
+	}
+	in.meters.waiting.Sub(float64(n))
+	retry.Wake(in.roomy)
+	return taken
+}
+
+// Linger lets a batch grow before it is written and acknowledged. It returns early when enough
+// messages wait to be taken, or when the broker seems to send no more until some are
+// acknowledged: its in-flight window may be anything from 1 up, and MQTT 3.1.1 does not say.
+func (in *inbox) Linger(ctx context.Context, longest time.Duration, enough int) {
+	ctx, cancel := context.WithTimeout(ctx, longest)
+	defer cancel()
+	in.mu.Lock()
+	probing := time.Since(in.probed) > probeEvery
+	if probing {
+		in.probed = time.Now()
+	}
+	in.mu.Unlock()
+	for ctx.Err() == nil {
+		in.mu.Lock()
+		ample, deep, quiet := len(in.waiting) >= enough, in.latest != nil && in.latest.room() == 0, time.Since(in.latestAt)
+		in.mu.Unlock()
+		switch {
+		case ample, deep && !probing && quiet >= quietAfter:
+			return
+		case deep && !probing:
+			_ = retry.Sleep(ctx, quietAfter-quiet)
+		default:
+			select {
+			case <-in.deep:
+			case <-ctx.Done():
+			}
+		}
+	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.latest != nil && time.Since(in.latestAt) > longest/2 {
+		in.latest.stalled()
+	}
+}

@@ -1,0 +1,96 @@
+package mqttlink
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"errors"
+
+	"github.com/eclipse/paho.mqtt.golang/packets"
+
+	"plumbline/internal/ops/retry"
+)
+
+const (
+	readBufferBytes = 64 << 10
+	// ampleRoom is the part of the broker's window that must be free for reading to pause.
+	ampleRoom = 100
+	// The answer to a subscription that the broker refuses.
+	refusedCode = 0x80
+)
+
+// reader is the receiving half of a session.
+type reader struct {
+	*session
+	ctx   context.Context
+	batch []Delivery
+	// drained is whether the last read left nothing in the socket.
+	drained bool
+}
+
+func (r *reader) run() error {
+	in := bufio.NewReaderSize(r, readBufferBytes)
+	for {
+		header, body, err := readPacket(in)
+		if err != nil {
+			return err
+		}
+		switch kind := header >> 4; {
+		case kind == packets.Publish:
+			d, err := parsePublish(header, body)
+			if err != nil {
+				return err
+			}
+			if header&flagQoS != 0 {
+				d.receipts = r.receipts
+			}
+			if d.receipts == nil || r.receipts.owe(&d) {
+				r.batch = append(r.batch, d)
+			}
+		case kind == packets.Puback && len(body) == 2:
+			r.answer(answer{id: binary.BigEndian.Uint16(body)})
+		case kind == packets.Suback && len(body) == 3:
+			filters, id := r.link.config.Filters, int(binary.BigEndian.Uint16(body))
+			if body[2] == refusedCode && id >= 1 && id <= len(filters) {
+				return errors.New("the broker refuses the subscription to " + filters[id-1])
+			}
+			r.answer(answer{subscribed: true})
+		case kind != packets.Pingresp:
+			return errMalformed
+		}
+	}
+}
+
+func (r *reader) answer(a answer) {
+	select {
+	case r.answers <- a:
+	case <-r.ctx.Done():
+	}
+}
+
+// Read hands over the batch so far, since it may now have to wait.
+func (r *reader) Read(buffer []byte) (int, error) {
+	in := &r.link.inbox
+	if len(r.batch) > 0 {
+		in.put(r.batch, r.receipts)
+		clear(r.batch)
+		r.batch = r.batch[:0]
+		if r.drained && r.receipts.room() > ampleRoom {
+			_ = retry.Sleep(r.ctx, r.link.config.ReadPause)
+		}
+	}
+	// A service that waits to publish takes nothing, so the broker's answers must still get through.
+	for in.full() && !r.link.sending() && r.ctx.Err() == nil {
+		r.holding.Store(true)
+		select {
+		case <-in.roomy:
+		case <-r.ctx.Done():
+		}
+		r.link.unheard.Store(0)
+		r.holding.Store(false)
+	}
+	n, err := r.conn.Read(buffer)
+	r.link.unheard.Store(0)
+	r.drained = n < len(buffer)/8
+	return n, err
+}

@@ -1,0 +1,109 @@
+package mission
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/store"
+)
+
+// Summary is a mission in figures.
+type Summary struct {
+	Mission
+	// Crew has an entry for each of the mission's devices, in their order.
+	Crew []DeviceSummary `json:"crew"`
+}
+
+// DeviceSummary is counted from every estimate. Its times add up to the period of its estimates.
+type DeviceSummary struct {
+	Device string `json:"device"`
+	// First and Last are nil if the fuser has given no estimate.
+	First     *model.Estimate `json:"first,omitzero"`
+	Last      *model.Estimate `json:"last,omitzero"`
+	Estimates int             `json:"estimates"`
+	// Floors are those where the wearer settled, from the top down.
+	Floors []FloorTime `json:"floors"`
+	// UnsettledMs is time indoors and level on no floor, as on stairs.
+	UnsettledMs int64 `json:"unsettled_ms"`
+	OutdoorsMs  int64 `json:"outdoors_ms"`
+	MissingMs   int64 `json:"missing_ms"`
+	// LowestM and HighestM are above the track's start.
+	LowestM  model.Optional[float64] `json:"lowest_m,omitzero"`
+	HighestM model.Optional[float64] `json:"highest_m,omitzero"`
+	Events   map[model.EventKind]int `json:"events"`
+}
+
+// FloorTime is the time settled on a floor.
+type FloorTime struct {
+	Floor     int   `json:"floor"`
+	SettledMs int64 `json:"settled_ms"`
+	// DoubtfulMs is the part of it with a confidence below 0.8.
+	DoubtfulMs int64 `json:"doubtful_ms"`
+}
+
+// Summarise reads the whole of the one selected mission. It tells progress, which may be nil,
+// the share that is done.
+func Summarise(ctx context.Context, db store.History, selection Selection, progress func(done float64)) (*Summary, error) {
+	found, spans, err := findResults(ctx, db, selection)
+	if err != nil {
+		return nil, err
+	}
+	summary, points := &Summary{Mission: found}, newReader(db, spans, progress)
+	for _, device := range found.Devices {
+		d := DeviceSummary{Device: device, Floors: []FloorTime{}, Events: map[model.EventKind]int{}}
+		for _, span := range ofDevice(spans, device) {
+			if err := d.read(ctx, points, span); err != nil {
+				return nil, err
+			}
+		}
+		summary.Crew = append(summary.Crew, d)
+	}
+	return summary, nil
+}
+
+func (d *DeviceSummary) read(ctx context.Context, points *reader, span store.Span) error {
+	if span.Measurement == store.Event {
+		return points.merge(ctx, []store.Span{span}, func(p store.Point) error {
+			d.Events[p.Kind]++
+			return nil
+		})
+	}
+	pauseMs, err := longestPauseMs(ctx, points.db, span)
+	if err != nil {
+		return err
+	}
+	return points.merge(ctx, []store.Span{span}, func(p store.Point) error {
+		estimate := &p.AsEstimate().Estimate
+		if d.Last == nil {
+			d.First = estimate
+		} else if heldMs := estimate.TimeMs - d.Last.TimeMs; heldMs > pauseMs {
+			d.MissingMs += heldMs
+		} else {
+			d.spend(d.Last, heldMs)
+		}
+		d.Last, d.Estimates = estimate, d.Estimates+1
+		d.LowestM = model.Some(min(d.LowestM.Or(estimate.RelativeM), estimate.RelativeM))
+		d.HighestM = model.Some(max(d.HighestM.Or(estimate.RelativeM), estimate.RelativeM))
+		return nil
+	})
+}
+
+func (d *DeviceSummary) spend(at *model.Estimate, heldMs int64) {
+	switch {
+	case !at.Floor.Valid:
+		d.OutdoorsMs += heldMs
+	case !at.FloorSettled:
+		d.UnsettledMs += heldMs
+	default:
+		i, visited := slices.BinarySearchFunc(d.Floors, at.Floor.Value, func(f FloorTime, floor int) int { return cmp.Compare(floor, f.Floor) })
+		if !visited {
+			d.Floors = slices.Insert(d.Floors, i, FloorTime{Floor: at.Floor.Value})
+		}
+		if d.Floors[i].SettledMs += heldMs; at.FloorConfidence < message.DoubtfulBelow {
+			d.Floors[i].DoubtfulMs += heldMs
+		}
+	}
+}

@@ -1,0 +1,210 @@
+package console
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"plumbline/fuser/building"
+	"plumbline/internal/bus/message"
+)
+
+// forgetAfter keeps a silent device's last floor on show for the length of any incident.
+const forgetAfter = 24 * time.Hour
+
+// update is the state of the board, or what has changed in it.
+type update struct {
+	NowMs int64 `json:"now_ms"`
+	// BrokerConnected is false while nothing new can arrive.
+	BrokerConnected bool         `json:"broker_connected"`
+	Devices         []deviceView `json:"devices"`
+	Events          []eventView  `json:"events"`
+	Plans           *plansView   `json:"plans,omitzero"`
+}
+
+func (u *update) isEmpty() bool { return len(u.Devices)+len(u.Events) == 0 && u.Plans == nil }
+
+// board is what the page shows. Every change gets a version, so that each viewer asks for
+// what it has not seen, and a slow one needs no queue. It is safe for concurrent use.
+type board struct {
+	mu      sync.Mutex
+	version int64
+	devices map[message.Device]*deviceView
+	labels  map[message.Device]string
+	log     eventLog
+	plans   sitePlans
+	grounds map[string]ground
+	// news is closed, and replaced, when something happens that should not wait for the next frame.
+	news chan struct{}
+}
+
+func newBoard(plan *building.Plan) *board {
+	return &board{
+		version: 1, devices: map[message.Device]*deviceView{}, labels: map[message.Device]string{},
+		log:     eventLog{acks: map[message.Device]message.Ack{}},
+		plans:   sitePlans{fallback: plan, own: map[string]*building.Plan{}, version: 1},
+		grounds: map[string]ground{}, news: make(chan struct{}),
+	}
+}
+
+// apply takes a message, which may be nil. Only a plan can be at fault.
+func (b *board) apply(topic message.Topic, payload message.Payload, arrivedMs int64) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.version++
+	switch payload := payload.(type) {
+	case *message.Estimate:
+		if d := b.device(topic.Device); d.follow(payload, arrivedMs, b.version) {
+			b.place(d)
+		}
+	case *message.Event:
+		b.log.add(newEventView(topic.Device, *payload), b.version)
+		close(b.news)
+		b.news = make(chan struct{})
+	case *message.Status:
+		d := b.device(topic.Device)
+		d.Status = payload
+		if d.Estimate == nil && !d.Reference {
+			d.HeardMs = min(arrivedMs, payload.TimeMs)
+		}
+	case *message.Baro:
+		d := b.device(topic.Device)
+		d.Reference = true
+		if d.Estimate == nil {
+			d.HeardMs = arrivedMs
+		}
+	case *message.Label:
+		b.labels[topic.Device] = payload.Name
+		if b.devices[topic.Device] != nil {
+			b.device(topic.Device)
+		}
+	case *message.Ack:
+		b.log.acknowledge(topic.Device, *payload, b.version)
+	case *message.Plan:
+		return b.setPlan(topic.Site, payload.TOML)
+	}
+	return nil
+}
+
+// device returns a device that is about to change.
+func (b *board) device(id message.Device) *deviceView {
+	if b.devices[id] == nil {
+		b.devices[id] = &deviceView{Device: id}
+	}
+	b.devices[id].version = b.version
+	return b.devices[id]
+}
+
+// place finds a device's estimate in its site's plan.
+func (b *board) place(d *deviceView) {
+	plan, site, e := b.plans.of(d.Site), b.grounds[d.Site], &d.Estimate.Estimate
+	site.learn(plan, e)
+	b.grounds[d.Site], d.Level, d.FloorName = site, d.leveller.place(plan, site, e), ""
+	if floor, exists := plan.Floor(e.Floor.Value); exists && e.Floor.Valid {
+		d.FloorName = floor.Name
+	}
+}
+
+func (b *board) setPlan(site, text string) error {
+	if err := b.plans.set(site, text, b.version); err != nil {
+		return &message.Fault{Cause: message.Impossible, Err: err}
+	}
+	delete(b.grounds, site)
+	for id, d := range b.devices {
+		if id.Site == site && d.Estimate != nil {
+			b.place(b.device(id))
+		}
+	}
+	return nil
+}
+
+// plan returns the plan in force at a site, and whether it is the site's own.
+func (b *board) plan(site string) (plan *building.Plan, own bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.plans.of(site), b.plans.own[site] != nil
+}
+
+// withAcks returns all of a device's acknowledgements, with more added.
+func (b *board) withAcks(id message.Device, more message.Ack) message.Ack {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.log.merged(id, more)
+}
+
+// backfill puts what the store knew at start-up behind what has come live since.
+func (b *board) backfill(past *board) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.version++
+	for id, old := range past.devices {
+		d := b.device(id)
+		if d.Estimate == nil {
+			d.Estimate, d.HeardMs = old.Estimate, old.HeardMs
+			b.place(d)
+		}
+		older := slices.DeleteFunc(old.Trace, func(p tracePoint) bool { return len(d.Trace) > 0 && p.TimeMs >= d.Trace[0].TimeMs })
+		d.Trace = append(older, d.Trace...)
+		for i := range d.Trace {
+			d.Trace[i].version = b.version
+		}
+	}
+	events := slices.Concat(past.log.events, b.log.events)
+	b.log.events = nil
+	for _, event := range events {
+		b.log.add(event, b.version)
+	}
+}
+
+// cursor is how far a viewer has got. The zero value has seen nothing.
+type cursor struct {
+	version int64
+	// news is closed when there is an event after version.
+	news <-chan struct{}
+}
+
+// since returns what changed after a cursor, and the next cursor.
+func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	changes := update{NowMs: now.UnixMilli(), Devices: []deviceView{}, Events: b.log.since(seen.version), Plans: b.plans.since(seen.version)}
+	traceVersion := b.version
+	if traces {
+		traceVersion = seen.version
+	}
+	for id, d := range b.devices {
+		if changes.NowMs-d.HeardMs > forgetAfter.Milliseconds() {
+			delete(b.devices, id)
+		} else if d.version > seen.version {
+			changes.Devices = append(changes.Devices, b.view(d, traceVersion))
+		}
+	}
+	slices.SortFunc(changes.Devices, func(x, y deviceView) int { return cmp.Or(cmp.Compare(x.Site, y.Site), cmp.Compare(x.Name, y.Name)) })
+	return changes, cursor{b.version, b.news}
+}
+
+// view copies a device, with the part of its trace that came after a version.
+func (b *board) view(d *deviceView, traceVersion int64) deviceView {
+	view, first := *d, len(d.Trace)
+	for first > 0 && d.Trace[first-1].version > traceVersion {
+		first--
+	}
+	view.Label, view.Trace = b.labels[d.Device], append([]tracePoint{}, d.Trace[first:]...)
+	return view
+}
+
+// deviceDetail is all that the board knows of one device.
+type deviceDetail struct {
+	deviceView
+	Events []eventView `json:"events"`
+}
+
+func (b *board) detail(id message.Device) (deviceDetail, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.devices[id] == nil {
+		return deviceDetail{}, false
+	}
+	return deviceDetail{b.view(b.devices[id], 0), b.log.of(id)}, true
+}

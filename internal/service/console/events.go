@@ -1,0 +1,97 @@
+package console
+
+import (
+	"slices"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+)
+
+const (
+	// recentEvents are in the state. keptEvents are there for whoever asks about one device.
+	recentEvents = 200
+	keptEvents   = 5000
+)
+
+type eventView struct {
+	message.Device
+	message.Event
+	// Alert is whether someone should look at it, and say that they have.
+	Alert          bool   `json:"alert,omitzero"`
+	Acknowledged   bool   `json:"acknowledged,omitzero"`
+	AcknowledgedBy string `json:"acknowledged_by,omitzero"`
+	version        int64
+}
+
+func newEventView(device message.Device, event message.Event) eventView {
+	if event.ID == "" {
+		event.ID = message.NewEvent(device, event.Mission, event.Event).ID
+	}
+	// Everyone who walks in at the door loses their fix.
+	alert := event.Kind == model.EventDeviceSilent || event.Kind == model.EventDataGap || event.Kind == model.EventFixLost && !event.Indoor
+	return eventView{Device: device, Event: event, Alert: alert}
+}
+
+func (e *eventView) isOpen() bool { return e.Alert && !e.Acknowledged }
+
+// eventLog is the events in their order of arrival, and what has been acknowledged.
+type eventLog struct {
+	events []eventView
+	// An acknowledgement is retained, so it may come before its event does.
+	acks map[message.Device]message.Ack
+}
+
+func (l *eventLog) add(event eventView, version int64) {
+	repeated := func(e eventView) bool {
+		return e.TimeMs == event.TimeMs && e.ID == event.ID && e.Kind == event.Kind && e.Device == event.Device
+	}
+	if slices.ContainsFunc(l.events, repeated) {
+		return
+	}
+	if ack := l.acks[event.Device]; !event.Acknowledged && slices.Contains(ack.IDs, event.ID) {
+		event.Acknowledged, event.AcknowledgedBy = true, ack.By
+	}
+	event.version = version
+	if l.events = append(l.events, event); len(l.events) > keptEvents {
+		oldest := max(slices.IndexFunc(l.events[:keptEvents-recentEvents], func(e eventView) bool { return !e.isOpen() }), 0)
+		l.events = slices.Delete(l.events, oldest, oldest+1)
+	}
+}
+
+// merged returns a device's acknowledgements with more added, so that two consoles never undo each other's.
+func (l *eventLog) merged(device message.Device, more message.Ack) message.Ack {
+	ids := slices.DeleteFunc(slices.Clone(l.acks[device].IDs), func(id string) bool { return slices.Contains(more.IDs, id) })
+	ids = append(ids, more.IDs...)
+	return message.Ack{IDs: ids[max(0, len(ids)-message.MaxAckIDs):], By: more.By}
+}
+
+func (l *eventLog) acknowledge(device message.Device, ack message.Ack, version int64) {
+	l.acks[device] = l.merged(device, ack)
+	for i := range l.events {
+		if e := &l.events[i]; e.Device == device && !e.Acknowledged && slices.Contains(ack.IDs, e.ID) {
+			e.Acknowledged, e.AcknowledgedBy, e.version = true, ack.By, version
+		}
+	}
+}
+
+// since gives the recent events that came after a version. An alert is given however old it is,
+// until it is acknowledged, and then once more to say so.
+func (l *eventLog) since(version int64) []eventView {
+	events := []eventView{}
+	for i := range l.events {
+		if e := &l.events[i]; e.version > version && (i >= len(l.events)-recentEvents || e.isOpen() || e.Acknowledged && version > 0) {
+			events = append(events, *e)
+		}
+	}
+	return events
+}
+
+func (l *eventLog) of(device message.Device) []eventView {
+	events := []eventView{}
+	for i := range l.events {
+		if l.events[i].Device == device {
+			events = append(events, l.events[i])
+		}
+	}
+	return events[max(0, len(events)-recentEvents):]
+}

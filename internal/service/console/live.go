@@ -1,0 +1,70 @@
+package console
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"time"
+
+	"plumbline/internal/bus/message"
+	"plumbline/internal/ops/retry"
+)
+
+const (
+	// Estimates are gathered for a frame. An event waits only for leastFrame, which bounds a storm of them.
+	frame      = 100 * time.Millisecond
+	leastFrame = 20 * time.Millisecond
+	// heartbeat lets the page tell a quiet crew from a dead server.
+	heartbeat = time.Second
+)
+
+func (s *server) changes(seen cursor, traces bool) (update, cursor) {
+	u, next := s.board.since(seen, time.Now(), traces)
+	u.BrokerConnected = s.link.Connected()
+	return u, next
+}
+
+func wantsTraces(r *http.Request) bool { return r.URL.Query().Get("trace") != "false" }
+
+func (s *server) state(w http.ResponseWriter, r *http.Request) error {
+	state, _ := s.changes(cursor{}, wantsTraces(r))
+	return writeJSON(w, r, state)
+}
+
+func (s *server) device(w http.ResponseWriter, r *http.Request, id message.Device) error {
+	detail, known := s.board.detail(id)
+	if !known {
+		return refuse(http.StatusNotFound, "site %s has no device %s", id.Site, id.Name)
+	}
+	return writeJSON(w, r, detail)
+}
+
+// stream sends the whole state, and then what changes, as server-sent events.
+func (s *server) stream(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Content-Type", "text/event-stream")
+	// A reverse proxy must not gather events.
+	w.Header().Set("X-Accel-Buffering", "no")
+	control := http.NewResponseController(w)
+	var seen cursor
+	var sent time.Time
+	for {
+		var u update
+		if u, seen = s.changes(seen, wantsTraces(r)); !u.isEmpty() || time.Since(sent) >= heartbeat {
+			sent = time.Now()
+			data, err := json.Marshal(u)
+			if err != nil {
+				return
+			}
+			if _, err := fmt.Fprintf(&patient{w: w}, "data: %s\n\n", data); err != nil || control.Flush() != nil {
+				return
+			}
+		}
+		select {
+		case <-seen.news:
+		case <-time.After(frame):
+		}
+		if retry.Sleep(r.Context(), leastFrame-time.Since(sent)) != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,182 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/report/mission"
+	"plumbline/internal/store"
+)
+
+const (
+	choreTimeout = 2 * time.Minute
+	// A crew shares crewSteps, so that a large one opens as quickly as a small one.
+	crewSteps, leastSteps, mostSteps = 6000, 60, 600
+)
+
+// playback is a mission for the time slider.
+type playback struct {
+	Site    string `json:"site"`
+	Mission string `json:"mission"`
+	store.Period
+	StepMs   int64           `json:"step_ms"`
+	Plan     planView        `json:"plan"`
+	Devices  []playbackTrack `json:"devices"`
+	Events   []eventView     `json:"events"`
+	Warnings []string        `json:"warnings,omitzero"`
+}
+
+type playbackTrack struct {
+	Device    string         `json:"device"`
+	Label     string         `json:"name,omitzero"`
+	Estimates []sample       `json:"estimates"`
+	Gaps      []store.Period `json:"gaps"`
+}
+
+type sample struct {
+	model.Estimate
+	Level *level `json:"level,omitzero"`
+}
+
+func newPlayback(loaded *mission.Playback, plan *building.Plan, own bool) playback {
+	view := playback{
+		Site: loaded.Site, Mission: loaded.Name, Period: loaded.Period, StepMs: loaded.StepMs,
+		Plan: newPlanView(plan, own), Devices: []playbackTrack{}, Events: []eventView{},
+	}
+	var site ground
+	for _, track := range loaded.Tracks {
+		for i := range track.Estimates {
+			site.learn(plan, &track.Estimates[i])
+		}
+	}
+	for _, track := range loaded.Tracks {
+		var levels leveller
+		samples := make([]sample, len(track.Estimates))
+		for i, e := range track.Estimates {
+			// The page has no map, and positions are a third of the bytes.
+			e.LatDeg, e.LonDeg = model.Optional[float64]{}, model.Optional[float64]{}
+			samples[i] = sample{e, levels.place(plan, site, &e)}
+		}
+		view.Devices = append(view.Devices, playbackTrack{Device: track.Device, Estimates: samples, Gaps: append([]store.Period{}, track.Gaps...)})
+		for _, event := range track.Events {
+			view.Events = append(view.Events, newEventView(message.Device{Site: loaded.Site, Name: track.Device}, event))
+		}
+	}
+	return view
+}
+
+// chore runs long work, a few at a time.
+func (s *server) chore(next handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		allow(w, choreTimeout)
+		waiting, cancel := context.WithTimeout(r.Context(), stallTimeout)
+		defer cancel()
+		if s.chores.Acquire(waiting, 1) != nil {
+			return refuse(http.StatusServiceUnavailable, "the console is busy with other missions; try again")
+		}
+		defer s.chores.Release(1)
+		return next(w, r)
+	}
+}
+
+// ofStore gives the store's errors their status.
+func (s *server) ofStore(next handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if s.config.Store == nil {
+			return refuse(http.StatusNotFound, "this console has no store: start it with --data or --influx-url")
+		}
+		err := next(w, r)
+		switch _, decided := errors.AsType[refused](err); {
+		case err == nil || decided || r.Context().Err() != nil:
+			return err
+		case errors.Is(err, mission.ErrNotFound):
+			return refused{http.StatusNotFound, err}
+		case errors.Is(err, mission.ErrRequest):
+			return invalid(err)
+		}
+		s.config.Log.Warn("cannot read the store", "error", err)
+		return refuse(http.StatusBadGateway, "the store cannot be read: %w", err)
+	}
+}
+
+func (s *server) listMissions(w http.ResponseWriter, r *http.Request) error {
+	missions, err := mission.List(r.Context(), s.config.Store, mission.Selection{Sites: s.config.Sites})
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, r, struct {
+		Missions []mission.Mission `json:"missions"`
+	}{missions})
+}
+
+func selectionOf(r *http.Request, site string) (mission.Selection, error) {
+	query := r.URL.Query()
+	selection := mission.Selection{Sites: []string{site}, Mission: r.PathValue("mission"), Devices: query["device"]}
+	for name, target := range map[string]*int64{"from_ms": &selection.FromMs, "to_ms": &selection.ToMs} {
+		var err error
+		if *target, err = strconv.ParseInt(cmp.Or(query.Get(name), "0"), 10, 64); err != nil || *target < 0 {
+			return selection, refuse(http.StatusBadRequest, "%s is not a time in Unix milliseconds", name)
+		}
+	}
+	return selection, nil
+}
+
+func (s *server) openMission(w http.ResponseWriter, r *http.Request, site string) error {
+	selection, err := selectionOf(r, site)
+	if err != nil {
+		return err
+	}
+	found, err := mission.List(r.Context(), s.config.Store, selection)
+	if err != nil {
+		return err
+	}
+	steps := mostSteps
+	if len(found) > 0 {
+		steps = min(max(crewSteps/max(len(found[0].Devices), 1), leastSteps), mostSteps)
+	}
+	loaded, err := mission.Load(r.Context(), s.config.Store, selection, steps)
+	if err != nil {
+		return err
+	}
+	plan, own := s.board.plan(site)
+	view := newPlayback(loaded, plan, own)
+	for i := range view.Devices {
+		// A device changes hands, so today's name is trusted only for today's mission.
+		now, _ := s.board.detail(message.Device{Site: site, Name: view.Devices[i].Device})
+		if now.Estimate != nil && now.Estimate.Mission == view.Mission && view.Mission != message.DefaultMission {
+			view.Devices[i].Label = now.Label
+		}
+	}
+	return writeJSON(w, r, view)
+}
+
+func (s *server) exportMission(w http.ResponseWriter, r *http.Request, site string) error {
+	selection, err := selectionOf(r, site)
+	if err != nil {
+		return err
+	}
+	query := r.URL.Query()
+	request := mission.Request{Selection: selection, Format: mission.Format(cmp.Or(query.Get("format"), "csv")), Content: mission.Content(query.Get("content"))}
+	name := append([]string{site, selection.Mission}, selection.Devices...)
+	if request.Content != "" {
+		name = append(name, string(request.Content))
+	}
+	w.Header().Set("Content-Type", request.Format.MediaType())
+	offerAs(w, strings.Join(name, "-")+"."+string(request.Format))
+	allow(w, choreTimeout)
+	out := &patient{w: w}
+	if err = mission.Export(r.Context(), s.config.Store, request, out); err != nil && out.wrote {
+		// A file that was cut short must not pass for whole.
+		s.config.Log.Warn("an export was cut short", "error", err)
+		panic(http.ErrAbortHandler)
+	}
+	return err
+}

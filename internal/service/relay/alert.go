@@ -1,0 +1,104 @@
+package relay
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+)
+
+// alert is an event put into words. Its JSON is the generic form, api/schemas/webhook.schema.json.
+type alert struct {
+	Version int `json:"version"`
+	message.Device
+	message.Event
+	Wearer        string  `json:"name"`
+	FloorName     string  `json:"floor_name,omitzero"`
+	FromFloorName string  `json:"from_floor_name,omitzero"`
+	Doubtful      bool    `json:"doubtful"`
+	Source        string  `json:"source,omitzero"`
+	Late          bool    `json:"late"`
+	AgeS          float64 `json:"age_s"`
+	Text          string  `json:"text"`
+}
+
+// newAlert is called for every attempt, since an event may turn late while it waits.
+func newAlert(p person, event message.Event, now time.Time, lateAfter time.Duration) alert {
+	happened := time.UnixMilli(event.TimeMs)
+	age := max(now.Sub(happened), 0).Truncate(time.Millisecond)
+	a := alert{
+		Version: 1, Device: p.device, Event: event, Wearer: p.name(), Source: p.source,
+		FloorName: p.floorName(event.Floor), FromFloorName: p.floorName(event.FromFloor), Doubtful: isDoubtful(event.Event),
+		Late: age > lateAfter, AgeS: age.Seconds(), Text: p.describe(event.Event),
+	}
+	if a.Late {
+		a.Text = fmt.Sprintf("LATE, from %s ago: %s", durationWords(a.AgeS), a.Text)
+	}
+	return a
+}
+
+// footer lets a reader of a chat tell namesakes, and repeats, apart.
+func (a alert) footer() string {
+	layout := "15:04:05 MST"
+	if a.Late {
+		layout = "2006-01-02 " + layout
+	}
+	return fmt.Sprintf("%s/%s, %s, event %s", a.Site, a.Name, time.UnixMilli(a.TimeMs).Format(layout), oneLine(a.ID))
+}
+
+func (a alert) request(ctx context.Context, hook Webhook) (*http.Request, error) {
+	header := http.Header{"Content-Type": {"application/json"}, "User-Agent": {"plumbline"}, "Idempotency-Key": {oneLine(a.ID)}}
+	var body []byte
+	var err error
+	switch hook.form {
+	case formJSON:
+		body, err = json.Marshal(a)
+	case formSlack:
+		body, err = a.slack()
+	case formNtfy:
+		body = a.ntfy(header)
+	}
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, hook.url.String(), bytes.NewReader(body))
+	if err == nil {
+		request.Header = header
+	}
+	return request, err
+}
+
+// slackEscapes keeps a name such as <!channel> from calling everyone.
+var slackEscapes = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
+
+func (a alert) slack() ([]byte, error) {
+	return json.Marshal(struct {
+		Text        string `json:"text"`
+		Markdown    bool   `json:"mrkdwn"`
+		UnfurlLinks bool   `json:"unfurl_links"`
+		UnfurlMedia bool   `json:"unfurl_media"`
+	}{Text: slackEscapes.Replace(a.Text + "\n" + a.footer())})
+}
+
+// ntfy puts people's text in the body alone. Kinds and sites are plain ASCII, and safe in a header.
+func (a alert) ntfy(header http.Header) (body []byte) {
+	title, priority := strings.ReplaceAll(string(a.Kind), "_", " ")+" at "+a.Site, "default"
+	switch {
+	case a.Late:
+		// A low priority makes no sound.
+		title, priority = "late: "+title, "low"
+	case a.Kind == model.EventDeviceSilent, a.Kind == model.EventFixLost && !a.Indoor:
+		priority = "high"
+	}
+	header.Set("Content-Type", "text/plain; charset=utf-8")
+	header.Set("X-Title", strings.ToUpper(title[:1])+title[1:])
+	header.Set("X-Priority", priority)
+	header.Set("X-Tags", string(a.Kind))
+	return []byte(a.Text + "\n" + a.footer())
+}

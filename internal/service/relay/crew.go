@@ -1,0 +1,178 @@
+package relay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"sync"
+	"time"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/bus/refusal"
+	"plumbline/internal/text/planfile"
+)
+
+const (
+	// MQTT does not mark the last retained message, so a lull of briefingLull stands for it.
+	briefingLull = 100 * time.Millisecond
+	forgetAfter  = 24 * time.Hour
+	// maxDevices bounds memory against a publisher that makes up names.
+	maxDevices = 100_000
+)
+
+// person is what is known of one device's wearer.
+type person struct {
+	device message.Device
+	label  string
+	// source is set if the readings are not live.
+	source string
+	plan   *building.Plan
+
+	estimate model.Estimate
+	// measured is the estimate's time, or its arrival if the device's clock is ahead. It is zero without one.
+	measured time.Time
+	fix      model.Fix
+
+	heard    time.Time
+	revision int64
+}
+
+func (p person) name() string { return cmp.Or(oneLine(p.label), p.device.Name) }
+
+// crew is the latest word on every device. It is safe for concurrent use.
+type crew struct {
+	// briefed is closed once the broker has handed over the names and plans that it kept.
+	briefed chan struct{}
+
+	mu       sync.Mutex
+	people   map[message.Device]person
+	plans    map[string]*building.Plan
+	fallback *building.Plan
+	revision int64
+}
+
+func newCrew(fallback *building.Plan) *crew {
+	return &crew{briefed: make(chan struct{}), people: map[message.Device]person{}, plans: map[string]*building.Plan{}, fallback: fallback}
+}
+
+// watch follows the broker until ctx ends. Its session is not durable: only the present matters.
+func (c *crew) watch(ctx context.Context, sites []string, config mqttlink.Config) {
+	subscribed, ready := make(chan struct{}), config.Ready
+	config.Ready = func() {
+		close(subscribed)
+		ready()
+	}
+	link := mqttlink.Open(config)
+	defer link.Close()
+	refusals := refusal.For("relay", config.Log)
+	defer refusals.Summarise()
+	sweeps := time.NewTicker(time.Minute)
+	defer sweeps.Stop()
+
+	in := reader{sites: sites}
+	var lull <-chan time.Time
+	for starting := subscribed; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-starting:
+			starting, lull = nil, time.After(briefingLull)
+		case <-lull:
+			lull = nil
+			close(c.briefed)
+		case now := <-sweeps.C:
+			c.forget(now)
+		case <-link.Arrivals():
+			for _, delivery := range link.Take(takeLimit) {
+				topic, payload, err := in.decode(delivery)
+				if err == nil {
+					err = c.note(topic, payload, delivery.Arrived)
+				}
+				refusals.Note(delivery.Arrived, delivery.Topic(), err)
+				delivery.Ack()
+				if lull != nil && delivery.Retained() {
+					lull = time.After(briefingLull)
+				}
+			}
+		}
+	}
+}
+
+func (c *crew) note(topic message.Topic, payload message.Payload, arrived time.Time) error {
+	if plan, ok := payload.(*message.Plan); ok {
+		return c.notePlan(topic.Site, plan.TOML)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	p, known := c.people[topic.Device]
+	if !known && len(c.people) >= maxDevices {
+		return errors.New("the relay follows too many devices")
+	}
+	c.revision++
+	switch payload := payload.(type) {
+	case *message.Label:
+		p.label, p.revision = payload.Name, c.revision
+	case *message.Status:
+		p.source = payload.Source
+	case *message.GNSS:
+		p.fix = payload.Fix
+	case *message.Estimate:
+		p.estimate, p.revision = payload.Estimate, c.revision
+		p.measured = time.UnixMilli(min(payload.TimeMs, arrived.UnixMilli()))
+	default:
+		return nil
+	}
+	p.heard = arrived
+	c.people[topic.Device] = p
+	return nil
+}
+
+// notePlan keeps the site's plan if the new one is faulty, as the fuser does.
+func (c *crew) notePlan(site, text string) (err error) {
+	var plan *building.Plan
+	if text != "" {
+		if plan, err = planfile.Parse("plan", []byte(text)); err != nil {
+			return &message.Fault{Cause: message.Malformed, Err: err}
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.plans[site] = plan; plan == nil {
+		delete(c.plans, site)
+	}
+	return nil
+}
+
+// forget keeps a named device, since the broker will not repeat the name.
+func (c *crew) forget(now time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	maps.DeleteFunc(c.people, func(_ message.Device, p person) bool { return p.label == "" && now.Sub(p.heard) > forgetAfter })
+}
+
+func (c *crew) find(device message.Device) person {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.complete(device, c.people[device])
+}
+
+// placed returns everyone who has an estimate and has changed since a revision, and the present revision.
+func (c *crew) placed(since int64) (people []person, revision int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for device, p := range c.people {
+		if p.revision > since && !p.measured.IsZero() {
+			people = append(people, c.complete(device, p))
+		}
+	}
+	return people, c.revision
+}
+
+func (c *crew) complete(device message.Device, p person) person {
+	p.device, p.plan = device, cmp.Or(c.plans[device.Site], c.fallback)
+	return p
+}

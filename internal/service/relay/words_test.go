@@ -1,0 +1,39 @@
+package relay
+
+import (
+	"encoding/json"
+	"testing"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+	rig "plumbline/internal/testrig"
+)
+
+func TestEventsInWords(t *testing.T) {
+	p := person{device: message.Device{Site: "depot", Name: "anna"}, label: " \u202e\t"}
+	for text, want := range map[string]string{
+		`{"kind":"floor_change","floor":-1,"floor_confidence":0.8}`: "anna reached floor -1.",
+		`{"kind":"floor_corrected","floor":4,"from_floor":3}`:       "anna was corrected to floor 4 from floor 3.",
+		`{"kind":"fix_lost"}`:                         "anna lost the GNSS fix outdoors.",
+		`{"kind":"fix_lost","indoor":true,"floor":0}`: "anna lost the GNSS fix indoors, on floor 0.",
+		`{"kind":"fix_regained"}`:                     "anna regained the GNSS fix.",
+		`{"kind":"entered","floor":0}`:                "anna went indoors, on floor 0.",
+		`{"kind":"exited"}`:                           "anna came outdoors.",
+		`{"kind":"device_silent","floor":7,"floor_confidence":0.29,"indoor":true}`: "anna fell silent, last known on floor 7. The floor is doubtful: 29% sure.",
+		`{"kind":"device_silent"}`: "anna fell silent, on no known floor.",
+		`{"kind":"device_back","duration_s":185,"floor":7,"floor_confidence":0.97}`: "anna came back, having been silent for 3 min, last known on floor 7.",
+		`{"kind":"data_gap","duration_s":6.2,"floor":1}`:                            "anna sent no readings for 6 s, last known on floor 1.",
+		`{"kind":"man_down","floor":1}`:                                             "anna raised man_down, on floor 1.",
+		`{"kind":"floor_change"}`:                                                   "anna raised floor_change.",
+	} {
+		var event model.Event
+		rig.Check(t, json.Unmarshal([]byte(text), &event))
+		if got := p.describe(event); got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
+	}
+	p.source = message.SourceSimulated
+	if got := p.describe(model.Event{Kind: model.EventExited}); got != "anna came outdoors. Not live: simulated." {
+		t.Errorf("a drill reads %q", got)
+	}
+}
