@@ -11,7 +11,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
-	"plumbline/internal/recording/playback"
+	"plumbline/internal/recording/realtime"
 )
 
 func decodeCommand() *cobra.Command {
@@ -47,7 +47,7 @@ are merged by time, and - is standard input.`,
 	return cmd
 }
 
-func printSamples(ctx context.Context, readings playback.Readings, out io.Writer) error {
+func printSamples(ctx context.Context, readings realtime.Readings, out io.Writer) error {
 	type fixLine struct {
 		Kind message.Kind `json:"kind"`
 		model.Fix

@@ -14,7 +14,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/device/doctor"
 	"plumbline/internal/device/sensors"
-	"plumbline/internal/recording/playback"
+	"plumbline/internal/recording/realtime"
 	"plumbline/publisher"
 )
 
@@ -24,7 +24,7 @@ type publisherFlags struct {
 	broker   brokerFlags
 	sensors  sensorFlags
 	files    recordingFlags
-	player   playback.Player
+	player   realtime.Player
 	paths    []string
 	spoolMiB uint32
 }

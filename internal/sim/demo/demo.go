@@ -13,7 +13,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops/retry"
-	"plumbline/internal/recording/playback"
+	"plumbline/internal/recording/realtime"
 	"plumbline/internal/sim"
 	"plumbline/publisher"
 )
@@ -44,7 +44,7 @@ func Run(ctx context.Context, broker mqttlink.Endpoint, site string, plan *build
 		sensor.Seed = uint64(i)
 		walk := sim.NewWalk(sensor, m.round(plan))
 		walk.Loop = true
-		var source publisher.Source = &playback.Player{Readings: walk, Speed: 1, Head: head}
+		var source publisher.Source = &realtime.Player{Readings: walk, Speed: 1, Head: head}
 		if m.shadowed {
 			source = &radioShadow{Source: source, next: time.Now().Add(firstShadowAfter)}
 		}

@@ -1,5 +1,5 @@
-// Package playback gives recorded or simulated readings out as if they were happening.
-package playback
+// Package realtime gives recorded or simulated readings out as if they were happening.
+package realtime
 
 import (
 	"context"
