@@ -12,7 +12,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/sim"
 	"plumbline/internal/sim/load"
 	"plumbline/internal/store"
@@ -120,7 +120,7 @@ func BenchmarkFlood(b *testing.B) {
 				var flooding sync.WaitGroup
 				var taken atomic.Int64
 				flooding.Go(func() {
-					_ = retry.Sleep(ctx, load.WarmUp)
+					_ = wait.Sleep(ctx, load.WarmUp)
 					flood(ctx, s.broker, c.readings, c.stepMs, &taken)
 				})
 				result, err := load.Run(b.Context(), load.Config{Broker: s.broker, Site: "load", Devices: devices, Duration: lasts, Batch: batch, Fixes: true, Log: rig.Quiet})

@@ -11,7 +11,7 @@ import (
 )
 
 // A checkpoint is a savedFleet in gob, which goes by field names: fields may be added to these
-// types and to those of package model, but none may be renamed.
+// types and to those of package model, but none may be renamed. PatientUntil is thus the saved name of redeliveryUntil.
 
 type savedFleet struct {
 	Latest, DeafSince, DoubtUntil, Listening, PatientUntil time.Time
@@ -54,7 +54,7 @@ type savedDeadlines struct {
 
 // save returns a copy that shares nothing with the fleet.
 func (f *fleet) save() (*savedFleet, error) {
-	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.patientUntil}
+	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
 	for name, s := range f.sites {
 		reference, err := s.reference.AppendBinary(nil)
 		if err != nil {
@@ -73,7 +73,7 @@ func (f *fleet) save() (*savedFleet, error) {
 		saved.Devices = append(saved.Devices, savedDevice{
 			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, LastMission: d.lastMission, NewestMs: d.newestMs,
 			Estimate: d.estimate, Published: d.published, Heard: d.heard, OffClockSince: d.offClockSince, OffClockLast: d.offClockLast,
-			PatientUntil: s.patientUntil, Silent: d.silent, Joined: s.joined, Doubted: s.doubted, CommandID: d.obeyed.packetID, CommandFloor: d.obeyed.floor,
+			PatientUntil: s.redeliveryUntil, Silent: d.silent, Joined: s.joined, Doubted: s.doubted, CommandID: d.obeyed.packetID, CommandFloor: d.obeyed.floor,
 			Track: bytes.Clone(scratch), Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
 		})
 	}
@@ -112,7 +112,7 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		return err
 	}
 	f.latest, f.deafSince, f.doubtUntil = saved.Latest, saved.DeafSince, saved.DoubtUntil
-	f.listening, f.patientUntil = saved.Listening, saved.PatientUntil
+	f.listening, f.redeliveryUntil = saved.Listening, saved.PatientUntil
 	return nil
 }
 
@@ -125,7 +125,7 @@ func (f *fleet) restoreDevice(from *savedDevice) error {
 	d.heard, d.offClockSince, d.offClockLast, d.silent = from.Heard, from.OffClockSince, from.OffClockLast, from.Silent
 	d.obeyed = order{from.CommandID, from.CommandFloor}
 	s := &d.sequencer
-	s.joined, s.doubted, s.patientUntil = from.Joined, from.Doubted, from.PatientUntil
+	s.joined, s.doubted, s.redeliveryUntil = from.Joined, from.Doubted, from.PatientUntil
 	s.baro, s.fixes, s.ripening, s.expiring = from.Baro.restore(), from.Fixes.restore(), from.Ripening.restore(), from.Expiring.restore()
 	return d.track.UnmarshalBinary(from.Track)
 }

@@ -87,7 +87,7 @@ func (d *device) add(b batch, now time.Time) error {
 	firstMs, newestBeforeMs := b.readings[0].TimeMs(), d.newestMs
 	// A cluster that loses a node pauses like this, and the connection stays up.
 	if !d.heard.IsZero() && now.Sub(d.heard) > d.sequencer.wait && d.sequencer.wait > 0 {
-		d.sequencer.patientUntil = now.Add(redeliveryWait)
+		d.sequencer.redeliveryUntil = now.Add(redeliveryWait)
 	}
 	if b.mission != d.mission && (b.mission != d.lastMission || firstMs > d.newestMs) {
 		d.changeMission(b.mission, firstMs)

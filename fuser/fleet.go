@@ -32,8 +32,8 @@ type fleet struct {
 	latest, deafSince time.Time
 	// listening is since when the broker has been reachable. Silence before that proves nothing.
 	listening time.Time
-	// Until patientUntil, a new device's first message may still come again.
-	patientUntil time.Time
+	// Until redeliveryUntil, a new device's first message may still come again.
+	redeliveryUntil time.Time
 	// Until doubtUntil, a device that seems new may be one whose track was lost.
 	doubtUntil time.Time
 	doubtAnew  bool
@@ -58,8 +58,8 @@ func (f *fleet) Doubt() {
 func (f *fleet) receive(in *input) (message.Payload, error) {
 	f.hear(in.at)
 	// A broker that sends one message again may be holding back others, of any device.
-	if in.repeated && in.at.Add(redeliveryWait).Sub(f.patientUntil) > time.Second {
-		f.bePatient(in.at)
+	if in.repeated && in.at.Add(redeliveryWait).Sub(f.redeliveryUntil) > time.Second {
+		f.awaitRedelivery(in.at)
 	}
 	payload, err := f.decoder.Decode(in.topic, in.payload, in.at)
 	return payload, cmp.Or(err, f.route(in, payload))
@@ -116,7 +116,7 @@ func (f *fleet) add(id message.Device, b batch, now time.Time) (err error) {
 		if d, err = f.enrol(id); err != nil {
 			return err
 		}
-		d.sequencer.doubted, d.sequencer.patientUntil = now.Before(f.doubtUntil), f.patientUntil
+		d.sequencer.doubted, d.sequencer.redeliveryUntil = now.Before(f.doubtUntil), f.redeliveryUntil
 		f.config.Log.Info("new device", "site", id.Site, "device", id.Name, "mission", b.mission)
 	}
 	return d.add(b, now)
@@ -154,7 +154,7 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 			d.sequencer.postpone(f.deafSince, now)
 		}
 		if !f.latest.IsZero() {
-			f.bePatient(now)
+			f.awaitRedelivery(now)
 		}
 		f.deafSince, f.listening = time.Time{}, now
 	}
@@ -165,10 +165,10 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 	return resumed
 }
 
-func (f *fleet) bePatient(now time.Time) {
-	f.patientUntil = now.Add(redeliveryWait)
+func (f *fleet) awaitRedelivery(now time.Time) {
+	f.redeliveryUntil = now.Add(redeliveryWait)
 	for _, d := range f.devices {
-		d.sequencer.patientUntil = f.patientUntil
+		d.sequencer.redeliveryUntil = f.redeliveryUntil
 	}
 }
 

@@ -18,7 +18,7 @@ import (
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
 	"plumbline/internal/disk/journal"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -53,11 +53,11 @@ func (c *Config) serves(site string) bool { return len(c.Sites) == 0 || slices.C
 
 // Run fuses until ctx ends. What it still holds then, it saves in StateDir, or else publishes.
 func Run(ctx context.Context, config Config) (err error) {
-	publishing, giveUp := retry.Outlast(ctx, shutdownGrace)
+	publishing, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
 	s := &service{
 		config: config, publishing: publishing, refusals: refusal.For("fuser", config.Log),
-		gate: limit.NewGate(config.Limits), orders: limit.NewGate(config.Limits),
+		quota: limit.NewQuota(config.Limits), commandQuota: limit.NewQuota(config.Limits),
 	}
 	s.outflow = newOutflow(config.Limits.MaxRate, s.send)
 	defer s.refusals.Summarise()
@@ -76,7 +76,7 @@ func Run(ctx context.Context, config Config) (err error) {
 			return fmt.Errorf("the fuser's state: %w", failure)
 		}
 		defer func() { err = errors.Join(err, state.Close()) }()
-		s.keeper = newKeeper(state, config.Log)
+		s.journalWriter = newJournalWriter(state, config.Log)
 		if !s.fleet.latest.IsZero() {
 			config.Log.Info("resumed", "tracks", len(s.fleet.devices), "as_of", s.fleet.latest)
 			s.sweep(s.fleet.latest, false)
@@ -84,18 +84,18 @@ func Run(ctx context.Context, config Config) (err error) {
 	}
 
 	clientID := mqttlink.ClientID("fuser", config.Sites...)
-	s.roll = newRoll(config, clientID)
+	s.rivals = newRivalWatch(config, clientID)
 	s.link = mqttlink.Open(mqttlink.Config{
-		Broker: config.Broker, ClientID: clientID, OptionalFilters: []string{rollPrefix + "+"}, Greeting: s.roll.greeting,
+		Broker: config.Broker, ClientID: clientID, OptionalFilters: []string{announcePrefix + "+"}, Greeting: s.rivals.greeting,
 		Filters: message.Filters(config.Sites), Durable: true, ReadPause: readPause, Ready: config.Ready, Log: config.Log,
 	})
 	defer s.link.Close()
-	if s.keeper != nil {
-		var keeping sync.WaitGroup
-		defer keeping.Wait()
+	if s.journalWriter != nil {
+		var journalling sync.WaitGroup
+		defer journalling.Wait()
 		needed, dismiss := context.WithCancel(context.WithoutCancel(ctx))
 		defer dismiss()
-		keeping.Go(func() { s.keeper.run(needed, s.link) })
+		journalling.Go(func() { s.journalWriter.run(needed, s.link) })
 	}
 	for _, r := range redone {
 		s.publish(r.topic, r.payload)
@@ -103,7 +103,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	publish, redone = s.publish, nil
 
 	s.run(ctx)
-	if s.keeper != nil {
+	if s.journalWriter != nil {
 		s.draftCheckpoint()
 	} else {
 		s.fleet.drain()

@@ -13,6 +13,7 @@ import (
 	"plumbline/internal/disk/journal"
 	"plumbline/internal/ops"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -34,9 +35,9 @@ type gathered struct {
 	covers     uint64
 }
 
-// keeper writes the journal and the checkpoints beside the fusing, which therefore never waits
+// journalWriter writes the journal and the checkpoints beside the fusing, which therefore never waits
 // for the disk, and acknowledges a message once it is written. It is safe for concurrent use.
-type keeper struct {
+type journalWriter struct {
 	journal *journal.Journal
 	log     *slog.Logger
 	wake    chan struct{}
@@ -49,63 +50,63 @@ type keeper struct {
 	scratch []byte
 }
 
-func newKeeper(j *journal.Journal, log *slog.Logger) *keeper {
-	return &keeper{journal: j, log: log, wake: make(chan struct{}, 1), noted: j.Count()}
+func newJournalWriter(j *journal.Journal, log *slog.Logger) *journalWriter {
+	return &journalWriter{journal: j, log: log, wake: make(chan struct{}, 1), noted: j.Count()}
 }
 
-func (k *keeper) note(in *input, topicText string) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.scratch = in.appendRecord(k.scratch[:0], topicText)
-	k.waiting.frames = journal.AppendFrame(k.waiting.frames, k.scratch)
-	k.waiting.count++
-	k.noted++
-	retry.Wake(k.wake)
+func (w *journalWriter) note(in *input, topicText string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.scratch = in.appendRecord(w.scratch[:0], topicText)
+	w.waiting.frames = journal.AppendFrame(w.waiting.frames, w.scratch)
+	w.waiting.count++
+	w.noted++
+	wait.Signal(w.wake)
 }
 
 // acknowledge does so once everything noted so far is on the disk.
-func (k *keeper) acknowledge(deliveries []mqttlink.Delivery) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.waiting.deliveries = append(k.waiting.deliveries, deliveries...)
-	retry.Wake(k.wake)
+func (w *journalWriter) acknowledge(deliveries []mqttlink.Delivery) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.waiting.deliveries = append(w.waiting.deliveries, deliveries...)
+	wait.Signal(w.wake)
 }
 
-func (k *keeper) save(covers uint64, checkpoint func() ([]byte, error)) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.waiting.checkpoint, k.waiting.covers = checkpoint, covers
-	retry.Wake(k.wake)
+func (w *journalWriter) save(covers uint64, checkpoint func() ([]byte, error)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.waiting.checkpoint, w.waiting.covers = checkpoint, covers
+	wait.Signal(w.wake)
 }
 
 // progress returns how many records have been noted, and whether too many wait.
-func (k *keeper) progress() (noted uint64, swamped bool) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.noted, len(k.waiting.frames) > maxUncommittedBytes
+func (w *journalWriter) progress() (noted uint64, swamped bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.noted, len(w.waiting.frames) > maxUncommittedBytes
 }
 
 // run writes until ctx ends, and then once more.
-func (k *keeper) run(ctx context.Context, link *mqttlink.Link) {
+func (w *journalWriter) run(ctx context.Context, link *mqttlink.Link) {
 	need := ops.NewNeed("fuser: its state cannot be written")
 	defer need.Drop()
 	need.Set(true)
-	backoff := retry.New(k.log, "cannot write the state, so messages wait at the broker: free some room on the disk")
+	backoff := retry.New(w.log, "cannot write the state, so messages wait at the broker: free some room on the disk")
 	var work gathered
 	for stopping := false; !stopping; {
 		select {
-		case <-k.wake:
+		case <-w.wake:
 			link.Linger(ctx, commitAge, takeLimit)
 		case <-ctx.Done():
 		}
 		stopping = ctx.Err() != nil
-		k.mu.Lock()
-		work, k.waiting = k.waiting, gathered{frames: work.frames[:0], deliveries: work.deliveries[:0]}
-		k.mu.Unlock()
+		w.mu.Lock()
+		work, w.waiting = w.waiting, gathered{frames: work.frames[:0], deliveries: work.deliveries[:0]}
+		w.mu.Unlock()
 
 		for work.count > 0 {
-			err := k.journal.Commit(work.frames, work.count)
-			k.stuck.Store(err != nil)
+			err := w.journal.Commit(work.frames, work.count)
+			w.stuck.Store(err != nil)
 			if need.Set(err == nil); err == nil {
 				break
 			}
@@ -114,7 +115,7 @@ func (k *keeper) run(ctx context.Context, link *mqttlink.Link) {
 			}
 		}
 		if backoff.Reset() {
-			k.log.Info("the state can be written again")
+			w.log.Info("the state can be written again")
 		}
 		for _, delivery := range work.deliveries {
 			delivery.Ack()
@@ -126,10 +127,10 @@ func (k *keeper) run(ctx context.Context, link *mqttlink.Link) {
 		// The journal still has everything, so a failure costs only room.
 		checkpoint, err := work.checkpoint()
 		if err == nil {
-			err = k.journal.Save(work.covers, checkpoint)
+			err = w.journal.Save(work.covers, checkpoint)
 		}
 		if err != nil {
-			k.log.Error("cannot write the checkpoint", "error", err)
+			w.log.Error("cannot write the checkpoint", "error", err)
 		} else {
 			savedAt.SetToCurrentTime()
 		}

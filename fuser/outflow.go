@@ -21,8 +21,8 @@ type result struct {
 // outflow paces each device's results, and keeps them in order. One message can hold hours of
 // readings, whose estimates would else keep everyone's waiting at the broker. It reads no clock.
 type outflow struct {
-	send publishFunc
-	pace *limit.Pace
+	send     publishFunc
+	throttle *limit.Throttle
 	// deferred has no empty queue.
 	deferred      map[message.Device][]result
 	deferredCount int
@@ -31,13 +31,13 @@ type outflow struct {
 }
 
 func newOutflow(perS int, send publishFunc) *outflow {
-	return &outflow{send: send, pace: limit.NewPace(perS), deferred: map[message.Device][]result{}}
+	return &outflow{send: send, throttle: limit.NewThrottle(perS), deferred: map[message.Device][]result{}}
 }
 
 func (o *outflow) add(topic message.Topic, payload message.Payload, now time.Time) {
 	queue := o.deferred[topic.Device]
-	if o.count++; queue == nil && o.pace.Wait(topic.Device, now) == 0 {
-		o.pace.Spend(topic.Device, 1, now)
+	if o.count++; queue == nil && o.throttle.Wait(topic.Device, now) == 0 {
+		o.throttle.Spend(topic.Device, 1, now)
 		o.send(topic, payload)
 		return
 	}
@@ -50,8 +50,8 @@ func (o *outflow) add(topic message.Topic, payload message.Payload, now time.Tim
 // release sends the results whose turn has come.
 func (o *outflow) release(now time.Time) {
 	for device := range o.deferred {
-		for o.deferred[device] != nil && o.pace.Wait(device, now) == 0 {
-			o.pace.Spend(device, 1, now)
+		for o.deferred[device] != nil && o.throttle.Wait(device, now) == 0 {
+			o.throttle.Spend(device, 1, now)
 			o.sendNext(device)
 		}
 	}

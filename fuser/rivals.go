@@ -14,10 +14,10 @@ import (
 )
 
 const (
-	// Each fuser announces itself under rollPrefix and its client id.
-	rollPrefix  = "plumb/fusers/"
-	rollEvery   = 5 * time.Second
-	remindEvery = time.Minute
+	// Each fuser announces itself under announcePrefix and its client id.
+	announcePrefix = "plumb/fusers/"
+	announceEvery  = 5 * time.Second
+	remindEvery    = time.Minute
 )
 
 var rivalSeen = ops.Metrics.NewGauge(prometheus.GaugeOpts{Name: "plumb_fuser_rival", Help: "1 while another fuser serves one of this one's sites."})
@@ -29,45 +29,45 @@ type announcement struct {
 	Sites []string `json:"sites"`
 }
 
-// roll says so when two fusers serve one site. It shares the fuser's connection, since a broker
+// rivalWatch says so when two fusers serve one site. It shares the fuser's connection, since a broker
 // may allow one for each login.
-type roll struct {
-	config Config
-	own    announcement
-	call   mqttlink.Outgoing
+type rivalWatch struct {
+	config  Config
+	own     announcement
+	message mqttlink.Outgoing
 	// Until our own announcement has come back, the others may be old ones from the queue.
-	echoed             bool
-	called, seen, told time.Time
+	echoed                bool
+	announced, seen, told time.Time
 }
 
-func newRoll(config Config, clientID string) *roll {
+func newRivalWatch(config Config, clientID string) *rivalWatch {
 	host, _ := os.Hostname()
 	own := announcement{rand.Text(), host, config.Sites}
 	// Strings always encode.
 	payload, _ := json.Marshal(own)
-	return &roll{config: config, own: own, call: mqttlink.Outgoing{Topic: rollPrefix + clientID, Payload: payload}, called: time.Now()}
+	return &rivalWatch{config: config, own: own, message: mqttlink.Outgoing{Topic: announcePrefix + clientID, Payload: payload}, announced: time.Now()}
 }
 
 // greeting is retained for a twin with the very same sites: that one has our client id, and so
 // is never connected while we are.
-func (r *roll) greeting() mqttlink.Outgoing {
-	greeting := r.call
+func (r *rivalWatch) greeting() mqttlink.Outgoing {
+	greeting := r.message
 	greeting.Retain = true
 	return greeting
 }
 
-// due reports whether it is time to publish the call again.
-func (r *roll) due(now time.Time) bool {
-	if now.Sub(r.called) < rollEvery {
+// due reports whether it is time to publish the announcement again.
+func (r *rivalWatch) due(now time.Time) bool {
+	if now.Sub(r.announced) < announceEvery {
 		return false
 	}
-	if r.called = now; now.Sub(r.seen) > 3*rollEvery {
+	if r.announced = now; now.Sub(r.seen) > 3*announceEvery {
 		rivalSeen.Set(0)
 	}
 	return true
 }
 
-func (r *roll) hear(d *mqttlink.Delivery) {
+func (r *rivalWatch) hear(d *mqttlink.Delivery) {
 	var other announcement
 	if json.Unmarshal(d.Payload(), &other) != nil || other.ID == "" {
 		return
@@ -76,7 +76,7 @@ func (r *roll) hear(d *mqttlink.Delivery) {
 		r.echoed = true
 		return
 	}
-	old := !r.echoed || d.Repeated() || d.Retained() && d.Topic() != r.call.Topic
+	old := !r.echoed || d.Repeated() || d.Retained() && d.Topic() != r.message.Topic
 	if old || len(other.Sites) > 0 && !slices.ContainsFunc(other.Sites, r.config.serves) {
 		return
 	}

@@ -12,7 +12,7 @@ const (
 	// dormantAfter is the silence after which a sensor is no longer waited for.
 	dormantAfter = 10 * time.Second
 	// maxHeld bounds a device's memory while a backlog pours in. Much more of one can come while a message is sent again.
-	maxHeld, maxHeldPatiently = 40_000, 400_000
+	maxHeld, maxHeldForRedelivery = 40_000, 400_000
 	// redeliveryWait is how long a numbered message is waited for after an outage. NATS sends
 	// again what was on its way only after its ack_wait, and newer messages first.
 	redeliveryWait = 5 * time.Second
@@ -35,8 +35,8 @@ type sequencer struct {
 	baro, fixes stream
 	joined      bool // a batch has been passed on
 	// doubted is whether the device may have had a track that was lost.
-	doubted      bool
-	patientUntil time.Time
+	doubted         bool
+	redeliveryUntil time.Time
 	// ripening and expiring list the messages whose brief hold and full wait are still running.
 	ripening, expiring deadlines
 }
@@ -73,8 +73,8 @@ func (s *sequencer) release(now time.Time) (passed bool) {
 		}
 		head := &own.pending[0]
 		complete := head.TimeMs() <= ripeMs && own.continues() && other.hasNothingBefore(&head.Reading, now)
-		count, patient := len(own.pending)+len(other.pending), now.Before(s.patientUntil) && (own.awaitsNumber() || other.awaitsNumber())
-		if !complete && (head.TimeMs() > expiredMs && count <= maxHeld || patient && count <= maxHeldPatiently) {
+		count, redelivering := len(own.pending)+len(other.pending), now.Before(s.redeliveryUntil) && (own.awaitsNumber() || other.awaitsNumber())
+		if !complete && (head.TimeMs() > expiredMs && count <= maxHeld || redelivering && count <= maxHeldForRedelivery) {
 			return passed
 		}
 		s.pass(own)

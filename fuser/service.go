@@ -38,13 +38,13 @@ type service struct {
 	config Config
 	link   *mqttlink.Link
 	fleet  *fleet
-	// orders has the consoles' messages, by site, so that a device that floods can still be corrected.
-	gate, orders *limit.Gate
-	roll         *roll
+	// commandQuota has the consoles' messages, by site, so that a device that floods can still be corrected.
+	quota, commandQuota *limit.Quota
+	rivals              *rivalWatch
 	// linkSince is the start of the connection that the fleet has last heard from.
-	linkSince time.Time
-	refusals  *refusal.Log
-	keeper    *keeper // nil without a state directory
+	linkSince     time.Time
+	refusals      *refusal.Log
+	journalWriter *journalWriter // nil without a state directory
 	// publishing ends a little after the service is told to stop.
 	publishing context.Context
 	outflow    *outflow
@@ -69,7 +69,7 @@ func (s *service) publish(topic message.Topic, payload message.Payload) {
 	case *message.Event:
 		events.WithLabelValues(string(payload.Kind)).Inc()
 	}
-	s.gate.Charge(topic.Device)
+	s.quota.Charge(topic.Device)
 	s.outflow.add(topic, payload, time.Now())
 }
 
@@ -114,12 +114,12 @@ func (s *service) run(ctx context.Context) {
 		if now.Sub(s.swept) >= sweepEvery/2 {
 			s.swept = now
 			s.noteOutage(now)
-			s.sweep(now, s.link.Responsive() && (s.keeper == nil || !s.keeper.stuck.Load()))
+			s.sweep(now, s.link.Responsive() && (s.journalWriter == nil || !s.journalWriter.stuck.Load()))
 		}
-		if s.roll.due(now) && s.link.Responsive() {
-			_ = s.link.Publish(ctx, s.roll.call)
+		if s.rivals.due(now) && s.link.Responsive() {
+			_ = s.link.Publish(ctx, s.rivals.message)
 		}
-		if s.keeper != nil && s.draft == nil && time.Since(s.saved) >= checkpointEvery && s.link.Connected() {
+		if s.journalWriter != nil && s.draft == nil && time.Since(s.saved) >= checkpointEvery && s.link.Connected() {
 			s.draftCheckpoint()
 		}
 		s.commitCheckpoint()
@@ -136,34 +136,34 @@ func (s *service) noteOutage(now time.Time) {
 }
 
 func (s *service) swamped() bool {
-	if s.keeper == nil {
+	if s.journalWriter == nil {
 		return false
 	}
-	_, swamped := s.keeper.progress()
+	_, swamped := s.journalWriter.progress()
 	return swamped
 }
 
 func (s *service) receive(d *mqttlink.Delivery) error {
-	if strings.HasPrefix(d.Topic(), rollPrefix) {
-		s.roll.hear(d)
+	if strings.HasPrefix(d.Topic(), announcePrefix) {
+		s.rivals.hear(d)
 		return nil
 	}
 	topic, err := message.ParseTopic(d.Topic())
 	if err != nil {
 		return err
 	}
-	gate, account := s.gate, topic
+	quota, account := s.quota, topic
 	switch topic.Kind {
 	case message.KindBaro, message.KindGNSS, message.KindReference:
 	case message.KindCommand, message.KindPlan:
-		gate, account = s.orders, message.PlanTopic(topic.Site)
+		quota, account = s.commandQuota, message.PlanTopic(topic.Site)
 	default:
 		return nil
 	}
 	if d.Retained() && topic.Kind != message.KindPlan {
 		return errRetained
 	}
-	pass, err := gate.Admit(account, len(d.Payload()), d.Arrived)
+	pass, err := quota.Admit(account, len(d.Payload()), d.Arrived)
 	if err != nil {
 		return err
 	}
@@ -172,15 +172,15 @@ func (s *service) receive(d *mqttlink.Delivery) error {
 	payload, err := s.fleet.receive(&in)
 	pass.Settle(payload, s.link.Since(), d.Arrived)
 	// Noted only now, a message that crashes the fuser cannot also keep it from starting.
-	if s.keeper != nil && payload != nil {
-		s.keeper.note(&in, d.Topic())
+	if s.journalWriter != nil && payload != nil {
+		s.journalWriter.note(&in, d.Topic())
 	}
 	return err
 }
 
 func (s *service) acknowledge(deliveries []mqttlink.Delivery) {
-	if s.keeper != nil {
-		s.keeper.acknowledge(deliveries)
+	if s.journalWriter != nil {
+		s.journalWriter.acknowledge(deliveries)
 		return
 	}
 	for _, delivery := range deliveries {
@@ -189,15 +189,15 @@ func (s *service) acknowledge(deliveries []mqttlink.Delivery) {
 }
 
 func (s *service) sweep(now time.Time, connected bool) {
-	if s.fleet.sweep(now, connected) && s.keeper != nil {
-		s.keeper.note(&input{at: now, connected: connected}, "")
+	if s.fleet.sweep(now, connected) && s.journalWriter != nil {
+		s.journalWriter.note(&input{at: now, connected: connected}, "")
 	}
 	tracked.Set(float64(len(s.fleet.devices)))
 }
 
 func (s *service) draftCheckpoint() {
 	s.saved = time.Now()
-	covers, _ := s.keeper.progress()
+	covers, _ := s.journalWriter.progress()
 	if covers == s.savedCount {
 		return
 	}
@@ -217,6 +217,6 @@ func (s *service) draftCheckpoint() {
 func (s *service) commitCheckpoint() {
 	if d := s.draft; d != nil && !s.lostResults && s.outflow.hasSent(d.results) {
 		s.draft = nil
-		_ = s.link.Mark(s.publishing, func() { s.keeper.save(d.records, d.encode) })
+		_ = s.link.Mark(s.publishing, func() { s.journalWriter.save(d.records, d.encode) })
 	}
 }

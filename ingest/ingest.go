@@ -13,6 +13,7 @@ import (
 	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/store"
 )
 
@@ -45,7 +46,7 @@ type worker struct {
 	writer
 	link    *mqttlink.Link
 	limits  limit.Config
-	gate    *limit.Gate
+	quota   *limit.Quota
 	decoder message.Decoder
 	gaps    gapWatch
 	points  []store.Point
@@ -56,7 +57,7 @@ type worker struct {
 func Run(ctx context.Context, config Config) error {
 	log := config.Log.With("database", config.Store.String())
 	batchMessages := config.Store.BatchPoints() / usualPointsPerMessage
-	w := worker{limits: config.Limits, gate: limit.NewGate(config.Limits), gaps: gapWatch{devices: map[message.Device]*watched{}}, writer: writer{
+	w := worker{limits: config.Limits, quota: limit.NewQuota(config.Limits), gaps: gapWatch{devices: map[message.Device]*watched{}}, writer: writer{
 		store: config.Store, deadLetterPath: config.DeadLetterPath, refusals: refusal.For("ingest", config.Log),
 		log: log, backoff: retry.New(log, "waiting for the database"), need: ops.NewNeed("ingest: the database takes no writes"),
 	}}
@@ -68,7 +69,7 @@ func Run(ctx context.Context, config Config) error {
 	})
 	defer w.link.Close()
 
-	writing, giveUp := retry.Outlast(ctx, shutdownGrace)
+	writing, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
 	if !w.write(ctx, writing, nil) {
 		return nil
@@ -149,7 +150,7 @@ func (w *worker) decode(d *mqttlink.Delivery) error {
 	limited := topic.Kind.FromDevice() && !d.Retained()
 	var pass limit.Pass
 	if limited {
-		if pass, err = w.gate.Admit(topic, len(d.Payload()), d.Arrived); err != nil {
+		if pass, err = w.quota.Admit(topic, len(d.Payload()), d.Arrived); err != nil {
 			return err
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/store"
 )
 
@@ -63,7 +64,7 @@ func (w *writer) write(ctx, writing context.Context, points []store.Point) (stor
 		if w.backoff.Wait(ctx, err) != nil {
 			return false
 		}
-		if busy, ok := errors.AsType[*store.BusyError](err); ok && retry.Sleep(ctx, min(busy.RetryAfter, longestRest)) != nil {
+		if busy, ok := errors.AsType[*store.BusyError](err); ok && wait.Sleep(ctx, min(busy.RetryAfter, longestRest)) != nil {
 			return false
 		}
 	}

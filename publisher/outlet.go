@@ -31,7 +31,7 @@ type outlet struct {
 	link    *mqttlink.Link
 	spool   *spool.Spool // may be nil
 	status  *status
-	pace    *rate.Limiter
+	limiter *rate.Limiter
 	unacked chan struct{}
 	// memory is for when there is no spool, or it cannot be written.
 	memory    chan *mqttlink.Outgoing
@@ -41,7 +41,7 @@ type outlet struct {
 
 func openOutlet(config Config) (*outlet, error) {
 	out := &outlet{
-		config: config, pace: rate.NewLimiter(messagesPerS, burstMessages), complaint: rate.Sometimes{Interval: time.Minute},
+		config: config, limiter: rate.NewLimiter(messagesPerS, burstMessages), complaint: rate.Sometimes{Interval: time.Minute},
 		unacked: make(chan struct{}, maxUnacked), memory: make(chan *mqttlink.Outgoing, maxInMemory),
 	}
 	if config.SpoolDir != "" {
@@ -137,14 +137,14 @@ func (out *outlet) unspool(ctx context.Context) error {
 	for fastest := rate.Limit(messagesPerS); out.spool != nil; {
 		records := out.spool.Take()
 		if len(records) == 0 {
-			out.pace.SetLimit(messagesPerS)
+			out.limiter.SetLimit(messagesPerS)
 			break
 		}
 		for _, record := range records {
 			depth, _ := out.spool.Counts()
 			if needed := min(rate.Limit(float64(depth)/drainTime.Seconds()), 2*messagesPerS); needed > fastest {
 				fastest = needed
-				out.pace.SetLimit(fastest)
+				out.limiter.SetLimit(fastest)
 			}
 			commit := func() {
 				if err := out.spool.Commit(record.End); err != nil {
@@ -165,7 +165,7 @@ func (out *outlet) publish(ctx context.Context, outgoing mqttlink.Outgoing, acke
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if err := out.pace.Wait(ctx); err != nil {
+	if err := out.limiter.Wait(ctx); err != nil {
 		return err
 	}
 	outgoing.Acked = func() {

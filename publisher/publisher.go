@@ -14,7 +14,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -88,7 +88,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	}
 	// A clean disconnection sends no will, so the device must say it itself.
 	if err == nil || out.link.Connected() {
-		leaving, giveUp := retry.Outlast(ctx, leaveGrace)
+		leaving, giveUp := wait.WithGrace(ctx, leaveGrace)
 		defer giveUp()
 		err = errors.Join(err, out.leave(leaving))
 	}
@@ -106,7 +106,7 @@ func Run(ctx context.Context, config Config) (err error) {
 func deliver(ctx context.Context, in *intake, out *outlet) error {
 	var reporting sync.WaitGroup
 	defer reporting.Wait()
-	sending, giveUp := retry.Outlast(ctx, shutdownGrace)
+	sending, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
 	group, sending := errgroup.WithContext(sending)
 	reading, stopReading := context.WithCancel(ctx)

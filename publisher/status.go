@@ -9,7 +9,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -43,7 +43,7 @@ func (s *status) sawReading(reading *model.Reading) {
 
 // keepFresh reports until ctx ends.
 func (s *status) keepFresh(ctx context.Context, link *mqttlink.Link) {
-	for retry.Sleep(ctx, watchEvery) == nil {
+	for wait.Sleep(ctx, watchEvery) == nil {
 		if link.Connected() && s.due() {
 			_ = link.Publish(ctx, s.report(true))
 		}

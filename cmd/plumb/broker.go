@@ -56,7 +56,7 @@ func (f *clusterFlags) load(secure bool) (cluster *broker.Cluster, err error) {
 
 func brokerCommand() *cobra.Command {
 	var (
-		door    mqttListenFlags
+		listen  mqttListenFlags
 		who     accessFlags
 		cluster clusterFlags
 		dataDir string
@@ -69,7 +69,7 @@ func brokerCommand() *cobra.Command {
     --cluster-ca secrets/tls/ca.crt --cluster-password-file secrets/cluster-password`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := door.loadEmbedded(&who)
+			config, err := listen.loadEmbedded(&who)
 			if err != nil {
 				return err
 			}
@@ -83,7 +83,7 @@ func brokerCommand() *cobra.Command {
 			return server.RunBroker(cmd.Context(), config, dataDir, func(url string) { _, _ = fmt.Fprintln(cmd.OutOrStdout(), "Broker:", url) })
 		},
 	}
-	door.register(cmd.Flags(), "the broker")
+	listen.register(cmd.Flags(), "the broker")
 	who.register(cmd.Flags())
 	cluster.register(cmd.Flags())
 	cmd.Flags().StringVar(&dataDir, "data", defaultDataDir, "`directory` of the queued and retained messages")

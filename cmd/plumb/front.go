@@ -15,7 +15,7 @@ import (
 
 func frontCommand() *cobra.Command {
 	var (
-		door                   mqttListenFlags
+		listen                 mqttListenFlags
 		brokerURL              string
 		anonymous, askForCerts bool
 	)
@@ -35,25 +35,25 @@ The embedded broker has a front of its own.`,
 			if err != nil {
 				return fmt.Errorf("--broker: %w", err)
 			}
-			secure, err := door.load()
+			secure, err := listen.load()
 			if err != nil {
 				return err
 			}
 			if secure != nil && !askForCerts {
 				secure.ClientAuth = tls.NoClientCert
 			}
-			address, err := net.ResolveTCPAddr("tcp", door.address)
+			address, err := net.ResolveTCPAddr("tcp", listen.address)
 			if err != nil {
 				return fmt.Errorf("--mqtt-listen: %w", err)
 			}
 			if secure == nil && !address.IP.IsLoopback() {
 				slog.Warn("the front has no TLS: passwords and positions cross the network in the clear")
 			}
-			return front.Run(cmd.Context(), front.Config{TLS: secure, MaxRate: door.maxRate, Log: slog.Default()}, address, broker, anonymous)
+			return front.Run(cmd.Context(), front.Config{TLS: secure, MaxRate: listen.maxRate, Log: slog.Default()}, address, broker, anonymous)
 		},
 	}
 	flags := cmd.Flags()
-	door.register(flags, "the front")
+	listen.register(flags, "the front")
 	flags.Var(&urlList{joined: &brokerURL}, "broker", "`URL` of the broker behind, such as mqtt://127.0.0.1:1884")
 	flags.BoolVar(&anonymous, "allow-anonymous", false, "listen off loopback though the broker asks for no login")
 	flags.BoolVar(&askForCerts, "ask-for-certs", true, "heed --mqtt-tls-client-ca; false is for settings that cannot leave it out")

@@ -18,6 +18,7 @@ import (
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // Config describes a broker.
@@ -90,7 +91,7 @@ func listen(config Config) (net.Listener, error) {
 }
 
 func (b *Broker) startEngine(ctx context.Context) error {
-	e, err := startEngine(ctx, b.config, newGate(b.front, b.password, b.admitted, b.config), b.services)
+	e, err := startEngine(ctx, b.config, newAuthenticator(b.front, b.password, b.admitted, b.config), b.services)
 	b.engine.Store(e)
 	b.need.Set(err == nil)
 	return err
@@ -99,10 +100,10 @@ func (b *Broker) startEngine(ctx context.Context) error {
 // watch expels revoked accounts, and replaces an engine whose disk has failed: NATS never tries again.
 func (b *Broker) watch(ctx context.Context) {
 	backoff := retry.New(b.config.Log, "the broker takes no messages, so they wait at the devices: free some room on the disk")
-	for retry.Sleep(ctx, access.RecheckEvery) == nil {
+	for wait.Sleep(ctx, access.RecheckEvery) == nil {
 		e := b.engine.Load()
 		if b.need.Set(e != nil && e.working()); e != nil {
-			if e.gate.expel(); !e.logger.diskFailed.Load() {
+			if e.authenticator.disconnectRevoked(); !e.logger.diskFailed.Load() {
 				continue
 			}
 		}

@@ -44,7 +44,7 @@ func (c *Cluster) apply(options *server.Options, config Config) error {
 		return errors.New("any machine could join the cluster, and read and forge everything: give every node the same --cluster-password, " +
 			"or, on a network that you trust, say --allow-anonymous")
 	}
-	// NATS begins to route only once it listens for its own protocol. The gate lets no client in there.
+	// NATS begins to route only once it listens for its own protocol. The authenticator lets no client in there.
 	options.ServerName, options.DontListen, options.Host, options.Port = c.Node, false, "127.0.0.1", server.RANDOM_PORT
 	options.MQTT.StreamReplicas, options.MQTT.ConsumerReplicas = replicas, replicas
 	options.Cluster = server.ClusterOpts{Name: "plumb", Port: address.Port, NoAdvertise: true}

@@ -23,9 +23,9 @@ const (
 
 // engine is one run of the NATS server.
 type engine struct {
-	server *server.Server
-	gate   *gate
-	logger *logger
+	server        *server.Server
+	authenticator *authenticator
+	logger        *logger
 	// address is that of its MQTT listener, once it has one.
 	address string
 	alone   bool
@@ -49,18 +49,18 @@ func newOptions(config Config) (*server.Options, error) {
 	return options, config.Cluster.apply(options, config)
 }
 
-// startEngine returns once NATS is ready for clients, who log in through services or the gate.
-func startEngine(ctx context.Context, config Config, gate *gate, services mqttlink.Endpoint) (*engine, error) {
+// startEngine returns once NATS is ready for clients, who log in through services or the authenticator.
+func startEngine(ctx context.Context, config Config, authenticator *authenticator, services mqttlink.Endpoint) (*engine, error) {
 	options, err := newOptions(config)
 	if err != nil {
 		return nil, err
 	}
-	options.CustomClientAuthentication = gate
-	e := &engine{gate: gate, logger: newLogger(config.Log), alone: config.Cluster == nil, log: config.Log}
+	options.CustomClientAuthentication = authenticator
+	e := &engine{authenticator: authenticator, logger: newLogger(config.Log), alone: config.Cluster == nil, log: config.Log}
 	if e.server, err = server.NewServer(options); err != nil {
 		return nil, err
 	}
-	gate.server = e.server
+	authenticator.server = e.server
 	if err = e.start(); err == nil {
 		// The server writes the port it chose back into its options.
 		e.address = net.JoinHostPort(options.MQTT.Host, strconv.Itoa(options.MQTT.Port))

@@ -49,7 +49,7 @@ func (l *logger) Warnf(format string, v ...any) {
 	} else if strings.Contains(format, overQuota) {
 		l.overQuotaAtMs.Store(time.Now().UnixMilli())
 	}
-	// The gate has logged a refused login already, without the name, which may be a misplaced password.
+	// The authenticator has logged a refused login already, without the name, which may be a misplaced password.
 	if text := fmt.Sprintf(format, v...); !strings.Contains(text, server.ErrAuthentication.Error()) && l.warnings.Allow() {
 		l.log.Warn(fmt.Sprintf("%.500s", text))
 	}

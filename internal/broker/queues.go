@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // NATS keeps MQTT's state in streams. A subscription's queue is a consumer of one, named after the hash of its client id.
@@ -47,7 +47,7 @@ func (e *engine) dropPassingQueues(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	conn, err := nats.Connect("", nats.InProcessServer(e.server), nats.UserInfo(serviceUser, e.gate.password), nats.NoReconnect())
+	conn, err := nats.Connect("", nats.InProcessServer(e.server), nats.UserInfo(serviceUser, e.authenticator.password), nats.NoReconnect())
 	if err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func (e *engine) dropPassingQueues(ctx context.Context) error {
 		if err != nil || info.API.Inflight == 0 {
 			return err
 		}
-		if err := retry.Sleep(ctx, pollEvery); err != nil {
+		if err := wait.Sleep(ctx, pollEvery); err != nil {
 			return err
 		}
 	}

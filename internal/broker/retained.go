@@ -9,7 +9,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // loadRetained returns once subscribers will get the retained messages. NATS begins to read
@@ -22,7 +22,7 @@ func (e *engine) loadRetained(ctx context.Context, services mqttlink.Endpoint, t
 	for loading := true; loading && err == nil; {
 		// The last pause is for the messages that are read, but still on their way inside the server.
 		if loading, err = e.loadingRetained(began); err == nil {
-			err = retry.Sleep(ctx, pollEvery)
+			err = wait.Sleep(ctx, pollEvery)
 		}
 	}
 	if err != nil {

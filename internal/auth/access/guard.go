@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // GuardConfig describes a Guard.
@@ -26,14 +26,14 @@ type GuardConfig struct {
 
 // Guard stands before the console. It is safe for concurrent use.
 type Guard struct {
-	config   GuardConfig
-	sessions *sessions
-	door     *door
+	config    GuardConfig
+	sessions  *sessions
+	passwords *passwordChecker
 }
 
 // NewGuard returns a guard. With only a Log, it lets in anyone, on loopback only.
 func NewGuard(config GuardConfig) *Guard {
-	return &Guard{config: config, sessions: newSessions(), door: newDoor(config.Log)}
+	return &Guard{config: config, sessions: newSessions(), passwords: newPasswordChecker(config.Log)}
 }
 
 // Listen opens the console's port, with TLS if there is a certificate. It refuses an address that the Policy does not permit.
@@ -142,7 +142,7 @@ func (g *Guard) serve(w http.ResponseWriter, r *http.Request, next http.Handler)
 	defer end()
 	go func() {
 		defer end()
-		for retry.Sleep(ctx, RecheckEvery) == nil {
+		for wait.Sleep(ctx, RecheckEvery) == nil {
 			if !g.sessions.stands(g.config.Accounts.Roster(), who) {
 				return
 			}
@@ -161,7 +161,7 @@ func (g *Guard) identify(w http.ResponseWriter, r *http.Request) (session, error
 	if !given {
 		return session{}, errNoLogin
 	}
-	account, err := g.door.knock(r, roster, name, password)
+	account, err := g.passwords.check(r, roster, name, password)
 	return session{account: account}, err
 }
 

@@ -58,7 +58,7 @@ func (f *fixture) restart() {
 	accounts, err := Open(f.path, log)
 	check(f.t, err)
 	f.guard = NewGuard(GuardConfig{Policy: Policy{Accounts: accounts}, Hosts: []string{"Ops.example.org"}, Log: log})
-	f.guard.door.nobody = Account{Hash: newHash(NewSecret(), 1).String()}
+	f.guard.passwords.nobody = Account{Hash: newHash(NewSecret(), 1).String()}
 }
 
 func (f *fixture) revoke(name string) {
@@ -254,7 +254,7 @@ func TestGuessingLocksOutOnlyTheGuesser(t *testing.T) {
 	f.expect(200, "GET /api/x", kim)
 	f.expect(200, "GET /api/x", basic("val", password))
 	f.expect(200, "GET /api/x", basic("kim", password), from("[2001:db8::1]:1"))
-	if _, err := f.guard.door.spendGuess(guesser{networkOf(request("GET /").RemoteAddr), "kim"}, [32]byte{}, time.Now().Add(guessEvery)); err != nil {
+	if _, err := f.guard.passwords.spendGuess(guesser{networkOf(request("GET /").RemoteAddr), "kim"}, [32]byte{}, time.Now().Add(guessEvery)); err != nil {
 		t.Error("the lock does not lift:", err)
 	}
 	if log := f.log.String(); strings.Contains(log, "secret") || strings.Contains(log, password) || !strings.Contains(log, "login refused") {

@@ -38,7 +38,7 @@ func showLogin(w http.ResponseWriter, status int, form loginForm) {
 func (g *Guard) login(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	roster, name := g.config.Accounts.Roster(), strings.TrimSpace(r.PostFormValue("name"))
-	account, err := g.door.knock(r, roster, name, r.PostFormValue("password"))
+	account, err := g.passwords.check(r, roster, name, r.PostFormValue("password"))
 	if err != nil {
 		status, text := explain(w, err)
 		showLogin(w, status, loginForm{name, text})

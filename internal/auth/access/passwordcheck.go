@@ -46,8 +46,8 @@ type guesser struct {
 	name    string
 }
 
-// door checks people's passwords.
-type door struct {
+// passwordChecker checks people's passwords.
+type passwordChecker struct {
 	log *slog.Logger
 	// hashing admits one slow hash at a time, so that guessing cannot starve the fuser.
 	hashing chan struct{}
@@ -62,29 +62,29 @@ type door struct {
 	proven map[string][sha256.Size]byte
 }
 
-func newDoor(log *slog.Logger) *door {
-	return &door{
+func newPasswordChecker(log *slog.Logger) *passwordChecker {
+	return &passwordChecker{
 		log: log, hashing: make(chan struct{}, 1), logNews: rate.NewLimiter(1, freeGuesses),
 		nobody:  Account{Hash: hash{personRounds, make([]byte, saltBytes), make([]byte, sha512.Size)}.String()},
 		guesses: map[guesser]*rate.Limiter{}, proven: map[string][sha256.Size]byte{},
 	}
 }
 
-func (d *door) knock(r *http.Request, roster *Roster, name, password string) (Account, error) {
+func (c *passwordChecker) check(r *http.Request, roster *Roster, name, password string) (Account, error) {
 	account, found := roster.Find(name)
 	if !found || account.Role.AtBroker() {
-		account = d.nobody
+		account = c.nobody
 	}
 	who := guesser{networkOf(r.RemoteAddr), account.Name}
 	proof := sha256.Sum256([]byte(account.Hash + password))
-	known, err := d.spendGuess(who, proof, time.Now())
+	known, err := c.spendGuess(who, proof, time.Now())
 	if err == nil && !known {
-		err = d.verify(r, account, who, password, proof)
+		err = c.verify(r, account, who, password, proof)
 	}
 	if err != nil {
 		// An unknown name stays out of the log: it may be a password, typed into the wrong box.
-		if d.logNews.Allow() {
-			d.log.Warn("login refused", "name", account.Name, "from", r.RemoteAddr, "error", err)
+		if c.logNews.Allow() {
+			c.log.Warn("login refused", "name", account.Name, "from", r.RemoteAddr, "error", err)
 		}
 		return Account{}, err
 	}
@@ -93,41 +93,41 @@ func (d *door) knock(r *http.Request, roster *Roster, name, password string) (Ac
 
 // spendGuess charges for anything but a proven password. A throttled guesser is not told even
 // of that one, or it could go on guessing.
-func (d *door) spendGuess(who guesser, proof [sha256.Size]byte, now time.Time) (known bool, err error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if now.Sub(d.swept) > guessEvery {
-		d.swept = now
-		maps.DeleteFunc(d.guesses, func(_ guesser, left *rate.Limiter) bool { return left.TokensAt(now) >= freeGuesses })
+func (c *passwordChecker) spendGuess(who guesser, proof [sha256.Size]byte, now time.Time) (known bool, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if now.Sub(c.swept) > guessEvery {
+		c.swept = now
+		maps.DeleteFunc(c.guesses, func(_ guesser, left *rate.Limiter) bool { return left.TokensAt(now) >= freeGuesses })
 	}
-	left := d.guesses[who]
+	left := c.guesses[who]
 	switch {
 	case left != nil && left.TokensAt(now) < 1:
 		return false, errThrottled
-	case d.proven[who.name] == proof:
+	case c.proven[who.name] == proof:
 		return true, nil
 	case left == nil:
 		left = rate.NewLimiter(rate.Every(guessEvery), freeGuesses)
-		d.guesses[who] = left
+		c.guesses[who] = left
 	}
 	left.AllowN(now, 1)
 	return false, nil
 }
 
-func (d *door) verify(r *http.Request, account Account, who guesser, password string, proof [sha256.Size]byte) error {
+func (c *passwordChecker) verify(r *http.Request, account Account, who guesser, password string, proof [sha256.Size]byte) error {
 	select {
-	case d.hashing <- struct{}{}:
-		defer func() { <-d.hashing }()
+	case c.hashing <- struct{}{}:
+		defer func() { <-c.hashing }()
 	case <-r.Context().Done():
 		return r.Context().Err()
 	}
 	if !account.Accepts(password) {
 		return errWrongLogin
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.proven[who.name] = proof
-	delete(d.guesses, who)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.proven[who.name] = proof
+	delete(c.guesses, who)
 	return nil
 }
 

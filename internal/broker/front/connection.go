@@ -14,7 +14,7 @@ import (
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -23,64 +23,64 @@ const (
 	bufferBytes = 4 << 10
 )
 
-// line joins one client to the broker. It acknowledges nothing itself, and so can lose nothing that was promised.
-type line struct {
+// connection joins one client to the broker. It acknowledges nothing itself, and so can lose nothing that was promised.
+type connection struct {
 	client, broker net.Conn
 	in             *bufio.Reader
 	out            *bufio.Writer
-	pacer          *pacer
+	throttle       *throttle
 	// device is nil unless the client's login is one's.
 	device *message.Device
 }
 
-func newLine(client net.Conn, pacer *pacer) *line {
+func newConnection(client net.Conn, throttle *throttle) *connection {
 	out := bufio.NewWriterSize(nil, bufferBytes)
-	return &line{client: client, in: bufio.NewReaderSize(flushingReader{client, out}, bufferBytes), out: out, pacer: pacer}
+	return &connection{client: client, in: bufio.NewReaderSize(flushingReader{client, out}, bufferBytes), out: out, throttle: throttle}
 }
 
 // run returns once the broker has hung up, and leaves the client closed.
-func (l *line) run(ctx context.Context, broker net.Conn, login []byte) {
-	l.broker = broker
-	l.out.Reset(broker)
+func (c *connection) run(ctx context.Context, broker net.Conn, login []byte) {
+	c.broker = broker
+	c.out.Reset(broker)
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
 	context.AfterFunc(ctx, func() {
-		_ = l.broker.SetDeadline(time.Now().Add(patience))
-		_ = l.client.Close()
+		_ = c.broker.SetDeadline(time.Now().Add(patience))
+		_ = c.client.Close()
 	})
 	// Until the broker has let it in, a stranger could spend a device's share.
 	admitted := make(chan struct{})
 	var forwarding sync.WaitGroup
 	forwarding.Go(func() {
-		if _, err := l.broker.Write(login); err == nil {
+		if _, err := c.broker.Write(login); err == nil {
 			select {
 			case <-admitted:
-				l.forward(ctx)
+				c.forward(ctx)
 			case <-ctx.Done():
 			}
 		}
 		// The broker reads what is left, and then hangs up.
-		if half, ok := l.broker.(interface{ CloseWrite() error }); !ok || half.CloseWrite() != nil {
-			_ = l.broker.Close()
+		if half, ok := c.broker.(interface{ CloseWrite() error }); !ok || half.CloseWrite() != nil {
+			_ = c.broker.Close()
 		}
-		_ = l.broker.SetDeadline(time.Now().Add(patience))
+		_ = c.broker.SetDeadline(time.Now().Add(patience))
 	})
-	l.answer(admitted)
+	c.answer(admitted)
 	hangUp()
 	forwarding.Wait()
 }
 
 // forward passes on the client's packets at its pace, until either side fails.
-func (l *line) forward(ctx context.Context) {
-	in, out := l.in, l.out
+func (c *connection) forward(ctx context.Context) {
+	in, out := c.in, c.out
 	defer func() { _ = out.Flush() }()
 	for {
 		head, err := mqttlink.PeekHead(in)
 		if err != nil {
 			return
 		}
-		wait := l.pacer.charge(l.device, head, time.Now())
-		if wait > 0 && (out.Flush() != nil || retry.Sleep(ctx, wait) != nil) || pass(out, in, head.SizeBytes) != nil {
+		delay := c.throttle.charge(c.device, head, time.Now())
+		if delay > 0 && (out.Flush() != nil || wait.Sleep(ctx, delay) != nil) || pass(out, in, head.SizeBytes) != nil {
 			return
 		}
 	}
@@ -117,16 +117,16 @@ func (r flushingReader) Read(buffer []byte) (int, error) {
 
 // answer passes on what the broker sends, until it hangs up. That may be after the client
 // has gone, whose last messages may still be waiting for their turn.
-func (l *line) answer(admitted chan<- struct{}) {
-	in, buffer := bufio.NewReaderSize(l.broker, 16), make([]byte, bufferBytes)
+func (c *connection) answer(admitted chan<- struct{}) {
+	in, buffer := bufio.NewReaderSize(c.broker, 16), make([]byte, bufferBytes)
 	if accepts(in) {
 		close(admitted)
 	}
 	for heard := true; ; {
 		n, err := in.Read(buffer)
 		if heard && n > 0 {
-			_ = l.client.SetWriteDeadline(time.Now().Add(patience))
-			_, failure := l.client.Write(buffer[:n])
+			_ = c.client.SetWriteDeadline(time.Now().Add(patience))
+			_, failure := c.client.Write(buffer[:n])
 			if heard = failure == nil; errors.Is(failure, os.ErrDeadlineExceeded) {
 				return
 			}

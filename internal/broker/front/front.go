@@ -34,12 +34,12 @@ type Config struct {
 
 // Front is safe for concurrent use.
 type Front struct {
-	config  Config
-	pacer   *pacer
-	logNews *rate.Limiter
-	running context.Context
-	stop    context.CancelFunc
-	serving sync.WaitGroup
+	config   Config
+	throttle *throttle
+	logNews  *rate.Limiter
+	running  context.Context
+	stop     context.CancelFunc
+	serving  sync.WaitGroup
 
 	mu sync.Mutex
 	// callers lead from the address at which the broker sees a client to its true one.
@@ -48,7 +48,7 @@ type Front struct {
 
 // New returns a front that has no clients yet.
 func New(config Config) *Front {
-	f := &Front{config: config, pacer: newPacer(config.MaxRate, config.Log), logNews: rate.NewLimiter(1, 20), callers: map[string]net.Addr{}}
+	f := &Front{config: config, throttle: newThrottle(config.MaxRate, config.Log), logNews: rate.NewLimiter(1, 20), callers: map[string]net.Addr{}}
 	f.running, f.stop = context.WithCancel(context.Background())
 	return f
 }
@@ -111,7 +111,7 @@ func (f *Front) greet(conn net.Conn) {
 }
 
 func (f *Front) connect(client net.Conn) {
-	l := newLine(client, f.pacer)
+	l := newConnection(client, f.throttle)
 	login, err := readLogin(f.running, client, l.in)
 	if err != nil {
 		f.turnAway(client, "no MQTT login came", err)

@@ -58,9 +58,9 @@ func before(t *testing.T, maxRate int, settings ...string) (f *Front, address, b
 }
 
 func (f *Front) hasCharged(device message.Device) bool {
-	f.pacer.mu.Lock()
-	defer f.pacer.mu.Unlock()
-	return f.pacer.pace.Wait(device, time.Now().Add(-time.Hour)) > 0
+	f.throttle.mu.Lock()
+	defer f.throttle.mu.Unlock()
+	return f.throttle.devices.Wait(device, time.Now().Add(-time.Hour)) > 0
 }
 
 func TestPacketsPassUnchangedHoweverTheyAreCut(t *testing.T) {
@@ -73,7 +73,7 @@ func TestPacketsPassUnchangedHoweverTheyAreCut(t *testing.T) {
 		}
 		cut := rapid.SampledFrom([]func(io.Reader) io.Reader{iotest.OneByteReader, iotest.HalfReader, iotest.DataErrReader}).Draw(r, "cut")
 		var passed bytes.Buffer
-		l := line{in: bufio.NewReaderSize(cut(bytes.NewReader(stream)), bufferBytes), out: bufio.NewWriter(&passed), pacer: newPacer(0, rig.Quiet)}
+		l := connection{in: bufio.NewReaderSize(cut(bytes.NewReader(stream)), bufferBytes), out: bufio.NewWriter(&passed), throttle: newThrottle(0, rig.Quiet)}
 		if l.forward(t.Context()); !bytes.Equal(passed.Bytes(), stream) {
 			r.Fatalf("%d of %d bytes pass", passed.Len(), len(stream))
 		}
@@ -85,7 +85,7 @@ func FuzzAClientsBytes(f *testing.F) {
 	f.Add([]byte("\x10\x14\x00\x04MQTT\x05\x84\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		var passed bytes.Buffer
-		l := line{in: bufio.NewReaderSize(bytes.NewReader(stream), bufferBytes), out: bufio.NewWriter(&passed), pacer: newPacer(0, rig.Quiet)}
+		l := connection{in: bufio.NewReaderSize(bytes.NewReader(stream), bufferBytes), out: bufio.NewWriter(&passed), throttle: newThrottle(0, rig.Quiet)}
 		login, err := readLogin(context.Background(), io.NopCloser(nil), l.in)
 		if err != nil {
 			return
@@ -110,7 +110,7 @@ func TestWhoPays(t *testing.T) {
 		"a service's estimate":         {nil, mqttlink.Head{Topic: "plumb/v1/depot/anna/estimate"}, nil},
 		"a service's acknowledgements": {nil, mqttlink.Head{}, nil},
 	} {
-		p, now := newPacer(1, rig.Quiet), time.Now()
+		p, now := newThrottle(1, rig.Quiet), time.Now()
 		p.charge(c.login, c.head, now)
 		waiting := slices.DeleteFunc([]message.Device{anna, ben}, func(d message.Device) bool { return p.charge(&d, mqttlink.Head{}, now) == 0 })
 		if !slices.Equal(waiting, c.want) {

@@ -11,6 +11,7 @@ import (
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // Run stands before a broker of another process until ctx ends, and fills in the config's Dial
@@ -22,7 +23,7 @@ func Run(ctx context.Context, config Config, address *net.TCPAddr, broker mqttli
 	config.Dial = func(ctx context.Context) (net.Conn, error) {
 		conn, err := broker.Dial(ctx)
 		if err != nil {
-			retry.Wake(unreachable)
+			wait.Signal(unreachable)
 		}
 		return conn, err
 	}

@@ -23,22 +23,22 @@ const (
 
 var slowed = ops.Metrics.NewCounter(prometheus.CounterOpts{Name: "plumb_front_slowed_seconds_total", Help: "Time for which devices past --mqtt-max-rate were made to wait."})
 
-// pacer keeps each device to a rate, over all its connections. It is safe for concurrent use.
-type pacer struct {
+// throttle keeps each device to a rate, over all its connections. It is safe for concurrent use.
+type throttle struct {
 	log     *slog.Logger
 	logNews rate.Sometimes
 
-	mu   sync.Mutex
-	pace *limit.Pace
+	mu      sync.Mutex
+	devices *limit.Throttle
 }
 
-func newPacer(maxRate int, log *slog.Logger) *pacer {
-	return &pacer{log: log, logNews: rate.Sometimes{Interval: 10 * time.Second}, pace: limit.NewPace(maxRate)}
+func newThrottle(maxRate int, log *slog.Logger) *throttle {
+	return &throttle{log: log, logNews: rate.Sometimes{Interval: 10 * time.Second}, devices: limit.NewThrottle(maxRate)}
 }
 
 // charge returns how long a packet must wait. A device's login pays for all that it sends, so that
 // it cannot spend another's share. Any other client may speak for many, and the topic says who pays.
-func (p *pacer) charge(login *message.Device, head mqttlink.Head, now time.Time) time.Duration {
+func (t *throttle) charge(login *message.Device, head mqttlink.Head, now time.Time) time.Duration {
 	payer, pays := payerOf(login, head.Topic)
 	if !pays {
 		return 0
@@ -48,16 +48,16 @@ func (p *pacer) charge(login *message.Device, head mqttlink.Head, now time.Time)
 	if head.Subscribes {
 		units *= subscriptionUnits
 	}
-	p.mu.Lock()
-	wait := p.pace.Wait(payer, now)
-	p.pace.Spend(payer, units, now)
-	p.mu.Unlock()
+	t.mu.Lock()
+	wait := t.devices.Wait(payer, now)
+	t.devices.Spend(payer, units, now)
+	t.mu.Unlock()
 	if wait < shortestWait {
 		return 0
 	}
 	slowed.Add(wait.Seconds())
-	p.logNews.Do(func() {
-		p.log.Warn("slowing a device that sends faster than --mqtt-max-rate", "site", payer.Site, "device", payer.Name)
+	t.logNews.Do(func() {
+		t.log.Warn("slowing a device that sends faster than --mqtt-max-rate", "site", payer.Site, "device", payer.Name)
 	})
 	return wait
 }

@@ -51,8 +51,8 @@ func (c Config) CheckTime(timeMs int64, now time.Time) error {
 		time.UnixMilli(timeMs).UTC().Format(time.RFC3339), c.MaxAhead)}
 }
 
-// Gate counts devices and their messages. It reads no clock, and is not safe for concurrent use.
-type Gate struct {
+// Quota counts devices and their messages. It reads no clock, and is not safe for concurrent use.
+type Quota struct {
 	config           Config
 	accounts         map[message.Device]*account
 	tidied           time.Time
@@ -71,9 +71,9 @@ type account struct {
 	newestMs [3]int64
 }
 
-// NewGate returns a gate that knows no device yet.
-func NewGate(config Config) *Gate {
-	return &Gate{
+// NewQuota returns a quota that knows no device yet.
+func NewQuota(config Config) *Quota {
+	return &Quota{
 		config: config, accounts: map[message.Device]*account{},
 		tooMany: &message.Fault{Cause: TooManyDevices, Err: fmt.Errorf("%d devices are active already; see --max-devices", config.MaxDevices)},
 		tooFast: &message.Fault{Cause: TooFast, Err: fmt.Errorf("the device sends over %d messages a second, or the bytes of as many; see --max-rate", config.MaxRate)},
@@ -87,19 +87,19 @@ type Pass struct {
 }
 
 // Admit decides before the payload is read, so that a refusal is cheap. Its error is a *message.Fault.
-func (g *Gate) Admit(topic message.Topic, payloadBytes int, now time.Time) (Pass, error) {
-	rate := float64(g.config.MaxRate)
-	a := g.accounts[topic.Device]
+func (q *Quota) Admit(topic message.Topic, payloadBytes int, now time.Time) (Pass, error) {
+	rate := float64(q.config.MaxRate)
+	a := q.accounts[topic.Device]
 	if a == nil {
-		if g.tidy(now); g.config.MaxDevices > 0 && len(g.accounts) >= g.config.MaxDevices {
-			return Pass{}, g.tooMany
+		if q.tidy(now); q.config.MaxDevices > 0 && len(q.accounts) >= q.config.MaxDevices {
+			return Pass{}, q.tooMany
 		}
 		a = &account{credit: burstS * rate, seen: now}
-		g.accounts[topic.Device] = a
+		q.accounts[topic.Device] = a
 	}
 	a.credit, a.seen = min(a.credit+rate*max(now.Sub(a.seen).Seconds(), 0), burstS*rate), now
 	if rate > 0 && a.credit <= 0 {
-		return Pass{}, g.tooFast
+		return Pass{}, q.tooFast
 	}
 	pass := Pass{a, float64(Units(payloadBytes))}
 	a.credit -= pass.units
@@ -131,8 +131,8 @@ func (p Pass) Settle(payload message.Payload, resumed, now time.Time) {
 }
 
 // Charge counts a message that the device's readings have caused, at once or after a wait.
-func (g *Gate) Charge(device message.Device) {
-	switch a := g.accounts[device]; {
+func (q *Quota) Charge(device message.Device) {
+	switch a := q.accounts[device]; {
 	case a == nil:
 	case a.excusing:
 		a.excused++
@@ -141,14 +141,14 @@ func (g *Gate) Charge(device message.Device) {
 	}
 }
 
-func (g *Gate) tidy(now time.Time) {
-	if now.Sub(g.tidied) < time.Second {
+func (q *Quota) tidy(now time.Time) {
+	if now.Sub(q.tidied) < time.Second {
 		return
 	}
-	g.tidied = now
-	for device, a := range g.accounts {
+	q.tidied = now
+	for device, a := range q.accounts {
 		if now.Sub(a.seen) >= IdleAfter {
-			delete(g.accounts, device)
+			delete(q.accounts, device)
 		}
 	}
 }

@@ -27,12 +27,12 @@ func cause(err error) message.Cause {
 }
 
 // rush offers 10,000 fixes in one instant, and returns how many get in.
-func rush(gate *limit.Gate, device string, payloadBytes, caused int, sampleMs func(i int64) int64, now time.Time) (admitted int) {
+func rush(quota *limit.Quota, device string, payloadBytes, caused int, sampleMs func(i int64) int64, now time.Time) (admitted int) {
 	for i := range int64(10_000) {
-		if pass, err := gate.Admit(topic(device), payloadBytes, now); err == nil {
+		if pass, err := quota.Admit(topic(device), payloadBytes, now); err == nil {
 			pass.Settle(&message.GNSS{Fix: model.Fix{TimeMs: sampleMs(i)}}, start, now)
 			for range caused {
-				gate.Charge(topic(device).Device)
+				quota.Charge(topic(device).Device)
 			}
 			admitted++
 		}
@@ -45,7 +45,7 @@ func TestRate(t *testing.T) {
 	backlog := func(i int64) int64 { return start.UnixMilli() - 10_000 + i }
 	repeats := func(int64) int64 { return start.UnixMilli() - 5 }
 	ancient := func(i int64) int64 { return i + 1 }
-	gate := limit.NewGate(limit.Config{MaxRate: 40})
+	quota := limit.NewQuota(limit.Config{MaxRate: 40})
 	for _, c := range []struct {
 		device        string
 		bytes, caused int
@@ -63,17 +63,17 @@ func TestRate(t *testing.T) {
 		{"endless", 100, 99_999, backlog, time.Minute, 21},
 		{"backdated", 100, 0, backlog, time.Hour, 1000},
 	} {
-		if got := rush(gate, c.device, c.bytes, c.caused, c.sampleMs, start.Add(c.after)); got != c.want {
+		if got := rush(quota, c.device, c.bytes, c.caused, c.sampleMs, start.Add(c.after)); got != c.want {
 			t.Errorf("%s: %d get in, want %d", c.device, got, c.want)
 		}
 	}
-	if got := rush(limit.NewGate(limit.Config{}), "d", 100, 9, live, start); got != 10_000 {
+	if got := rush(limit.NewQuota(limit.Config{}), "d", 100, 9, live, start); got != 10_000 {
 		t.Errorf("%d get in with no limit", got)
 	}
 }
 
 func TestIdleDevicesGiveWay(t *testing.T) {
-	gate := limit.NewGate(limit.Config{MaxDevices: 2})
+	quota := limit.NewQuota(limit.Config{MaxDevices: 2})
 	for _, c := range []struct {
 		device string
 		after  time.Duration
@@ -82,7 +82,7 @@ func TestIdleDevicesGiveWay(t *testing.T) {
 		{"a", 0, ""}, {"b", 0, ""}, {"c", time.Minute, limit.TooManyDevices}, {"a", 5 * time.Minute, ""},
 		{"c", 11 * time.Minute, ""}, {"b", 12 * time.Minute, limit.TooManyDevices},
 	} {
-		if _, err := gate.Admit(topic(c.device), 0, start.Add(c.after)); cause(err) != c.want {
+		if _, err := quota.Admit(topic(c.device), 0, start.Add(c.after)); cause(err) != c.want {
 			t.Errorf("%s after %v: %v", c.device, c.after, err)
 		}
 	}
@@ -98,19 +98,19 @@ func TestTimesAhead(t *testing.T) {
 func TestPaceKeepsEachDeviceToItsRate(t *testing.T) {
 	rig.Property(t, func(r *rapid.T) {
 		perS, costs := rapid.SampledFrom([]int{1, 40, 4000}).Draw(r, "perS"), rapid.SliceOfN(rapid.IntRange(1, 2000), 1, 100).Draw(r, "costs")
-		pace, flood, now, spent := limit.NewPace(perS), topic("flood").Device, start, 0
+		throttle, flood, now, spent := limit.NewThrottle(perS), topic("flood").Device, start, 0
 		for _, cost := range costs {
-			now = now.Add(pace.Wait(flood, now))
+			now = now.Add(throttle.Wait(flood, now))
 			if want := max(time.Duration(spent)*time.Second/time.Duration(perS)-100*time.Millisecond, 0); now.Sub(start) != want {
 				r.Fatalf("%d units took %v, want %v", spent, now.Sub(start), want)
 			}
-			pace.Spend(flood, cost, now)
-			if spent += cost; pace.Wait(topic("other").Device, now) != 0 {
+			throttle.Spend(flood, cost, now)
+			if spent += cost; throttle.Wait(topic("other").Device, now) != 0 {
 				r.Fatal("another device waits")
 			}
 		}
 	})
-	unlimited := limit.NewPace(0)
+	unlimited := limit.NewThrottle(0)
 	if unlimited.Spend(topic("d").Device, 1e6, start); unlimited.Wait(topic("d").Device, start) != 0 {
 		t.Error("zero is a limit")
 	}

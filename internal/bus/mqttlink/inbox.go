@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -95,9 +95,9 @@ func (in *inbox) put(deliveries []Delivery, from *receipts) {
 	}
 	in.meters.received.Add(float64(len(deliveries)))
 	in.meters.waiting.Add(float64(len(in.waiting) - before))
-	retry.Wake(in.wake)
+	wait.Signal(in.wake)
 	if from.room() == 0 {
-		retry.Wake(in.deep)
+		wait.Signal(in.deep)
 	}
 }
 
@@ -121,12 +121,12 @@ func (in *inbox) Take(limit int) []Delivery {
 	}
 	if clear(in.waiting[:n]); n < len(in.waiting) {
 		in.waiting = in.waiting[n:]
-		retry.Wake(in.wake)
+		wait.Signal(in.wake)
 	} else {
 		in.waiting = in.waiting[:0]
 	}
 	in.meters.waiting.Sub(float64(n))
-	retry.Wake(in.roomy)
+	wait.Signal(in.roomy)
 	return taken
 }
 
@@ -150,7 +150,7 @@ func (in *inbox) Linger(ctx context.Context, longest time.Duration, enough int) 
 		case ample, deep && !probing && quiet >= quietAfter:
 			return
 		case deep && !probing:
-			_ = retry.Sleep(ctx, quietAfter-quiet)
+			_ = wait.Sleep(ctx, quietAfter-quiet)
 		default:
 			select {
 			case <-in.deep:

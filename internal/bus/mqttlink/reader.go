@@ -8,7 +8,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -76,7 +76,7 @@ func (r *reader) Read(buffer []byte) (int, error) {
 		clear(r.batch)
 		r.batch = r.batch[:0]
 		if r.drained && r.receipts.room() > ampleRoom {
-			_ = retry.Sleep(r.ctx, r.link.config.ReadPause)
+			_ = wait.Sleep(r.ctx, r.link.config.ReadPause)
 		}
 	}
 	// A service that waits to publish takes nothing, so the broker's answers must still get through.

@@ -3,7 +3,7 @@ package mqttlink
 import (
 	"sync"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // receipts is what one connection owes the broker. It is safe for concurrent use.
@@ -39,7 +39,7 @@ func (r *receipts) settle(id uint16) {
 		r.open[id/8] &^= bit
 		r.count--
 		r.toSend = appendAck(r.toSend, id)
-		retry.Wake(r.wake)
+		wait.Signal(r.wake)
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -151,7 +151,7 @@ func (s *session) pump(ctx context.Context) error {
 			out = l.appendUnacked(out)
 		}
 		if l.sending() && s.holding.Load() {
-			retry.Wake(l.roomy)
+			wait.Signal(l.roomy)
 		}
 		out = s.receipts.appendDue(out)
 		if err := s.write(out); err != nil {

@@ -118,9 +118,9 @@ func TestIIO(t *testing.T) {
 	}
 }
 
-// pace returns the times that readings get, with a turn each 100 ms.
-func pace(arrivalsMs []float64) (timesMs []float64) {
-	var p Pacer
+// timestamp returns the times that readings get, with a turn each 100 ms.
+func timestamp(arrivalsMs []float64) (timesMs []float64) {
+	var p Timestamper
 	for nowMs := 1e6; len(arrivalsMs) > 0 || len(p.waiting) > 0; nowMs += 100 {
 		for ; len(arrivalsMs) > 0 && 1e6+arrivalsMs[0] <= nowMs; arrivalsMs = arrivalsMs[1:] {
 			p.Add(model.Baro{}, 1e6+arrivalsMs[0])
@@ -141,7 +141,7 @@ func TestBurstsGetEvenTimesNearTheTruth(t *testing.T) {
 			lastMs = max(lastMs, float64(len(arrivalsMs)+burst-1)*periodMs+rapid.Float64Range(0, 30).Draw(r, "delay"))
 			arrivalsMs = append(arrivalsMs, slices.Repeat([]float64{lastMs}, burst)...)
 		}
-		timesMs := pace(arrivalsMs)
+		timesMs := timestamp(arrivalsMs)
 		if len(timesMs) != len(arrivalsMs) {
 			r.Fatalf("%d of %d readings", len(timesMs), len(arrivalsMs))
 		}
@@ -176,7 +176,7 @@ func TestGapsStallsAndNewRates(t *testing.T) {
 		if c.truthMs == nil {
 			c.truthMs = c.arrivalsMs
 		}
-		timesMs := pace(c.arrivalsMs)
+		timesMs := timestamp(c.arrivalsMs)
 		for i, wantMs := range c.truthMs {
 			if i == len(timesMs)-1 {
 				c.withinMs = min(c.withinMs, 30)

@@ -27,9 +27,9 @@ type mark struct {
 	atMs  float64
 }
 
-// Pacer gives evenly spaced, strictly rising times to readings that arrive in bursts. It measures
+// Timestamper gives evenly spaced, strictly rising times to readings that arrive in bursts. It measures
 // their rate, and keeps the last of each burst near its arrival. It is not safe for concurrent use.
-type Pacer struct {
+type Timestamper struct {
 	// AfterMs is the last time given. Set it to stay after an earlier run's.
 	AfterMs int64
 
@@ -42,105 +42,105 @@ type Pacer struct {
 }
 
 // Add takes a reading and when it arrived.
-func (p *Pacer) Add(reading model.Baro, arrivedMs float64) {
-	p.waiting, p.newest = append(p.waiting, reading), mark{p.newest.count + 1, arrivedMs}
+func (t *Timestamper) Add(reading model.Baro, arrivedMs float64) {
+	t.waiting, t.newest = append(t.waiting, reading), mark{t.newest.count + 1, arrivedMs}
 }
 
 // Release returns the readings whose times are settled. Call it about ten times a second.
-func (p *Pacer) Release(nowMs, usualPeriodMs float64) []model.Baro {
-	if len(p.waiting) == 0 {
+func (t *Timestamper) Release(nowMs, usualPeriodMs float64) []model.Baro {
+	if len(t.waiting) == 0 {
 		return nil
 	}
-	if p.periodMs == 0 {
-		if len(p.marks) == 0 {
-			p.marks = []mark{p.newest}
+	if t.periodMs == 0 {
+		if len(t.marks) == 0 {
+			t.marks = []mark{t.newest}
 		}
-		if first := p.marks[0]; p.newest.atMs-first.atMs < learnMs && nowMs-first.atMs < giveUpMs {
+		if first := t.marks[0]; t.newest.atMs-first.atMs < learnMs && nowMs-first.atMs < giveUpMs {
 			return nil
 		}
-	} else if p.afterGap() && !p.doubted {
+	} else if t.afterGap() && !t.doubted {
 		// It may be only a delay, with the rest of the backlog still to be read.
-		p.doubted = true
+		t.doubted = true
 		return nil
 	}
-	return p.settle(usualPeriodMs)
+	return t.settle(usualPeriodMs)
 }
 
 // Flush returns all that waits, and starts afresh, as it must when the clock steps.
-func (p *Pacer) Flush(usualPeriodMs float64) (readings []model.Baro) {
-	if len(p.waiting) > 0 {
-		readings = p.settle(usualPeriodMs)
+func (t *Timestamper) Flush(usualPeriodMs float64) (readings []model.Baro) {
+	if len(t.waiting) > 0 {
+		readings = t.settle(usualPeriodMs)
 	}
-	*p = Pacer{AfterMs: p.AfterMs}
+	*t = Timestamper{AfterMs: t.AfterMs}
 	return readings
 }
 
 // lateMs is how long after its even time the newest reading came.
-func (p *Pacer) lateMs() float64 {
-	return p.newest.atMs - p.lastMs - float64(len(p.waiting))*p.periodMs
+func (t *Timestamper) lateMs() float64 {
+	return t.newest.atMs - t.lastMs - float64(len(t.waiting))*t.periodMs
 }
 
-func (p *Pacer) afterGap() bool { return p.lateMs() > max(gapMs, 0.75*p.periodMs) }
+func (t *Timestamper) afterGap() bool { return t.lateMs() > max(gapMs, 0.75*t.periodMs) }
 
-func (p *Pacer) settle(usualPeriodMs float64) []model.Baro {
-	p.doubted = false
+func (t *Timestamper) settle(usualPeriodMs float64) []model.Baro {
+	t.doubted = false
 	switch {
-	case p.periodMs == 0:
-		p.periodMs = usualPeriodMs
-		p.measure(learnMs/2, usualPeriodMs)
-		return p.stampBackwards()
-	case p.afterGap():
+	case t.periodMs == 0:
+		t.periodMs = usualPeriodMs
+		t.measure(learnMs/2, usualPeriodMs)
+		return t.stampBackwards()
+	case t.afterGap():
 		// One gap after another is a lower rate.
-		if p.marks[len(p.marks)-1].atMs-p.marks[0].atMs < roughMs/2 {
-			p.measure(0, usualPeriodMs)
+		if t.marks[len(t.marks)-1].atMs-t.marks[0].atMs < roughMs/2 {
+			t.measure(0, usualPeriodMs)
 		}
-		p.marks = []mark{p.newest}
-		return p.stampBackwards()
-	case p.lateMs() < -earlyMs:
-		p.marks = p.marks[max(0, len(p.marks)-3):]
-		p.measure(0, usualPeriodMs)
+		t.marks = []mark{t.newest}
+		return t.stampBackwards()
+	case t.lateMs() < -earlyMs:
+		t.marks = t.marks[max(0, len(t.marks)-3):]
+		t.measure(0, usualPeriodMs)
 	default:
-		p.measure(learnMs, usualPeriodMs)
+		t.measure(learnMs, usualPeriodMs)
 	}
-	lateMs, leastMs := p.lateMs(), -maxStretch*p.periodMs
+	lateMs, leastMs := t.lateMs(), -maxStretch*t.periodMs
 	if lateMs < -earlyMs {
-		leastMs = -p.periodMs / 2
+		leastMs = -t.periodMs / 2
 	}
-	correctionMs := lateMs * min(1/float64(len(p.waiting)), p.periodMs/settleMs)
-	return p.stamp(p.periodMs + max(leastMs, min(correctionMs, maxStretch*p.periodMs)))
+	correctionMs := lateMs * min(1/float64(len(t.waiting)), t.periodMs/settleMs)
+	return t.stamp(t.periodMs + max(leastMs, min(correctionMs, maxStretch*t.periodMs)))
 }
 
 // measure adds the newest mark, and takes the period from the marks if they span more than leastMs.
-func (p *Pacer) measure(leastMs, usualPeriodMs float64) {
+func (t *Timestamper) measure(leastMs, usualPeriodMs float64) {
 	const leastMarks = 10
-	for p.marks = append(p.marks, p.newest); len(p.marks) > leastMarks && p.newest.atMs-p.marks[0].atMs > windowMs; {
-		p.marks = p.marks[1:]
+	for t.marks = append(t.marks, t.newest); len(t.marks) > leastMarks && t.newest.atMs-t.marks[0].atMs > windowMs; {
+		t.marks = t.marks[1:]
 	}
-	spanMs, count := p.newest.atMs-p.marks[0].atMs, p.newest.count-p.marks[0].count
+	spanMs, count := t.newest.atMs-t.marks[0].atMs, t.newest.count-t.marks[0].count
 	if spanMs <= leastMs || count == 0 {
 		return
 	}
-	p.periodMs = max(spanMs/float64(count), 1)
-	if spanMs < roughMs && math.Abs(p.periodMs/usualPeriodMs-1) < 0.15 {
-		p.periodMs = usualPeriodMs
+	t.periodMs = max(spanMs/float64(count), 1)
+	if spanMs < roughMs && math.Abs(t.periodMs/usualPeriodMs-1) < 0.15 {
+		t.periodMs = usualPeriodMs
 	}
 }
 
 // stampBackwards counts back from the newest reading's arrival.
-func (p *Pacer) stampBackwards() []model.Baro {
-	count := float64(len(p.waiting))
-	stepMs := min(p.periodMs, (p.newest.atMs-float64(p.AfterMs))/count)
-	p.lastMs = p.newest.atMs - count*stepMs
-	return p.stamp(stepMs)
+func (t *Timestamper) stampBackwards() []model.Baro {
+	count := float64(len(t.waiting))
+	stepMs := min(t.periodMs, (t.newest.atMs-float64(t.AfterMs))/count)
+	t.lastMs = t.newest.atMs - count*stepMs
+	return t.stamp(stepMs)
 }
 
-func (p *Pacer) stamp(stepMs float64) []model.Baro {
-	readings := p.waiting
+func (t *Timestamper) stamp(stepMs float64) []model.Baro {
+	readings := t.waiting
 	for i := range readings {
-		p.lastMs = max(p.lastMs+stepMs, float64(p.AfterMs+1))
-		p.AfterMs = int64(math.Round(p.lastMs))
-		readings[i].TimeMs = p.AfterMs
+		t.lastMs = max(t.lastMs+stepMs, float64(t.AfterMs+1))
+		t.AfterMs = int64(math.Round(t.lastMs))
+		readings[i].TimeMs = t.AfterMs
 	}
-	p.waiting = nil
+	t.waiting = nil
 	return readings
 }

@@ -12,7 +12,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/device/gnss"
 	"plumbline/internal/device/wire"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // timing is a variable so that tests need not take minutes.
@@ -93,7 +93,7 @@ func (c *Client) Run(ctx context.Context, deliver func(frame []byte) error) {
 			logged = cause
 			log.Warn("no corrections", "error", err, "retry_in", pause.Round(time.Second))
 		}
-		if retry.Sleep(ctx, pause) != nil {
+		if wait.Sleep(ctx, pause) != nil {
 			return
 		}
 	}
@@ -121,7 +121,7 @@ func (c *Client) attempt(ctx context.Context, use func(wire.Frame)) (began time.
 	})
 	// RTKLIB's caster hangs up on version 2 without a word.
 	if errors.Is(err, errVersion) && !c.proven {
-		if c.version = 3 - c.version; !c.probed && retry.Sleep(ctx, c.timing.brief) == nil {
+		if c.version = 3 - c.version; !c.probed && wait.Sleep(ctx, c.timing.brief) == nil {
 			c.probed = true
 			return c.attempt(ctx, use)
 		}
@@ -140,13 +140,13 @@ func (c *Client) suggest(ctx context.Context, wrong *MountError) {
 	// The pause also gives a receiver that has just started the time to say where it is.
 	for range 2 {
 		if c.config.Position().GGA() == nil {
-			_ = retry.Sleep(ctx, c.timing.brief)
+			_ = wait.Sleep(ctx, c.timing.brief)
 		}
 	}
 	if wrong.unlisted && c.listed == nil {
 		root := c.config.Caster
 		root.path, c.listed = "/", &MountError{}
-		_ = retry.Sleep(ctx, c.timing.brief)
+		_ = wait.Sleep(ctx, c.timing.brief)
 		listing, cancel := context.WithTimeout(ctx, c.timing.idle)
 		errors.As(c.session(listing, root, func(wire.Frame) { cancel() }), &c.listed)
 		cancel()

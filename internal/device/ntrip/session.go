@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"plumbline/internal/device/wire"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 var (
@@ -93,7 +93,7 @@ func (c *Client) upload(ctx context.Context, conn net.Conn, answered <-chan stru
 			}
 			pause = c.timing.upload
 		}
-		if retry.Sleep(ctx, pause) != nil {
+		if wait.Sleep(ctx, pause) != nil {
 			return
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -58,7 +58,7 @@ func (l *Line) Run(ctx context.Context, listener Listener) {
 		if err != nil {
 			// What the listener holds back must not wait for the port.
 			listener.Heard(nil)
-			_ = retry.Sleep(ctx, reopenPause)
+			_ = wait.Sleep(ctx, reopenPause)
 		}
 		if ctx.Err() != nil {
 			return

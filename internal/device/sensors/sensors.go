@@ -15,7 +15,7 @@ import (
 	"plumbline/internal/device/baro"
 	"plumbline/internal/device/ntrip"
 	"plumbline/internal/device/port"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -99,7 +99,7 @@ func (k *Kit) addReceiver(shared *barometer) {
 	k.correct = func(ctx context.Context) {
 		// Corrections that came before the port is open would be lost.
 		for !line.IsOpen() {
-			if retry.Sleep(ctx, tickEvery) != nil {
+			if wait.Sleep(ctx, tickEvery) != nil {
 				return
 			}
 		}
@@ -152,7 +152,7 @@ func (k *Kit) Start(ctx context.Context, afterMs int64) {
 		defer close(k.readings)
 		s := newStamper(k.began.UnixMilli(), afterMs, k.config.GNSS != "", func(r model.Reading) { k.readings <- r })
 		var logged message.Status
-		for retry.Sleep(ctx, tickEvery) == nil {
+		for wait.Sleep(ctx, tickEvery) == nil {
 			k.turn(s)
 			k.logChanges(&logged)
 		}

@@ -22,9 +22,9 @@ type arrival struct {
 // stamper gives arrivals their times. It reads no clock, and is not safe for concurrent use.
 type stamper struct {
 	clock         *clock
-	pacer         baro.Pacer
+	timestamper   baro.Timestamper
 	usualPeriodMs float64
-	turn          time.Duration // the pacer's last
+	turn          time.Duration // the timestamper's last
 	use           func(model.Reading)
 
 	// Until started, arrivals are held. first is the latest of them to give a time.
@@ -34,7 +34,7 @@ type stamper struct {
 }
 
 func newStamper(systemMs, afterMs int64, hasReceiver bool, use func(model.Reading)) *stamper {
-	return &stamper{clock: newClock(systemMs, afterMs), pacer: baro.Pacer{AfterMs: afterMs}, started: !hasReceiver, use: use}
+	return &stamper{clock: newClock(systemMs, afterMs), timestamper: baro.Timestamper{AfterMs: afterMs}, started: !hasReceiver, use: use}
 }
 
 func (s *stamper) add(a arrival) {
@@ -43,7 +43,7 @@ func (s *stamper) add(a arrival) {
 		s.hold(a)
 	case a.epoch == nil:
 		s.usualPeriodMs = a.usualPeriodMs
-		s.pacer.Add(a.pressure, s.clock.at(a.at))
+		s.timestamper.Add(a.pressure, s.clock.at(a.at))
 	default:
 		var fixes []model.Fix
 		s.watchForStep(func() { fixes = s.clock.date(a.epoch) })
@@ -67,10 +67,10 @@ func (s *stamper) hold(a arrival) {
 func (s *stamper) start() {
 	if s.started = true; s.first != nil {
 		s.clock.start(*s.first)
-		s.pacer.AfterMs = s.clock.lastFixMs
+		s.timestamper.AfterMs = s.clock.lastFixMs
 	}
 	for _, a := range s.held {
-		// The pacer learns the rate from the turns that it would have had.
+		// The timestamper learns the rate from the turns that it would have had.
 		if a.at-s.turn >= tickEvery {
 			s.release(a.at)
 		}
@@ -91,7 +91,7 @@ func (s *stamper) tick(systemMs int64, now time.Duration) {
 func (s *stamper) release(now time.Duration) {
 	if s.started {
 		s.turn = now
-		s.pass(s.pacer.Release(s.clock.at(now), s.usualPeriodMs))
+		s.pass(s.timestamper.Release(s.clock.at(now), s.usualPeriodMs))
 	}
 }
 
@@ -99,7 +99,7 @@ func (s *stamper) release(now time.Duration) {
 func (s *stamper) watchForStep(change func()) {
 	beforeMs := s.clock.offsetMs
 	if change(); s.clock.offsetMs-beforeMs > aheadMs {
-		s.pass(s.pacer.Flush(s.usualPeriodMs))
+		s.pass(s.timestamper.Flush(s.usualPeriodMs))
 	}
 }
 
@@ -107,7 +107,7 @@ func (s *stamper) flush() {
 	if !s.started {
 		s.start()
 	}
-	s.pass(s.pacer.Flush(s.usualPeriodMs))
+	s.pass(s.timestamper.Flush(s.usualPeriodMs))
 }
 
 func (s *stamper) pass(pressures []model.Baro) {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -94,7 +94,7 @@ func (s *Spool) append(topic string, payload []byte) error {
 	current.bytes += int64(n)
 	current.waiting++
 	s.latest[topic] = Record{topic, payload, Position{current.number, current.bytes}}
-	retry.Wake(s.wake)
+	wait.Signal(s.wake)
 	if s.syncing == nil {
 		s.syncing = time.AfterFunc(syncEvery, s.sync)
 	}

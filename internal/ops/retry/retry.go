@@ -5,6 +5,8 @@ import (
 	"context"
 	"log/slog"
 	"time"
+
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -34,7 +36,7 @@ func (b *Backoff) Wait(ctx context.Context, cause error) error {
 	}
 	pause := b.pause
 	b.pause = min(2*b.pause, longestPause)
-	return Sleep(ctx, pause)
+	return wait.Sleep(ctx, pause)
 }
 
 // Reset notes a success, and reports whether failures came before it.
@@ -42,38 +44,4 @@ func (b *Backoff) Reset() (recovered bool) {
 	recovered = b.pause != firstPause
 	b.pause, b.logged = firstPause, time.Time{}
 	return recovered
-}
-
-// Sleep waits for the duration, or until ctx ends.
-func Sleep(ctx context.Context, duration time.Duration) error {
-	if duration > 0 {
-		timer := time.NewTimer(duration)
-		defer timer.Stop()
-		select {
-		case <-timer.C:
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err()
-}
-
-// Outlast returns a context that ends a grace period after ctx does, for finishing work.
-func Outlast(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
-	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	unhook := context.AfterFunc(ctx, func() {
-		_ = Sleep(later, grace)
-		cancel()
-	})
-	return later, func() {
-		unhook()
-		cancel()
-	}
-}
-
-// Wake signals whoever waits on a channel of capacity 1, without ever blocking.
-func Wake(waiter chan<- struct{}) {
-	select {
-	case waiter <- struct{}{}:
-	default:
-	}
 }

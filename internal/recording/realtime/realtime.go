@@ -7,7 +7,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // Readings is a recording, in time order.
@@ -52,5 +52,5 @@ func (p *Player) Next(ctx context.Context) (model.Reading, error) {
 			reading.Baro.TimeMs += shiftMs
 		}
 	}
-	return reading, retry.Sleep(ctx, time.Until(p.began.Add(due)))
+	return reading, wait.Sleep(ctx, time.Until(p.began.Add(due)))
 }

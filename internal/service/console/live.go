@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"plumbline/internal/bus/message"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -55,7 +55,7 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request) {
 			if err != nil {
 				return
 			}
-			if _, err := fmt.Fprintf(&patient{w: w}, "data: %s\n\n", data); err != nil || control.Flush() != nil {
+			if _, err := fmt.Fprintf(&transfer{w: w}, "data: %s\n\n", data); err != nil || control.Flush() != nil {
 				return
 			}
 		}
@@ -63,7 +63,7 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request) {
 		case <-seen.news:
 		case <-time.After(frame):
 		}
-		if retry.Sleep(r.Context(), leastFrame-time.Since(sent)) != nil {
+		if wait.Sleep(r.Context(), leastFrame-time.Since(sent)) != nil {
 			return
 		}
 	}

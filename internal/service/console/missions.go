@@ -22,19 +22,19 @@ const (
 	crewSteps, leastSteps, mostSteps = 6000, 60, 600
 )
 
-// playback is a mission for the time slider.
-type playback struct {
+// playbackView is a mission for the time slider.
+type playbackView struct {
 	Site    string `json:"site"`
 	Mission string `json:"mission"`
 	store.Period
-	StepMs   int64           `json:"step_ms"`
-	Plan     planView        `json:"plan"`
-	Devices  []playbackTrack `json:"devices"`
-	Events   []eventView     `json:"events"`
-	Warnings []string        `json:"warnings,omitzero"`
+	StepMs   int64       `json:"step_ms"`
+	Plan     planView    `json:"plan"`
+	Devices  []trackView `json:"devices"`
+	Events   []eventView `json:"events"`
+	Warnings []string    `json:"warnings,omitzero"`
 }
 
-type playbackTrack struct {
+type trackView struct {
 	Device    string         `json:"device"`
 	Label     string         `json:"name,omitzero"`
 	Estimates []sample       `json:"estimates"`
@@ -46,10 +46,10 @@ type sample struct {
 	Level *level `json:"level,omitzero"`
 }
 
-func newPlayback(loaded *mission.Playback, plan *building.Plan, own bool) playback {
-	view := playback{
+func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) playbackView {
+	view := playbackView{
 		Site: loaded.Site, Mission: loaded.Name, Period: loaded.Period, StepMs: loaded.StepMs,
-		Plan: newPlanView(plan, own), Devices: []playbackTrack{}, Events: []eventView{},
+		Plan: newPlanView(plan, own), Devices: []trackView{}, Events: []eventView{},
 	}
 	var site ground
 	for _, track := range loaded.Tracks {
@@ -65,7 +65,7 @@ func newPlayback(loaded *mission.Playback, plan *building.Plan, own bool) playba
 			e.LatDeg, e.LonDeg = model.Optional[float64]{}, model.Optional[float64]{}
 			samples[i] = sample{e, levels.place(plan, site, &e)}
 		}
-		view.Devices = append(view.Devices, playbackTrack{Device: track.Device, Estimates: samples, Gaps: append([]store.Period{}, track.Gaps...)})
+		view.Devices = append(view.Devices, trackView{Device: track.Device, Estimates: samples, Gaps: append([]store.Period{}, track.Gaps...)})
 		for _, event := range track.Events {
 			view.Events = append(view.Events, newEventView(message.Device{Site: loaded.Site, Name: track.Device}, event))
 		}
@@ -76,7 +76,7 @@ func newPlayback(loaded *mission.Playback, plan *building.Plan, own bool) playba
 // chore runs long work, a few at a time.
 func (s *server) chore(next handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		allow(w, choreTimeout)
+		extendDeadline(w, choreTimeout)
 		waiting, cancel := context.WithTimeout(r.Context(), stallTimeout)
 		defer cancel()
 		if s.chores.Acquire(waiting, 1) != nil {
@@ -147,7 +147,7 @@ func (s *server) openMission(w http.ResponseWriter, r *http.Request, site string
 		return err
 	}
 	plan, own := s.board.plan(site)
-	view := newPlayback(loaded, plan, own)
+	view := newPlaybackView(loaded, plan, own)
 	for i := range view.Devices {
 		// A device changes hands, so today's name is trusted only for today's mission.
 		now, _ := s.board.detail(message.Device{Site: site, Name: view.Devices[i].Device})
@@ -171,8 +171,8 @@ func (s *server) exportMission(w http.ResponseWriter, r *http.Request, site stri
 	}
 	w.Header().Set("Content-Type", request.Format.MediaType())
 	offerAs(w, strings.Join(name, "-")+"."+string(request.Format))
-	allow(w, choreTimeout)
-	out := &patient{w: w}
+	extendDeadline(w, choreTimeout)
+	out := &transfer{w: w}
 	if err = mission.Export(r.Context(), s.config.Store, request, out); err != nil && out.wrote {
 		// A file that was cut short must not pass for whole.
 		s.config.Log.Warn("an export was cut short", "error", err)

@@ -62,7 +62,7 @@ func writeJSON[T any](w http.ResponseWriter, r *http.Request, value T) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/json")
-	out := &patient{w: w}
+	out := &transfer{w: w}
 	if len(data) < largeBytes || !strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
 		_, _ = out.Write(data)
 		return nil
@@ -94,29 +94,29 @@ func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	return data, invalid(err)
 }
 
-// patient gives a long transfer more time for as long as it makes progress.
-type patient struct {
+// transfer gives a long upload or download more time for as long as it makes progress.
+type transfer struct {
 	w    http.ResponseWriter
 	body io.ReadCloser
 	// wrote is whether it is too late for an error status.
 	wrote bool
 }
 
-// allow sets how long the connection may now be idle.
-func allow(w http.ResponseWriter, idle time.Duration) {
+// extendDeadline sets how long the connection may now be idle.
+func extendDeadline(w http.ResponseWriter, idle time.Duration) {
 	control, deadline := http.NewResponseController(w), time.Now().Add(idle)
 	_, _ = control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)
 }
 
-func (p *patient) Read(data []byte) (int, error) {
-	allow(p.w, stallTimeout)
-	return p.body.Read(data)
+func (t *transfer) Read(data []byte) (int, error) {
+	extendDeadline(t.w, stallTimeout)
+	return t.body.Read(data)
 }
 
-func (p *patient) Close() error { return p.body.Close() }
+func (t *transfer) Close() error { return t.body.Close() }
 
-func (p *patient) Write(data []byte) (int, error) {
-	allow(p.w, stallTimeout)
-	p.wrote = true
-	return p.w.Write(data)
+func (t *transfer) Write(data []byte) (int, error) {
+	extendDeadline(t.w, stallTimeout)
+	t.wrote = true
+	return t.w.Write(data)
 }

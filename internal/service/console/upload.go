@@ -32,12 +32,12 @@ func (s *server) openRecording(w http.ResponseWriter, r *http.Request) (err erro
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	r.Body = http.MaxBytesReader(w, &patient{w: w, body: r.Body}, maxUploadBytes)
+	r.Body = http.MaxBytesReader(w, &transfer{w: w, body: r.Body}, maxUploadBytes)
 	names, err := saveUpload(r, dir)
 	if err != nil {
 		return err
 	}
-	allow(w, choreTimeout)
+	extendDeadline(w, choreTimeout)
 	title, _, _ := strings.Cut(names[0], "/")
 	// A file's own error is more use than a folder's "nothing here has pressures".
 	path := dir
@@ -50,7 +50,7 @@ func (s *server) openRecording(w http.ResponseWriter, r *http.Request) (err erro
 		return refuse(http.StatusUnprocessableEntity, "%s", asUploaded.Replace(err.Error()))
 	}
 	loaded.Site, loaded.Name = r.URL.Query().Get("site"), title
-	view := newPlayback(loaded, plan, own)
+	view := newPlaybackView(loaded, plan, own)
 	for _, warning := range warnings {
 		view.Warnings = append(view.Warnings, asUploaded.Replace(warning))
 	}

@@ -10,7 +10,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -46,7 +46,7 @@ func runBridge(ctx context.Context, config Config, broker mqttlink.Endpoint, rea
 	defer b.link.Close()
 	refusals := refusal.For("phones", config.Log)
 	defer refusals.Summarise()
-	publishing, giveUp := retry.Outlast(ctx, shutdownGrace)
+	publishing, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
 	sweeps := time.NewTicker(sweepEvery)
 	defer sweeps.Stop()

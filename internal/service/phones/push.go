@@ -16,7 +16,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -69,7 +69,7 @@ func servePush(ctx context.Context, config Config, broker mqttlink.Endpoint) err
 		case err := <-failed:
 			return err
 		case <-ctx.Done():
-			finishing, giveUp := retry.Outlast(ctx, shutdownGrace)
+			finishing, giveUp := wait.WithGrace(ctx, shutdownGrace)
 			defer giveUp()
 			_ = server.Shutdown(finishing)
 			s.mu.Lock()

@@ -12,7 +12,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // homeRoot lies outside plumb/v1, whose subscribers would refuse these topics.
@@ -128,7 +128,7 @@ func feedHomeAssistant(ctx context.Context, config Config, people *crew) {
 	}
 
 	var devices map[message.Device]told
-	for retry.Sleep(ctx, refreshEvery) == nil {
+	for wait.Sleep(ctx, refreshEvery) == nil {
 		if !link.Connected() {
 			continue
 		}
@@ -144,7 +144,7 @@ func feedHomeAssistant(ctx context.Context, config Config, people *crew) {
 		}
 	}
 	// A clean end sends no will.
-	leaving, giveUp := retry.Outlast(ctx, shutdownGrace)
+	leaving, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
 	if link.Connected() && link.Publish(leaving, farewell) == nil {
 		_ = link.Flush(leaving)

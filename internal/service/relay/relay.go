@@ -71,7 +71,7 @@ func (c Config) Run(ctx context.Context, broker mqttlink.Endpoint, ready func())
 		return nil
 	})
 	for _, hook := range c.Webhooks {
-		group.Go(func() error { return runCourier(ctx, c, hook, people, broker, subscribed) })
+		group.Go(func() error { return runWebhookSender(ctx, c, hook, people, broker, subscribed) })
 	}
 	for _, destination := range c.TAK.Destinations {
 		group.Go(func() error {

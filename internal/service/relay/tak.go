@@ -18,6 +18,7 @@ import (
 
 	"plumbline/internal/ops"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -121,7 +122,7 @@ func stream(parent context.Context, conn net.Conn, config Config, people *crew) 
 		}
 		end(err)
 	}()
-	for revision := int64(0); ctx.Err() == nil; _ = retry.Sleep(ctx, refreshEvery) {
+	for revision := int64(0); ctx.Err() == nil; _ = wait.Sleep(ctx, refreshEvery) {
 		var changed []person
 		changed, revision = people.placed(revision)
 		for _, p := range changed {

@@ -12,7 +12,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/recording/realtime"
 	"plumbline/internal/sim"
 	"plumbline/publisher"
@@ -86,7 +86,7 @@ type radioShadow struct {
 func (s *radioShadow) Next(ctx context.Context) (model.Reading, error) {
 	if time.Now().After(s.next) {
 		s.next = time.Now().Add(shadowEvery)
-		if err := retry.Sleep(ctx, shadowLasts); err != nil {
+		if err := wait.Sleep(ctx, shadowLasts); err != nil {
 			return model.Reading{}, err
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/sim"
 )
 
@@ -87,7 +87,7 @@ func (d *device) send(ctx context.Context) error {
 func (d *device) publish(ctx context.Context, at time.Time, kind message.Kind, payload message.Payload) error {
 	data, err := message.Encode(payload)
 	if err == nil {
-		err = retry.Sleep(ctx, time.Until(at))
+		err = wait.Sleep(ctx, time.Until(at))
 	}
 	if err != nil {
 		return err

@@ -13,7 +13,7 @@ import (
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 const (
@@ -128,7 +128,7 @@ func awaitConnection(ctx context.Context, link *mqttlink.Link) error {
 		if time.Now().After(deadline) {
 			return errors.New("no connection to the broker")
 		}
-		if err := retry.Sleep(ctx, time.Millisecond); err != nil {
+		if err := wait.Sleep(ctx, time.Millisecond); err != nil {
 			return err
 		}
 	}

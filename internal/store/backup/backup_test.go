@@ -18,7 +18,7 @@ import (
 	"plumbline/internal/broker"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/store"
 	"plumbline/internal/store/sqlite"
 	rig "plumbline/internal/testrig"
@@ -116,7 +116,7 @@ func TestRetainedMessagesAreCopiedWhileTheyChange(t *testing.T) {
 				return err
 			}
 		}
-		return cmp.Or(link.Flush(ctx), retry.Sleep(ctx, 30*time.Millisecond))
+		return cmp.Or(link.Flush(ctx), wait.Sleep(ctx, 30*time.Millisecond))
 	})
 	for range 4 {
 		dir, rounds := roundTrip(t, dataDir, done)

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 )
 
 // retainedStream is where NATS keeps retained messages. Queues and sessions are other streams.
@@ -39,7 +39,7 @@ func (c *copier) copyRetained() error {
 			}
 			return nil
 		}
-		if err := retry.Sleep(c.ctx, pause); err != nil {
+		if err := wait.Sleep(c.ctx, pause); err != nil {
 			return err
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/store"
 )
 
@@ -40,7 +40,7 @@ func (s *Store) KeepFor(age time.Duration, log *slog.Logger) {
 			if err != nil && ctx.Err() == nil {
 				log.Error("cannot delete old points", "error", err)
 			}
-			_ = retry.Sleep(ctx, expireEvery)
+			_ = wait.Sleep(ctx, expireEvery)
 		}
 	}()
 }
@@ -83,6 +83,6 @@ func (s *Store) deleteSome(ctx context.Context, statement string, values []drive
 	if err != nil {
 		return 0, s.explain(err)
 	}
-	_ = retry.Sleep(ctx, time.Since(start))
+	_ = wait.Sleep(ctx, time.Since(start))
 	return count, nil
 }
