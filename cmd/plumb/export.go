@@ -1,11 +1,9 @@
 package main
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -13,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"plumbline/internal/disk/wholefile"
 	"plumbline/internal/report/mission"
 	"plumbline/internal/store"
 )
@@ -52,7 +51,7 @@ altitudes only with --geoid-separation.`,
 				if path == "-" {
 					return write(cmd.OutOrStdout())
 				}
-				return writeWhole(path, write)
+				return wholefile.Output(path, write)
 			})
 		},
 	}
@@ -77,34 +76,4 @@ func exportFormat(given mission.Format, path string) (mission.Format, error) {
 		return "", errors.New("a PNG cannot be shown in a terminal: give --output FILE")
 	}
 	return format, nil
-}
-
-// writeWhole leaves either all of a file or what was there before.
-func writeWhole(path string, write func(io.Writer) error) error {
-	mode := fs.FileMode(0o666)
-	if existing, err := os.Stat(path); err == nil && !existing.Mode().IsRegular() {
-		// A pipe or a device cannot be replaced.
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return err
-		}
-		return errors.Join(write(file), file.Close())
-	} else if err == nil {
-		mode = existing.Mode().Perm()
-		if path, err = filepath.EvalSymlinks(path); err != nil {
-			return err
-		}
-	}
-	partial := filepath.Join(filepath.Dir(path), ".plumb-"+rand.Text())
-	file, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err == nil {
-		if err = errors.Join(write(file), file.Sync(), file.Close()); err == nil {
-			return os.Rename(partial, path)
-		}
-		_ = os.Remove(partial)
-	}
-	if failure, ok := errors.AsType[*fs.PathError](err); ok && failure.Path == partial {
-		return fmt.Errorf("cannot write %s: %w", path, failure.Err)
-	}
-	return err
 }

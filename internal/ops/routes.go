@@ -6,10 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"strings"
 	"time"
+
+	"plumbline/internal/ops/httpserver"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
@@ -37,8 +40,9 @@ func Listen(address string) (net.Addr, error) {
 	}
 	mux := http.NewServeMux()
 	Mount(mux)
-	server := &http.Server{Handler: mux, ReadTimeout: timeout, WriteTimeout: timeout, IdleTimeout: time.Minute}
-	go func() { _ = server.Serve(listener) }()
+	go func() {
+		_ = httpserver.Run(context.Background(), listener, httpserver.Config{Handler: mux, ReadTimeout: timeout, WriteTimeout: timeout, Log: slog.Default()})
+	}()
 	return listener.Addr(), nil
 }
 

@@ -5,12 +5,13 @@ import (
 	"crypto/sha512"
 	"errors"
 	"log/slog"
-	"maps"
 	"net/http"
 	"net/netip"
 	"strconv"
 	"sync"
 	"time"
+
+	"plumbline/internal/auth/guesses"
 
 	"golang.org/x/time/rate"
 )
@@ -56,8 +57,7 @@ type passwordChecker struct {
 	logNews *rate.Limiter
 
 	mu      sync.Mutex
-	guesses map[guesser]*rate.Limiter
-	swept   time.Time
+	guesses *guesses.Throttle[guesser]
 	// proven spares a script the slow hash on each request. It has one entry for each name.
 	proven map[string][sha256.Size]byte
 }
@@ -66,7 +66,7 @@ func newPasswordChecker(log *slog.Logger) *passwordChecker {
 	return &passwordChecker{
 		log: log, hashing: make(chan struct{}, 1), logNews: rate.NewLimiter(1, freeGuesses),
 		nobody:  Account{Hash: hash{personRounds, make([]byte, saltBytes), make([]byte, sha512.Size)}.String()},
-		guesses: map[guesser]*rate.Limiter{}, proven: map[string][sha256.Size]byte{},
+		guesses: guesses.New[guesser](freeGuesses, guessEvery), proven: map[string][sha256.Size]byte{},
 	}
 }
 
@@ -96,21 +96,13 @@ func (c *passwordChecker) check(r *http.Request, roster *Roster, name, password 
 func (c *passwordChecker) spendGuess(who guesser, proof [sha256.Size]byte, now time.Time) (known bool, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if now.Sub(c.swept) > guessEvery {
-		c.swept = now
-		maps.DeleteFunc(c.guesses, func(_ guesser, left *rate.Limiter) bool { return left.TokensAt(now) >= freeGuesses })
-	}
-	left := c.guesses[who]
 	switch {
-	case left != nil && left.TokensAt(now) < 1:
+	case c.guesses.Blocked(who, now):
 		return false, errThrottled
 	case c.proven[who.name] == proof:
 		return true, nil
-	case left == nil:
-		left = rate.NewLimiter(rate.Every(guessEvery), freeGuesses)
-		c.guesses[who] = left
 	}
-	left.AllowN(now, 1)
+	c.guesses.Spend(who, now)
 	return false, nil
 }
 
@@ -127,7 +119,7 @@ func (c *passwordChecker) verify(r *http.Request, account Account, who guesser, 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.proven[who.name] = proof
-	delete(c.guesses, who)
+	c.guesses.Forgive(who)
 	return nil
 }
 

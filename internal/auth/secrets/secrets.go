@@ -9,9 +9,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gofrs/flock"
-
 	"plumbline/internal/auth/access"
+	"plumbline/internal/disk/dirlock"
 	"plumbline/internal/disk/wholefile"
 )
 
@@ -64,8 +63,8 @@ func (d Dir) Roster() (*access.Roster, error) {
 
 // locked keeps two commands from losing each other's changes.
 func (d Dir) locked(work func() error) error {
-	lock := flock.New(d.path("lock"))
-	if err := lock.Lock(); err != nil {
+	lock, err := dirlock.Wait(string(d))
+	if err != nil {
 		return err
 	}
 	return errors.Join(adopt(lock.Path()), work(), lock.Unlock())
@@ -118,20 +117,10 @@ func (f file) write() error {
 	if err := makeFolder(filepath.Dir(f.path), 0o750); err != nil {
 		return err
 	}
-	draft, err := os.CreateTemp(filepath.Dir(f.path), ".draft-")
-	if err != nil {
-		return err
-	}
-	_, err = draft.Write(f.text)
-	if err = errors.Join(err, draft.Chmod(f.mode), adopt(draft.Name()), draft.Sync(), draft.Close()); err == nil {
-		err = os.Rename(draft.Name(), f.path)
-	}
-	if err != nil {
-		return errors.Join(fmt.Errorf("writing %s: %w", f.path, err), os.Remove(draft.Name()))
-	}
-	// A revocation must outlast a power cut.
-	wholefile.SyncDir(filepath.Dir(f.path))
-	return nil
+	return wholefile.Write(f.path, 0o600, func(draft *os.File) error {
+		_, err := draft.Write(f.text)
+		return errors.Join(err, draft.Chmod(f.mode), adopt(draft.Name()))
+	})
 }
 
 // makeFolder sets the mode whatever the umask.

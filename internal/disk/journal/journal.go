@@ -13,15 +13,14 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/gofrs/flock"
-
+	"plumbline/internal/disk/dirlock"
 	"plumbline/internal/disk/wholefile"
 )
 
 // Journal is not safe for concurrent use.
 type Journal struct {
 	dir  string
-	lock *flock.Flock
+	lock *dirlock.Lock
 	// count is how many records there have ever been.
 	count     uint64
 	segment   *os.File // nil until the next Commit
@@ -42,12 +41,11 @@ func Open(dir string, state State, log *slog.Logger) (*Journal, error) {
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return nil, err
 	}
-	j := &Journal{dir: dir, lock: flock.New(filepath.Join(dir, "lock"))}
-	if locked, err := j.lock.TryLock(); err != nil {
+	lock, err := dirlock.Take(dir, "plumb")
+	if err != nil {
 		return nil, err
-	} else if !locked {
-		return nil, fmt.Errorf("%s is in use by another plumb", dir)
 	}
+	j := &Journal{dir: dir, lock: lock}
 	if err := j.load(state, log); err != nil {
 		return nil, errors.Join(err, j.Close())
 	}

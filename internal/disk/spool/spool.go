@@ -6,14 +6,12 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"syscall"
 	"time"
 
-	"github.com/gofrs/flock"
-
+	"plumbline/internal/disk/dirlock"
 	"plumbline/internal/ops/wait"
 )
 
@@ -34,7 +32,7 @@ type Spool struct {
 	dir      string
 	maxBytes int64
 	log      *slog.Logger
-	lock     *flock.Flock
+	lock     *dirlock.Lock
 	wake     chan struct{}
 	first    int64 // the segment that Open started
 
@@ -54,10 +52,11 @@ func Open(dir string, maxBytes int64, log *slog.Logger) (*Spool, error) {
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return nil, err
 	}
-	s := &Spool{dir: dir, maxBytes: maxBytes, log: log, lock: flock.New(filepath.Join(dir, "lock")), wake: make(chan struct{}, 1), latest: map[string]Record{}}
-	if locked, err := s.lock.TryLock(); !locked {
-		return nil, errors.Join(fmt.Errorf("spool %s is in use by another publisher", dir), err)
+	lock, err := dirlock.Take(dir, "publisher")
+	if err != nil {
+		return nil, fmt.Errorf("spool %w", err)
 	}
+	s := &Spool{dir: dir, maxBytes: maxBytes, log: log, lock: lock, wake: make(chan struct{}, 1), latest: map[string]Record{}}
 	if err := s.recover(); err != nil {
 		return nil, errors.Join(fmt.Errorf("spool %s: %w", dir, err), s.lock.Unlock())
 	}

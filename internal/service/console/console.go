@@ -7,7 +7,6 @@ import (
 	"errors"
 	"log/slog"
 	"net"
-	"net/http"
 	"sync"
 	"time"
 
@@ -20,6 +19,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
+	"plumbline/internal/ops/httpserver"
 	"plumbline/internal/service/phones"
 	"plumbline/internal/store"
 )
@@ -69,24 +69,15 @@ func Run(ctx context.Context, config Config) error {
 	defer link.Close()
 	s := &server{config: config, link: link, board: newBoard(config.Plan), chores: semaphore.NewWeighted(maxChores)}
 	group, ctx := errgroup.WithContext(ctx)
-	web := &http.Server{
-		Handler:           s.routes(),
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       stallTimeout,
-		WriteTimeout:      stallTimeout,
-		IdleTimeout:       time.Minute,
-		MaxHeaderBytes:    64 << 10,
-		ErrorLog:          slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
-	}
 	group.Go(func() error {
-		if err := web.Serve(config.Listener); !errors.Is(err, http.ErrServerClosed) {
-			return err
-		}
-		return nil
+		return httpserver.Run(ctx, config.Listener, httpserver.Config{
+			Handler: s.routes(), HeaderTimeout: 10 * time.Second, ReadTimeout: stallTimeout, WriteTimeout: stallTimeout,
+			Log: config.Log, LogLevel: slog.LevelWarn,
+		})
 	})
 	group.Go(func() error {
 		s.follow(ctx, retained)
-		return web.Close()
+		return nil
 	})
 	if config.Store != nil {
 		group.Go(func() error {

@@ -6,14 +6,13 @@ import (
 	"crypto/sha256"
 	"errors"
 	"log/slog"
-	"maps"
 	"sync"
 	"time"
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
-	"golang.org/x/time/rate"
 
 	"plumbline/internal/auth/access"
+	"plumbline/internal/auth/guesses"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 )
@@ -60,11 +59,11 @@ type logins struct {
 
 	mu       sync.Mutex
 	all      map[credentials]*login
-	failures map[string]*rate.Limiter
+	failures *guesses.Throttle[string]
 }
 
 func newLogins(broker mqttlink.Endpoint, mission string) *logins {
-	return &logins{broker: broker, mission: mission, all: map[credentials]*login{}, failures: map[string]*rate.Limiter{}}
+	return &logins{broker: broker, mission: mission, all: map[credentials]*login{}, failures: guesses.New[string](failureBurst, time.Second)}
 }
 
 // enter returns once the broker has accepted the password, now or earlier. An empty one is anonymous.
@@ -89,9 +88,9 @@ func (ls *logins) find(device message.Device, password, address string) (*login,
 	// A refusal stands until the next sweep, so a phone that repeats a wrong password
 	// neither loads the broker nor shuts out others behind the same router.
 	l := ls.all[key]
-	switch failures := ls.failures[address]; {
+	switch {
 	case l != nil:
-	case failures != nil && failures.Tokens() < 1:
+	case ls.failures.Blocked(address, time.Now()):
 		return nil, errThrottled
 	case len(ls.all) >= maxLogins:
 		return nil, errFull
@@ -132,18 +131,13 @@ func (ls *logins) open(device message.Device, password, address string) *login {
 func (ls *logins) noteFailure(address string) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	if ls.failures[address] == nil {
-		ls.failures[address] = rate.NewLimiter(1, failureBurst)
-	}
-	// Attempts made side by side run up a debt.
-	ls.failures[address].Reserve()
+	ls.failures.Spend(address, time.Now())
 }
 
 // sweep drops the logins that were refused or never answered, and those unused since a time.
 func (ls *logins) sweep(since time.Time) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	maps.DeleteFunc(ls.failures, func(_ string, failures *rate.Limiter) bool { return failures.Tokens() >= failureBurst })
 	for key, l := range ls.all {
 		if l.over.Err() != nil || !l.used.After(since) || !l.wasAccepted() && time.Since(l.used) > sweepEvery {
 			delete(ls.all, key)

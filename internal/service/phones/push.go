@@ -16,7 +16,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
-	"plumbline/internal/ops/wait"
+	"plumbline/internal/ops/httpserver"
 )
 
 const (
@@ -51,14 +51,15 @@ func servePush(ctx context.Context, config Config, broker mqttlink.Endpoint) err
 		}
 		http.Error(w, "Plumbline: the push URL must end in /"+loggerRoot+"/<site>/<device>", status)
 	})
-	server := &http.Server{
-		// Without logins, any web page could else have its visitors' browsers push.
-		Handler:     http.NewCrossOriginProtection().Handler(mux),
-		ReadTimeout: readTimeout, WriteTimeout: readTimeout + 2*brokerPatience, IdleTimeout: goneAfter, MaxHeaderBytes: 16 << 10,
-		ErrorLog: slog.NewLogLogger(config.Log.Handler(), slog.LevelDebug),
-	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(config.Listener) }()
+	stopped := make(chan error, 1)
+	go func() {
+		stopped <- httpserver.Run(ctx, config.Listener, httpserver.Config{
+			// Without logins, any web page could else have its visitors' browsers push.
+			Handler:     http.NewCrossOriginProtection().Handler(mux),
+			ReadTimeout: readTimeout, WriteTimeout: readTimeout + 2*brokerPatience, IdleTimeout: goneAfter, MaxHeaderBytes: 16 << 10,
+			Grace: shutdownGrace, Log: config.Log, LogLevel: slog.LevelDebug,
+		})
+	}()
 	defer s.logins.close()
 	sweeps := time.NewTicker(sweepEvery)
 	defer sweeps.Stop()
@@ -66,16 +67,11 @@ func servePush(ctx context.Context, config Config, broker mqttlink.Endpoint) err
 		select {
 		case now := <-sweeps.C:
 			s.logins.sweep(now.Add(-goneAfter))
-		case err := <-failed:
-			return err
-		case <-ctx.Done():
-			finishing, giveUp := wait.WithGrace(ctx, shutdownGrace)
-			defer giveUp()
-			_ = server.Shutdown(finishing)
+		case err := <-stopped:
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.refusals.Summarise()
-			return server.Close()
+			return err
 		}
 	}
 }

@@ -3,19 +3,17 @@ package server
 import (
 	"context"
 	"errors"
-	"fmt"
 	"path/filepath"
 
-	"github.com/gofrs/flock"
-
 	"plumbline/internal/broker"
+	"plumbline/internal/disk/dirlock"
 )
 
 // withBroker runs the embedded broker for as long as use takes.
 func withBroker(ctx context.Context, config broker.Config, dataDir string, use func(*broker.Broker) error) (err error) {
-	lock := flock.New(filepath.Join(dataDir, "lock"))
-	if locked, err := lock.TryLock(); !locked {
-		return errors.Join(fmt.Errorf("%s is in use by another plumb: give this one its own --data", dataDir), err)
+	lock, err := dirlock.Take(dataDir, "plumb: give this one its own --data")
+	if err != nil {
+		return err
 	}
 	defer func() { err = errors.Join(err, lock.Unlock()) }()
 	config.Dir = filepath.Join(dataDir, "broker")
