@@ -13,6 +13,7 @@ import (
 	"plumbline/internal/broker"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/service/server"
+	"plumbline/internal/text/help"
 )
 
 // clusterFlags make the broker a node of a cluster.
@@ -23,6 +24,7 @@ type clusterFlags struct {
 }
 
 func (f *clusterFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Cluster")()
 	flags.StringVar(&f.cluster.Node, "cluster-node", "", "`name` of this node, which must never change (default: no cluster)")
 	flags.StringVar(&f.cluster.Address, "cluster-listen", ":6222", "`address` at which the other nodes connect")
 	flags.StringSliceVar(&f.cluster.Peers, "cluster-peer", nil, "`host:port` of another node; give all, and this one too if you like")

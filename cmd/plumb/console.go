@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"plumbline/internal/service/console"
+	"plumbline/internal/text/help"
 )
 
 // consoleFlags are shared by console, serve and demo.
@@ -21,6 +22,7 @@ type consoleFlags struct {
 }
 
 func (f *consoleFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Console")()
 	flags.StringVar(&f.address, "listen", "127.0.0.1:8080", "`address` of the console; port 0 picks a free one")
 	f.guard.register(flags)
 	f.phones.register(flags)

@@ -9,11 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"plumbline/fuser/building"
-	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/sim/demo"
-	"plumbline/internal/text/planfile"
 )
 
 func demoCommand() *cobra.Command {
@@ -63,7 +60,7 @@ through the building you give, or else a built-in one. If a default port is take
 			if config.Broker == nil {
 				return errors.New("--crew-only needs the --broker of the services that it joins")
 			}
-			if err := announcePlan(cmd.Context(), *config.Broker, site, config.Fuser.Plan); err != nil || cmd.Context().Err() != nil {
+			if err := demo.AnnouncePlan(cmd.Context(), *config.Broker, site, config.Fuser.Plan); err != nil || cmd.Context().Err() != nil {
 				return err
 			}
 			return config.Crew(cmd.Context(), *config.Broker)
@@ -72,20 +69,6 @@ through the building you give, or else a built-in one. If a default port is take
 	flags.register(cmd.Flags(), "", " (default: a temporary one)")
 	cmd.Flags().BoolVar(&crewOnly, "crew-only", false, "run only the crew, for services that run elsewhere; this sets the plan of its site")
 	return cmd
-}
-
-// announcePlan returns once the broker has the plan, or ctx has ended.
-func announcePlan(ctx context.Context, broker mqttlink.Endpoint, site string, plan *building.Plan) error {
-	data, err := message.Encode(&message.Plan{TOML: planfile.Format(plan)})
-	if err != nil {
-		return err
-	}
-	link := mqttlink.Open(mqttlink.Config{Broker: broker, ClientID: mqttlink.ClientID("demo", site), Log: slog.Default()})
-	defer link.Close()
-	if link.Publish(ctx, mqttlink.Outgoing{Topic: message.PlanTopic(site).String(), Payload: data, Retain: true}) == nil {
-		_ = link.Flush(ctx)
-	}
-	return nil
 }
 
 func orFreePort(address string) string {

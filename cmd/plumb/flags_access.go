@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"plumbline/internal/auth/access"
+	"plumbline/internal/text/help"
 )
 
 // accessFlags say who is let in.
@@ -18,6 +19,7 @@ type accessFlags struct {
 }
 
 func (f *accessFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Access")()
 	flags.StringVar(&f.path, "accounts", "", "accounts `file` from plumb init; with it, everyone must log in")
 	flags.BoolVar(&f.anonymous, "allow-anonymous", false, "listen off loopback without --accounts, and let in anyone who can reach the address")
 }

@@ -12,6 +12,7 @@ import (
 	"plumbline/internal/broker"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/text/help"
 )
 
 const (
@@ -45,6 +46,7 @@ func (l *urlList) Replace(urls []string) error {
 }
 
 func (f *brokerFlags) register(flags *pflag.FlagSet, defaultURL string) {
+	defer help.Heading(flags, "Broker connection")()
 	usage := "`URL` of the MQTT broker: mqtt://host:port or mqtts://host:port; repeat it for the nodes of a cluster"
 	if defaultURL == "" {
 		usage += " (default: an embedded one)"
@@ -83,6 +85,7 @@ type subscriberFlags struct {
 }
 
 func (f *subscriberFlags) register(flags *pflag.FlagSet, defaultURL string) {
+	defer help.Heading(flags, "Broker connection")()
 	f.broker.register(flags, defaultURL)
 	f.optional = defaultURL == ""
 	flags.StringSliceVar(&f.sites, "site", nil, "serve only the site of this `name`; may be repeated (default: all)")
@@ -111,6 +114,7 @@ type mqttListenFlags struct {
 }
 
 func (f *mqttListenFlags) register(flags *pflag.FlagSet, server string) {
+	defer help.Heading(flags, "MQTT listener")()
 	flags.StringVar(&f.address, "mqtt-listen", defaultMQTTListen, "`address` of "+server+"; port 0 picks a free one")
 	// A publisher empties its spool at up to 2,600 messages a second.
 	flags.IntVar(&f.maxRate, "mqtt-max-rate", 3000, "`count` of messages a second past which "+server+" slows a device; 0 for no limit")

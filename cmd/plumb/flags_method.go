@@ -8,6 +8,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/track"
+	"plumbline/internal/text/help"
 	"plumbline/internal/text/planfile"
 )
 
@@ -20,6 +21,7 @@ type planFlags struct {
 }
 
 func (f *planFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Estimation")()
 	flags.StringVar(&f.path, "building", "", "building plan, a TOML `file`")
 	flags.Float64Var(&f.floorHeightM, "floor-height", defaultFloorHeightM, "storey height in `metres`, assumed when there is no --building")
 }
@@ -53,6 +55,7 @@ type methodFlags struct {
 }
 
 func (f *methodFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Estimation")()
 	f.plan.register(flags)
 	f.method = methodValue(track.Robust)
 	flags.Var(&f.method, "method", "`name` of the method: robust, or paper for the published baseline")

@@ -10,13 +10,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/pflag"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/recording"
 	"plumbline/internal/recording/field"
 	"plumbline/internal/recording/table"
+	"plumbline/internal/text/help"
 )
 
 // recordingFlags settle what a recording leaves open.
@@ -27,6 +27,7 @@ type recordingFlags struct {
 }
 
 func (f *recordingFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Reading recordings")()
 	o := &f.options
 	flags.StringSliceVar(&f.columns, "columns", nil, "`columns` by name or number, where a header is not recognised: time=1,pressure=Sensor2")
 	flags.Func("time-unit", "`unit` of a file's times: s, ms, us or ns", oneOf(&o.TimeUnit, field.TimeUnits, "s, ms, us or ns"))
@@ -98,22 +99,4 @@ func (f *recordingFlags) load() (recording.Options, error) {
 		options.Start = time.UnixMilli(startMs)
 	}
 	return options, nil
-}
-
-// terminalProgress draws a bar for long files, or is nil if standard error is no terminal.
-func terminalProgress() func(doneBytes, totalBytes int64) {
-	if !isTerminal(os.Stderr) {
-		return nil
-	}
-	const longBytes = 4 << 20
-	var bar *progressbar.ProgressBar
-	return func(doneBytes, totalBytes int64) {
-		if bar == nil && totalBytes >= longBytes && doneBytes < totalBytes {
-			bar = progressbar.NewOptions64(totalBytes, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription("Reading"),
-				progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
-		}
-		if bar != nil && !bar.IsFinished() {
-			_ = bar.Set64(doneBytes)
-		}
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"plumbline/internal/device/ntrip"
 	"plumbline/internal/device/port"
 	"plumbline/internal/device/sensors"
+	"plumbline/internal/text/help"
 )
 
 // sensorFlags say where a device's receiver, barometer and corrections are.
@@ -27,6 +28,7 @@ type sensorFlags struct {
 
 // register leaves out what only a publisher needs: registerSetup has that.
 func (f *sensorFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Sensors")()
 	flags.StringVar(&f.config.GNSS, "gnss", "", "the receiver's serial `port`, or tcp://host:port")
 	flags.IntVar(&f.config.GNSSBaud, "gnss-baud", 0, "the receiver's baud `rate` (default: find it)")
 	flags.StringVar(&f.config.Baro, "baro", "", "the barometer's serial `port`, tcp://host:port, or for a kernel driver iio, iio:NAME or its directory")
@@ -41,6 +43,7 @@ func (f *sensorFlags) register(flags *pflag.FlagSet) {
 }
 
 func (f *sensorFlags) registerSetup(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Sensors")()
 	flags.BoolVar(&f.config.ConfigureF9, "gnss-configure", false, "set a u-blox F9 to send NAV-PVT and NAV-HPPOSLLH at 5 Hz, until its power is cut")
 	flags.Float64Var(&f.iioRateHz, "iio-rate", f.iioRateHz, "`readings` a second from an IIO barometer")
 }

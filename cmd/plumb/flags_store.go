@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"strconv"
 	"strings"
 	"time"
 
@@ -14,6 +13,8 @@ import (
 	"plumbline/internal/store"
 	"plumbline/internal/store/influx"
 	"plumbline/internal/store/sqlite"
+	"plumbline/internal/text/help"
+	"plumbline/internal/text/timeparse"
 )
 
 // defaultDataDir is where serve keeps its data, and so where the commands that read it look.
@@ -28,6 +29,7 @@ type storeFlags struct {
 }
 
 func (f *storeFlags) register(flags *pflag.FlagSet, defaultDir, dirUsage string) {
+	defer help.Heading(flags, "Storage")()
 	flags.StringVar(&f.dataDir, "data", defaultDir, dirUsage)
 	flags.StringVar(&f.influx.URL, "influx-url", "", "`URL` of InfluxDB 1.6 or later, used in place of the embedded store")
 	flags.StringVar(&f.influx.Bucket, "influx-bucket", "plumb", "`name` of the bucket, or on 1.x of the database")
@@ -76,6 +78,7 @@ func (f *storeFlags) openInflux() (db store.Store, err error) {
 type retentionFlags struct{ age retentionValue }
 
 func (f *retentionFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Storage")()
 	flags.Var(&f.age, "retention", "delete what is older than this `age`, such as 90d, from the embedded store (default: keep everything)")
 }
 
@@ -102,24 +105,11 @@ func (*retentionValue) String() string { return "" }
 func (*retentionValue) Type() string   { return "age" }
 
 func (v *retentionValue) Set(text string) error {
-	age, err := parseAge(text)
+	age, err := timeparse.Age(text)
 	// Whoever writes 6m for six months must not lose everything.
 	if age > 0 && age < time.Hour {
 		return errors.New("the least is 1h; m is minutes, so give months in days, as 180d")
 	}
 	*v = retentionValue(age)
 	return err
-}
-
-// parseAge reads a duration that is not negative, and also takes days.
-func parseAge(text string) (time.Duration, error) {
-	const day, mostDays = 24 * time.Hour, 36_500
-	if number, inDays := strings.CutSuffix(text, "d"); inDays {
-		if days, err := strconv.ParseFloat(number, 64); err == nil && days >= 0 && days <= mostDays {
-			return time.Duration(days * float64(day)), nil
-		}
-	} else if age, err := time.ParseDuration(text); err == nil && age >= 0 {
-		return age, nil
-	}
-	return 0, errors.New("not a length of time like 36h or 90d")
 }

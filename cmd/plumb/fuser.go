@@ -10,6 +10,7 @@ import (
 
 	"plumbline/fuser"
 	"plumbline/fuser/track"
+	"plumbline/internal/text/help"
 )
 
 const (
@@ -26,6 +27,7 @@ type fuserFlags struct {
 }
 
 func (f *fuserFlags) register(flags *pflag.FlagSet, defaultURL string) {
+	defer help.Heading(flags, "Estimation")()
 	f.subscriber.register(flags, defaultURL)
 	f.method.register(flags)
 	f.limits.register(flags)

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"plumbline/ingest"
+	"plumbline/internal/text/help"
 )
 
 const deadLetterName = "plumb-dead-letters.txt"
@@ -18,6 +19,7 @@ const deadLetterName = "plumb-dead-letters.txt"
 type ingestFlags struct{ deadLetterPath string }
 
 func (f *ingestFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Storage")()
 	flags.StringVar(&f.deadLetterPath, "dead-letter", "", "`file` for points that the database rejects (default: "+deadLetterName+", in --data or else here)")
 }
 

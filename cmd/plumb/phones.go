@@ -1,12 +1,9 @@
 package main
 
 import (
-	"cmp"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/url"
 	"slices"
 	"strings"
@@ -17,17 +14,20 @@ import (
 	"plumbline/internal/auth/access"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/service/phones"
+	"plumbline/internal/text/help"
 )
 
 // phoneAddressFlags say what addresses people are told to enter in their phones.
 type phoneAddressFlags struct{ push, broker string }
 
 func (f *phoneAddressFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Phones")()
 	f.registerPush(flags)
 	flags.StringVar(&f.broker, "phones-broker", "", "`URL` at which phones reach the broker, if not where it listens")
 }
 
 func (f *phoneAddressFlags) registerPush(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Phones")()
 	flags.StringVar(&f.push, "phones-url", "", "`URL` at which phones reach the HTTP push, if not where it listens")
 }
 
@@ -53,6 +53,7 @@ type phonesFlags struct {
 }
 
 func (f *phonesFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Phones")()
 	flags.StringVar(&f.listen, "phones-listen", "", "`address` for Sensor Logger's HTTP push, such as :8081 (default: phones use MQTT only)")
 	flags.StringVar(&f.mission, "phones-mission", message.DefaultMission, "`name` of the mission that phones' readings belong to")
 	f.tls.register(flags, "phones-tls", "the HTTP push")
@@ -72,26 +73,8 @@ func (f *phonesFlags) load(addresses phones.Addresses, broker *brokerFlags, poli
 	if err != nil {
 		return config, err
 	}
-	listener, err := net.Listen("tcp", f.listen)
-	if err != nil {
-		return config, fmt.Errorf("%w (choose another --phones-listen)", err)
-	}
-	switch bound, _ := listener.Addr().(*net.TCPAddr); {
-	case bound.IP.IsLoopback():
-	case !config.Addresses.Login && !policy.Anonymous:
-		return config, errors.Join(errors.New("--phones-listen would be open to other machines, and the broker has no logins: "+
-			"set them up with plumb init, or, on a network that you trust, say --allow-anonymous"), listener.Close())
-	case !config.Addresses.Login:
-		config.Log.Warn("the HTTP push has no login: anyone who can reach it can pose as any device")
-	case secure == nil:
-		config.Log.Warn("the HTTP push has no TLS: passwords and positions cross the network in the clear")
-	}
-	scheme := "http://"
-	if config.Listener = listener; secure != nil {
-		scheme, config.Listener = "https://", tls.NewListener(listener, secure)
-	}
-	config.Addresses.PushURL = cmp.Or(addresses.PushURL, scheme+listener.Addr().String())
-	return config, nil
+	err = config.Listen(f.listen, secure, policy.Anonymous)
+	return config, err
 }
 
 func phonesCommand() *cobra.Command {

@@ -15,6 +15,7 @@ import (
 	"plumbline/internal/device/doctor"
 	"plumbline/internal/device/sensors"
 	"plumbline/internal/recording/realtime"
+	"plumbline/internal/text/help"
 	"plumbline/publisher"
 )
 
@@ -61,6 +62,7 @@ With --replay the readings come from a recording, and it exits once the broker h
 	f.sensors.register(flags)
 	f.sensors.registerSetup(flags)
 	f.broker.register(flags, defaultBroker)
+	defer help.Heading(flags, "Replay")()
 	flags.StringArrayVar(&f.paths, "replay", nil, "recording or capture to publish in place of sensors; several `files` are merged")
 	flags.Float64Var(&f.player.Speed, "speed", 1, "`multiple` of real time; 0 is unpaced, as a backlog is")
 	flags.BoolVar(&f.player.KeepTime, "keep-time", false, "keep the recording's times, rather than start them now")

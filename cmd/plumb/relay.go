@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,21 +14,21 @@ import (
 
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/service/relay"
+	"plumbline/internal/text/help"
 	"plumbline/internal/text/settings"
-	"plumbline/internal/text/textfile"
 )
 
 // relayFlags are shared by relay, serve and demo.
 type relayFlags struct {
-	webhooks              webhookFlags
-	tak                   takFlags
-	home                  homeAssistantFlags
-	lateAfter, staleAfter time.Duration
+	webhooks   webhookFlags
+	tak        takFlags
+	home       homeAssistantFlags
+	staleAfter time.Duration
 }
 
 func (f *relayFlags) register(flags *pflag.FlagSet) {
 	f.webhooks.register(flags)
-	flags.DurationVar(&f.lateAfter, "late-after", time.Minute, "`age` at which a webhook's event is marked as late")
+	defer help.Heading(flags, "TAK and Home Assistant")()
 	f.tak.register(flags)
 	f.home.register(flags)
 	flags.DurationVar(&f.staleAfter, "stale-after", 30*time.Second, "`age` at which an estimate goes stale in TAK and unavailable in Home Assistant")
@@ -37,9 +36,9 @@ func (f *relayFlags) register(flags *pflag.FlagSet) {
 
 // load leaves Sites, Plan and StateDir to the caller.
 func (f *relayFlags) load() (config relay.Config, err error) {
-	config = relay.Config{LateAfter: f.lateAfter, StaleAfter: f.staleAfter, Log: slog.Default()}
+	config = relay.Config{LateAfter: f.webhooks.lateAfter, StaleAfter: f.staleAfter, Log: slog.Default()}
 	// Estimates are passed on once a second, and must not expire between two.
-	if f.lateAfter <= 0 || f.staleAfter < 3*time.Second {
+	if config.LateAfter <= 0 || f.staleAfter < 3*time.Second {
 		return config, errors.New("--late-after must be above 0, and --stale-after at least 3s")
 	}
 	if config.Webhooks, err = f.webhooks.load(); err != nil {
@@ -58,14 +57,17 @@ func (f *relayFlags) load() (config relay.Config, err error) {
 type webhookFlags struct {
 	urls        []string
 	path, kinds string
+	lateAfter   time.Duration
 	tls         clientTLSFlags
 }
 
 func (f *webhookFlags) register(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Webhooks")()
 	flags.StringArrayVar(&f.urls, "webhook", nil, "post events to this `URL`: https://… for JSON, slack+https://… or ntfy+https://…; may be repeated; "+
 		settings.Variable("webhook")+" keeps it out of the process list")
 	flags.StringVar(&f.path, "webhook-file", "", "read more webhooks from this `file`, one a line")
 	flags.StringVar(&f.kinds, "webhook-events", relay.DefaultKinds, "`kinds` of event to post, or all; a URL may end in its own: #fix_lost,entered")
+	flags.DurationVar(&f.lateAfter, "late-after", time.Minute, "`age` at which a webhook's event is marked as late")
 	f.tls.register(flags, "webhook", "the webhooks")
 }
 
@@ -76,34 +78,13 @@ func (f *webhookFlags) load() ([]relay.Webhook, error) {
 	}
 	urls := strings.Fields(strings.Join(f.urls, " "))
 	if f.path != "" {
-		listed, err := readWebhookFile(f.path)
+		listed, err := relay.ReadWebhookFile(f.path)
 		if err != nil {
 			return nil, fmt.Errorf("--webhook-file: %w", err)
 		}
 		urls = append(urls, listed...)
 	}
 	return relay.ParseWebhooks(urls, kinds)
-}
-
-// readWebhookFile takes a word that begins with # to start a comment.
-func readWebhookFile(path string) (urls []string, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	const maxBytes = 1 << 20
-	text, err := textfile.ReadUpTo(file, maxBytes+1)
-	if err != nil {
-		return nil, err
-	}
-	if len(text) > maxBytes {
-		return nil, fmt.Errorf("%s is over 1 MiB, and so no list of URLs", path)
-	}
-	if urls = strings.Fields(regexp.MustCompile(`(^|\s)#.*`).ReplaceAllString(textfile.Mend(string(text)), "")); len(urls) == 0 {
-		return nil, fmt.Errorf("%s lists no URL", path)
-	}
-	return urls, nil
 }
 
 type takFlags struct {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"plumbline/internal/text/help"
 	"plumbline/internal/text/settings"
 )
 
@@ -42,6 +43,7 @@ the --config file (floor-height = 3.5). A flag beats a variable, which beats the
 	root.PersistentFlags().String(settings.ConfigFlag, "", "TOML `file` of settings")
 	root.PersistentFlags().StringVar(&level, "log-level", "info", "least `level` to log: debug, info, warn or error")
 	root.PersistentFlags().StringVar(&format, "log-format", "text", "`format` of the log: text or json")
+	help.ShowHeadings(root)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
 	})

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	rig "plumbline/internal/testrig"
+	"plumbline/internal/text/help"
 	"plumbline/internal/text/settings"
 )
 
@@ -27,12 +28,12 @@ func TestSampleSettingsAreTheDefaults(t *testing.T) {
 		cmd := everyCommand(newRoot())[i]
 		t.Run(cmd.CommandPath(), func(t *testing.T) {
 			// Empty text stands for no default, and some flags refuse it as a value.
-			uncommented := regexp.MustCompile(`(?m)^#(\S+ = ([^"]|"[^"]))`).ReplaceAllString(sampleSettings(cmd), "$1")
+			uncommented := regexp.MustCompile(`(?m)^#(\S+ = ([^"]|"[^"]))`).ReplaceAllString(settings.Sample(cmd), "$1")
 			rig.Check(t, cmd.ParseFlags([]string{"--config", rig.WriteFile(t, "plumb.toml", uncommented)}))
 			rig.Check(t, settings.Apply(cmd.Flags(), settableFlags(cmd.Root()), func(string) string { return "" }))
 			cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 				listed := strings.Contains(uncommented, "\n"+flag.Name+" = ") || flag.DefValue == "" && strings.Contains(uncommented, "\n#"+flag.Name+" = ")
-				if isSetting(flag) && flag.Name != settings.ConfigFlag && (!listed || flag.Value.String() != flag.DefValue) {
+				if settings.IsSetting(flag) && flag.Name != settings.ConfigFlag && (!listed || flag.Value.String() != flag.DefValue) {
 					t.Errorf("the sample lacks %s, or makes it %q rather than %q", flag.Name, flag.Value, flag.DefValue)
 				}
 			})
@@ -42,24 +43,16 @@ func TestSampleSettingsAreTheDefaults(t *testing.T) {
 
 func TestManPageHasEveryCommandAndFlag(t *testing.T) {
 	root := newRoot()
-	sections := strings.Split(manPage(root), ".SS\n")[1:]
+	sections := strings.Split(help.ManPage(root), ".SS\n")[1:]
 	commands := everyCommand(root)
 	if len(sections) != len(commands) {
 		t.Fatalf("%d sections for %d commands", len(sections), len(commands))
 	}
 	for i, cmd := range commands {
 		cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
-			if isSetting(flag) && !strings.Contains(sections[i], `\fB\-\-`+strings.ReplaceAll(flag.Name, "-", `\-`)+`\fR`) {
+			if settings.IsSetting(flag) && !strings.Contains(sections[i], `\fB\-\-`+strings.ReplaceAll(flag.Name, "-", `\-`)+`\fR`) {
 				t.Errorf("%s lacks --%s", cmd.CommandPath(), flag.Name)
 			}
 		})
-	}
-}
-
-func TestHelpStaysTextInTheManPage(t *testing.T) {
-	var page roff
-	page.text(".PP", ".env is 'kept' in C:\\plumb\n'σ'")
-	if want := ".PP\n\\&.env is \\(aqkept\\(aq in C:\\eplumb\n\\(aq\\[u03C3]\\(aq\n"; page.String() != want {
-		t.Errorf("got %q, want %q", page.String(), want)
 	}
 }

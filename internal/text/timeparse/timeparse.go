@@ -1,0 +1,44 @@
+// Package timeparse reads the times and ages that people type.
+package timeparse
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Instant reads a date and time (UTC unless it has a zone), Unix seconds or milliseconds, or an Age before now.
+func Instant(text string) (time.Time, error) {
+	// As seconds this is the year 5138, and as milliseconds 1973.
+	const leastMs = 1e11
+	if number, err := strconv.ParseFloat(text, 64); err == nil && math.Abs(number) < 1e15 {
+		if number < leastMs {
+			number *= 1000
+		}
+		return time.UnixMilli(int64(math.Round(number))), nil
+	}
+	if ago, err := Age(text); err == nil {
+		return time.Now().Add(-ago), nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if at, err := time.Parse(layout, strings.ToUpper(strings.Replace(text, " ", "T", 1))); err == nil {
+			return at, nil
+		}
+	}
+	return time.Time{}, errors.New("not a time like 2025-12-06T14:30, 1765031400 or 90m")
+}
+
+// Age reads a duration that is not negative, and also takes days.
+func Age(text string) (time.Duration, error) {
+	const day, mostDays = 24 * time.Hour, 36_500
+	if number, inDays := strings.CutSuffix(text, "d"); inDays {
+		if days, err := strconv.ParseFloat(number, 64); err == nil && days >= 0 && days <= mostDays {
+			return time.Duration(days * float64(day)), nil
+		}
+	} else if age, err := time.ParseDuration(text); err == nil && age >= 0 {
+		return age, nil
+	}
+	return 0, errors.New("not a length of time like 36h or 90d")
+}
