@@ -3,6 +3,7 @@
 package fuser
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,9 +28,22 @@ const (
 	shutdownGrace = 3 * time.Second
 )
 
+// Broker is an MQTT broker and the login to it. Its method WithTLS adds a private authority or a client certificate.
+type Broker = mqttlink.Endpoint
+
+// ParseBroker reads mqtt://host:port or mqtts://host:port, or several with commas between for a cluster.
+// The user and password may be empty.
+func ParseBroker(url, user, password string) (Broker, error) {
+	return mqttlink.ParseEndpoint(url, user, password)
+}
+
+// Limits bound what devices may ask: MaxDevices at once, MaxRate messages a second from each, and
+// samples dated MaxAhead of this machine's clock. Zero is no limit.
+type Limits = limit.Config
+
 // Config describes a fuser.
 type Config struct {
-	Broker mqttlink.Endpoint
+	Broker Broker
 	// Sites are those to serve; none means all.
 	Sites  []string
 	Method track.Method
@@ -37,22 +51,24 @@ type Config struct {
 	Plan *building.Plan
 	// ReorderWait is the longest that readings are held for a missing message.
 	ReorderWait time.Duration
-	// SilentAfter is the silence that raises device_silent.
+	// SilentAfter is the silence that raises device_silent. It must be longer than ReorderWait.
 	SilentAfter time.Duration
 	// EstimateEvery thins the estimates, except those that say something new of the floor. Zero keeps all.
 	EstimateEvery time.Duration
 	// StateDir keeps the tracks through a restart. It may be empty.
 	StateDir string
-	Limits   limit.Config
+	Limits   Limits
 	// Ready is called once the fuser is subscribed. It may be nil.
 	Ready func()
-	Log   *slog.Logger
+	// Log is slog.Default() if it is nil.
+	Log *slog.Logger
 }
 
 func (c *Config) serves(site string) bool { return len(c.Sites) == 0 || slices.Contains(c.Sites, site) }
 
 // Run fuses until ctx ends. What it still holds then, it saves in StateDir, or else publishes.
 func Run(ctx context.Context, config Config) (err error) {
+	config.Log = cmp.Or(config.Log, slog.Default())
 	publishing, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
 	s := &service{

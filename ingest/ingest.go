@@ -2,6 +2,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -28,18 +29,32 @@ const (
 
 var lag = ops.Lag("ingest")
 
+// Broker is an MQTT broker and the login to it. Its method WithTLS adds a private authority or a client certificate.
+type Broker = mqttlink.Endpoint
+
+// ParseBroker reads mqtt://host:port or mqtts://host:port, or several with commas between for a cluster.
+// The user and password may be empty.
+func ParseBroker(url, user, password string) (Broker, error) {
+	return mqttlink.ParseEndpoint(url, user, password)
+}
+
+// Limits bound what devices may ask: MaxDevices at once, MaxRate messages a second from each, and
+// samples dated MaxAhead of this machine's clock. Zero is no limit.
+type Limits = limit.Config
+
 // Config describes an ingest worker.
 type Config struct {
-	Broker mqttlink.Endpoint
+	Broker Broker
 	// Sites are those to store; none means all.
 	Sites  []string
-	Store  store.Store
-	Limits limit.Config
+	Store  Store
+	Limits Limits
 	// DeadLetterPath keeps the points that cannot be stored. If it is empty, they are only counted.
 	DeadLetterPath string
 	// Ready is called once the worker is subscribed. It may be nil.
 	Ready func()
-	Log   *slog.Logger
+	// Log is slog.Default() if it is nil.
+	Log *slog.Logger
 }
 
 type worker struct {
@@ -55,6 +70,7 @@ type worker struct {
 // Run stores messages until ctx ends. It acknowledges one only when it is stored or refused,
 // so while the database is away, messages wait at the broker.
 func Run(ctx context.Context, config Config) error {
+	config.Log = cmp.Or(config.Log, slog.Default())
 	log := config.Log.With("database", config.Store.String())
 	batchMessages := config.Store.BatchPoints() / usualPointsPerMessage
 	w := worker{limits: config.Limits, quota: limit.NewQuota(config.Limits), gaps: gapWatch{devices: map[message.Device]*watched{}}, writer: writer{

@@ -2,6 +2,7 @@
 package publisher
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -38,10 +39,22 @@ type liveSource interface {
 	Health() message.Status
 }
 
+// Broker is an MQTT broker and the login to it. Its method WithTLS adds a private authority or a client certificate.
+type Broker = mqttlink.Endpoint
+
+// ParseBroker reads mqtt://host:port or mqtts://host:port, or several with commas between for a cluster.
+// The user and password may be empty.
+func ParseBroker(url, user, password string) (Broker, error) {
+	return mqttlink.ParseEndpoint(url, user, password)
+}
+
+// Device is a Site and a Name, each 1 to 64 of A-Z a-z 0-9 _ -.
+type Device = message.Device
+
 // Config describes a publisher.
 type Config struct {
-	Broker  mqttlink.Endpoint
-	Device  message.Device
+	Broker  Broker
+	Device  Device
 	Mission string
 	Source  Source
 	// Origin is what status says the readings come from, such as "replay".
@@ -54,7 +67,8 @@ type Config struct {
 	SpoolBytes int64
 	// RecordPath is a plain recording to which every reading is added. It may be empty.
 	RecordPath string
-	Log        *slog.Logger
+	// Log is slog.Default() if it is nil.
+	Log *slog.Logger
 }
 
 // live returns nil for a recording.
@@ -66,6 +80,7 @@ func (c *Config) live() liveSource {
 // Run publishes until the source ends and the broker has acknowledged everything, or until
 // ctx ends. If the source fails, what it gave before is still delivered.
 func Run(ctx context.Context, config Config) (err error) {
+	config.Log = cmp.Or(config.Log, slog.Default())
 	if err := errors.Join(config.Device.Validate(), message.ValidateName("mission", config.Mission)); err != nil {
 		return err
 	}
