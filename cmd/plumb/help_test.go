@@ -12,7 +12,7 @@ import (
 
 func TestHelpListsEveryFlagOnce(t *testing.T) {
 	for _, cmd := range everyCommand(newRoot()) {
-		usage := cmd.UsageString()
+		usage := strings.Replace(cmd.UsageString(), cmd.Example, "", 1)
 		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 			if count := strings.Count(usage, "\n      --"+flag.Name+" ") + strings.Count(usage, "\n  -"+flag.Shorthand+", --"+flag.Name+" "); count != 1 && !flag.Hidden {
 				t.Errorf("%s lists --%s %d times", cmd.CommandPath(), flag.Name, count)
