@@ -303,7 +303,7 @@ components:
     Event:
       type: object
       description: The event message of docs/messages.md, with its device and whether it needs attention
-      required: [site, device, mission, id, t_ms, kind, indoor]
+      required: [site, device, mission, id, t_ms, kind, indoor, severity]
       properties:
         site: { type: string, description: Empty for a recording of no site }
         device: { $ref: "#/components/schemas/Name" }
@@ -316,7 +316,11 @@ components:
         indoor: { type: boolean }
         from_floor: { type: integer }
         duration_s: { type: number }
-        alert: { type: boolean, description: "A silence, a gap, or a fix lost outdoors" }
+        severity:
+          type: string
+          enum: [critical, warning, minor, info]
+          description: Gravest first. A silence is critical, a fix lost outdoors a warning, and a gap minor.
+        alert: { type: boolean, description: Whether it is graver than info and so wants acknowledging }
         acknowledged: { type: boolean, description: Never set in a playback }
         acknowledged_by: { type: string }
     Plan:

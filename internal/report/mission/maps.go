@@ -9,6 +9,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/store"
+	"plumbline/internal/text/words"
 )
 
 // mapFormat is GPX or KML. It gets all the marks, and then the tracks.
@@ -156,7 +157,7 @@ func escaped(text string) string {
 func caption(device string, event *model.Event) string {
 	text := device + ": " + strings.ReplaceAll(string(event.Kind), "_", " ")
 	if event.Floor.Valid {
-		text += fmt.Sprintf(", floor %d (%s)", event.Floor.Value, percent(event.FloorConfidence.Value))
+		text += ", " + words.FloorWithNote(event.Floor.Value, percent(event.FloorConfidence.Value))
 	}
 	return text
 }

@@ -11,6 +11,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/text/words"
 )
 
 // PrintList writes missions as a table for people.
@@ -18,7 +19,7 @@ func PrintList(out io.Writer, missions []Mission) error {
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
 	_, _ = fmt.Fprintln(table, "MISSION\tSITE\tSTART (UTC)\tLASTED\tDEVICES")
 	for _, m := range missions {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", m.Name, m.Site, clock(m.FromMs), lasting(m.ToMs-m.FromMs), some(m.Devices))
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", m.Name, m.Site, clock(m.FromMs), words.DurationOrUnder1s(m.ToMs-m.FromMs), some(m.Devices))
 	}
 	return table.Flush()
 }
@@ -26,7 +27,7 @@ func PrintList(out io.Writer, missions []Mission) error {
 // Print writes the summary for people.
 func (s *Summary) Print(out io.Writer) error {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Mission %s at site %s, from %s UTC, for %s\n", s.Name, s.Site, clock(s.FromMs), lasting(s.ToMs-s.FromMs))
+	fmt.Fprintf(&text, "Mission %s at site %s, from %s UTC, for %s\n", s.Name, s.Site, clock(s.FromMs), words.DurationOrUnder1s(s.ToMs-s.FromMs))
 	for _, device := range s.Crew {
 		fmt.Fprintf(&text, "\n%s\n", device.Device)
 		table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
@@ -44,18 +45,18 @@ func (d *DeviceSummary) print(row func(name, value string)) {
 	}
 	row("Last known", fmt.Sprintf("%s, at %s", place(d.Last), clock(d.Last.TimeMs)))
 	for _, f := range d.Floors {
-		text := lasting(f.SettledMs)
+		text := words.DurationOrUnder1s(f.SettledMs)
 		if f.DoubtfulMs > 0 {
-			text += ", " + lasting(f.DoubtfulMs) + " of it doubtful"
+			text += ", " + words.DurationOrUnder1s(f.DoubtfulMs) + " of it doubtful"
 		}
-		row(fmt.Sprint("Floor ", f.Floor), text)
+		row(words.FloorHeading(f.Floor), text)
 	}
 	for _, spent := range [...]struct {
 		name string
 		ms   int64
 	}{{"Unsettled", d.UnsettledMs}, {"Outdoors", d.OutdoorsMs}, {"No data", d.MissingMs}} {
 		if spent.ms > 0 {
-			row(spent.name, lasting(spent.ms))
+			row(spent.name, words.DurationOrUnder1s(spent.ms))
 		}
 	}
 	row("Height", fmt.Sprintf("%+.1f to %+.1f m from the start", d.LowestM.Value, d.HighestM.Value))
@@ -79,7 +80,7 @@ func place(e *model.Estimate) string {
 	if !e.FloorSettled {
 		remarks += ", not settled"
 	}
-	return fmt.Sprintf("floor %d (%s)", e.Floor.Value, remarks)
+	return words.FloorWithNote(e.Floor.Value, remarks)
 }
 
 // percent rounds down, and stops at 99%: a barometer is never certain.
@@ -88,11 +89,3 @@ func percent(confidence float64) string {
 }
 
 func clock(timeMs int64) string { return time.UnixMilli(timeMs).UTC().Format(time.DateTime) }
-
-// lasting rounds to the second, but not to nothing.
-func lasting(ms int64) string {
-	if ms > 0 && ms < 1000 {
-		return "under 1s"
-	}
-	return (time.Duration(ms) * time.Millisecond).Round(time.Second).String()
-}

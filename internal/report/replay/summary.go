@@ -14,6 +14,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/text/words"
 )
 
 // visit is a stop on one floor, or a spell outdoors.
@@ -88,7 +89,7 @@ func (s *summary) finish() {
 	if strings.HasPrefix(start, "1970") {
 		start = "No date"
 	}
-	_, _ = fmt.Fprintf(s.out, "%s, %s, %s method\n\n", start, span(s.startMs, s.last.TimeMs), s.method)
+	_, _ = fmt.Fprintf(s.out, "%s, %s, %s method\n\n", start, words.Duration(s.last.TimeMs-s.startMs), s.method)
 	table := tabwriter.NewWriter(s.out, 0, 0, 3, ' ', 0)
 	_, _ = fmt.Fprintln(table, "FROM\tFOR\tWHERE\tCONFIDENCE\tHEIGHT")
 	if s.visits[len(s.visits)-1].floor != s.last.Floor {
@@ -108,7 +109,7 @@ func (s *summary) finish() {
 			confidence += " (the recording ends before it settles)"
 		}
 		from := time.UnixMilli(v.fromMs).UTC().Format(time.TimeOnly)
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", from, span(v.fromMs, v.toMs), s.where(v.floor), confidence, height)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", from, words.Duration(v.toMs-v.fromMs), s.where(v.floor), confidence, height)
 	}
 	_ = table.Flush()
 	_, _ = fmt.Fprintf(s.out, "\n%s\n", strings.Join(s.totals(floors), "\n"))
@@ -152,10 +153,8 @@ func (s *summary) where(number model.Optional[int]) string {
 	if !number.Valid {
 		return "outdoors"
 	}
-	if floor, _ := s.plan.Floor(number.Value); floor.Name != "" {
-		return fmt.Sprintf("floor %d %q", floor.Number, floor.Name)
-	}
-	return fmt.Sprintf("floor %d", number.Value)
+	floor, _ := s.plan.Floor(number.Value)
+	return words.FloorWithQuotedName(number.Value, floor.Name)
 }
 
 // percent rounds down, and stops at 99%: a barometer is never certain.
@@ -165,14 +164,10 @@ func percent(confidence float64, other model.Optional[int]) string {
 	case confidence >= message.DoubtfulBelow:
 		return text
 	case other.Valid:
-		return fmt.Sprintf("%s (doubtful: or floor %d)", text, other.Value)
+		return fmt.Sprintf("%s (doubtful: or %s)", text, words.Floor(other.Value))
 	}
 	return text + " (doubtful)"
 }
 
 // signed never gives −0.0.
 func signed(metres float64) string { return fmt.Sprintf("%+.1f", math.Round(metres*10)/10+0) }
-
-func span(fromMs, toMs int64) time.Duration {
-	return (time.Duration(toMs-fromMs) * time.Millisecond).Round(time.Second)
-}

@@ -3,7 +3,7 @@ package console
 import (
 	"slices"
 
-	"plumbline/fuser/model"
+	"plumbline/internal/bus/alarm"
 	"plumbline/internal/bus/message"
 )
 
@@ -16,6 +16,7 @@ const (
 type eventView struct {
 	message.Device
 	message.Event
+	Severity alarm.Severity `json:"severity"`
 	// Alert is whether someone should look at it, and say that they have.
 	Alert          bool   `json:"alert,omitzero"`
 	Acknowledged   bool   `json:"acknowledged,omitzero"`
@@ -27,9 +28,8 @@ func newEventView(device message.Device, event message.Event) eventView {
 	if event.ID == "" {
 		event.ID = message.NewEvent(device, event.Mission, event.Event).ID
 	}
-	// Everyone who walks in at the door loses their fix.
-	alert := event.Kind == model.EventDeviceSilent || event.Kind == model.EventDataGap || event.Kind == model.EventFixLost && !event.Indoor
-	return eventView{Device: device, Event: event, Alert: alert}
+	severity := alarm.SeverityOf(event.Event)
+	return eventView{Device: device, Event: event, Severity: severity, Alert: severity.IsAlarm()}
 }
 
 func (e *eventView) isOpen() bool { return e.Alert && !e.Acknowledged }

@@ -9,8 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"plumbline/fuser/model"
+	"plumbline/internal/bus/alarm"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/text/words"
 )
 
 // alert is an event put into words. Its JSON is the generic form, api/schemas/webhook.schema.json.
@@ -38,7 +39,7 @@ func newAlert(p person, event message.Event, now time.Time, lateAfter time.Durat
 		Late: age > lateAfter, AgeS: age.Seconds(), Text: p.describe(event.Event),
 	}
 	if a.Late {
-		a.Text = fmt.Sprintf("LATE, from %s ago: %s", durationWords(a.AgeS), a.Text)
+		a.Text = fmt.Sprintf("LATE, from %s ago: %s", words.RoughDuration(a.AgeS), a.Text)
 	}
 	return a
 }
@@ -93,7 +94,7 @@ func (a alert) ntfy(header http.Header) (body []byte) {
 	case a.Late:
 		// A low priority makes no sound.
 		title, priority = "late: "+title, "low"
-	case a.Kind == model.EventDeviceSilent, a.Kind == model.EventFixLost && !a.Indoor:
+	case alarm.SeverityOf(a.Event.Event).IsUrgent():
 		priority = "high"
 	}
 	header.Set("Content-Type", "text/plain; charset=utf-8")

@@ -8,15 +8,13 @@ import (
 	"strings"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/alarm"
 )
 
 // allKinds stands for every kind of event, also those of a newer fuser.
 const allKinds model.EventKind = "all"
 
-var knownKinds = []model.EventKind{
-	model.EventFloorChange, model.EventFloorCorrected, model.EventFixLost, model.EventFixRegained, model.EventEntered,
-	model.EventExited, model.EventDeviceSilent, model.EventDeviceBack, model.EventDataGap, allKinds,
-}
+var knownKinds = append(alarm.Kinds(), allKinds)
 
 // DefaultKinds are the events that are announced unless others are chosen.
 const DefaultKinds = "floor_change,floor_corrected,fix_lost,device_silent,device_back"

@@ -3,11 +3,11 @@ package relay
 import (
 	"fmt"
 	"strings"
-	"time"
 	"unicode"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/text/words"
 )
 
 // oneLine keeps a name from adding lines to a message, or from turning the rest of it around.
@@ -28,10 +28,7 @@ func (p person) floorName(number model.Optional[int]) string {
 
 // floorWords gives "floor 3 (Workshop)".
 func (p person) floorWords(number model.Optional[int]) string {
-	if name := p.floorName(number); name != "" {
-		return fmt.Sprintf("floor %d (%s)", number.Value, name)
-	}
-	return fmt.Sprint("floor ", number.Value)
+	return words.FloorWithNote(number.Value, p.floorName(number))
 }
 
 func isDoubtful(event model.Event) bool {
@@ -49,7 +46,7 @@ func (p person) describe(event model.Event) string {
 	}
 	var lasted string
 	if event.DurationS.Valid {
-		lasted = " for " + durationWords(event.DurationS.Value)
+		lasted = " for " + words.RoughDuration(event.DurationS.Value)
 	}
 	var deed string
 	switch kind := event.Kind; {
@@ -118,17 +115,4 @@ func (p person) place() string {
 		}
 	}
 	return text
-}
-
-func durationWords(seconds float64) string {
-	switch span := time.Duration(min(max(seconds, 0), 9e9) * float64(time.Second)); {
-	case span < 2*time.Minute:
-		return fmt.Sprintf("%d s", span/time.Second)
-	case span < 2*time.Hour:
-		return fmt.Sprintf("%d min", span/time.Minute)
-	case span < 48*time.Hour:
-		return fmt.Sprintf("%d h", span/time.Hour)
-	default:
-		return fmt.Sprintf("%d days", span/(24*time.Hour))
-	}
 }

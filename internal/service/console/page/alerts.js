@@ -7,10 +7,11 @@ import { prefs } from "./prefs.js";
 import { ring } from "./sound.js";
 import { describe, duration } from "./words.js";
 
-/** @import { CrewEvent } from "./types.js" */
+/** @import { CrewEvent, Severity } from "./types.js" */
 
 const RING_EVERY_MS = 10_000;
-const GRAVEST_FIRST = ["device_silent", "fix_lost", "data_gap", "floor_change"];
+/** The server judges each event. A silence that is over goes below the warnings. @type {(Severity | "over")[]} */
+const GRAVEST_FIRST = ["critical", "warning", "over", "minor", "info"];
 const MOST_IDS = 500;
 
 export class Alerts {
@@ -55,7 +56,7 @@ export class Alerts {
     const { feed } = this;
     this.#floorsFromMs = prefs.floorAlerts ? Math.min(this.#floorsFromMs, feed.nowMs) : Infinity;
     /** @param {CrewEvent} event */
-    const rank = (event) => (this.#isOver(event) ? 1.5 : GRAVEST_FIRST.indexOf(event.kind));
+    const rank = (event) => GRAVEST_FIRST.indexOf(this.#isOver(event) ? "over" : event.severity);
     const open = this.open().sort((a, b) => rank(a) - rank(b) || b.t_ms - a.t_ms);
     this.#byPerson = new Map();
     for (const event of open) this.#byPerson.set(keyOf(event), [...(this.#byPerson.get(keyOf(event)) ?? []), event]);

@@ -1,6 +1,5 @@
 // The floors to draw for a plan.
 import { clamp } from "./dom.js";
-import { signed } from "./words.js";
 
 /** @import { Floor, Plan } from "./types.js" */
 
@@ -38,9 +37,4 @@ export function storeyAt(floors, elevationM) {
   if (floors.length === 1) return (elevationM - floors[0].elevation_m) / USUAL_STOREY_M;
   const i = clamp(floors.findLastIndex((floor) => floor.elevation_m <= elevationM), 0, floors.length - 2);
   return i + (elevationM - floors[i].elevation_m) / (floors[i + 1].elevation_m - floors[i].elevation_m);
-}
-
-/** @param {Floor} floor */
-export function floorTitle(floor) {
-  return signed(floor.number) + (floor.name ? ` · ${floor.name}` : "");
 }

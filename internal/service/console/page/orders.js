@@ -2,8 +2,7 @@
 import { Outcome, call, form, route } from "./api.js";
 import { field, h, redraw } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
-import { floorTitle } from "./floors.js";
-import { signed } from "./words.js";
+import { floorTitle, signed } from "./words.js";
 
 /** @import { Device, Plan } from "./types.js" */
 

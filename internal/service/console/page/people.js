@@ -1,6 +1,6 @@
 // Turns a device's numbers into what the page says about its wearer.
-import { floorTitle, storeyAt } from "./floors.js";
-import { DOUBTFUL, FIXES, duration, percent, signed } from "./words.js";
+import { storeyAt } from "./floors.js";
+import { DOUBTFUL, FIXES, duration, floorTitle, percent, shortDuration, signed } from "./words.js";
 
 /** @import { Device, Estimate, Floor } from "./types.js" */
 
@@ -91,11 +91,10 @@ function indoors({ estimate, doubtful, maybe, storey }, floors, index) {
 
 /** @param {Whereabouts} at @param {Floor | undefined} floor @returns {Words} */
 function lastKnown({ estimate, doubtful, ageMs }, floor) {
-  const age = duration(ageMs);
   return {
     look: "stale",
-    note: `${doubtful && floor ? `${signed(floor.number)}? ` : ""}stale ${age}`,
-    flag: (doubtful ? "? " : "") + age.replace(" days", " d"),
+    note: `${doubtful && floor ? `${signed(floor.number)}? ` : ""}stale ${duration(ageMs)}`,
+    flag: (doubtful ? "? " : "") + shortDuration(ageMs),
     place: `Last known: ${floor ? `floor ${floorTitle(floor)}` : "outdoors"}`,
     certainty: floor ? `Was ${estimate.floor_settled ? "" : "not settled, "}${percent(estimate.floor_confidence)} sure` : "",
   };

@@ -43,6 +43,8 @@
 
 /** @typedef {{trace: TracePoint[], events: CrewEvent[]}} Past */
 
+/** @typedef {"critical" | "warning" | "minor" | "info"} Severity */
+
 /**
  * @typedef {object} CrewEvent
  * @property {string} site
@@ -55,6 +57,7 @@
  * @property {number} [floor_confidence]
  * @property {boolean} indoor
  * @property {number} [duration_s]
+ * @property {Severity} severity
  * @property {boolean} [alert]
  * @property {boolean} [acknowledged]
  * @property {string} [acknowledged_by]

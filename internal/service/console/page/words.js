@@ -9,6 +9,11 @@ export function signed(value, digits = 0) {
   return value < 0 && Number(text) !== 0 ? `−${text}` : text;
 }
 
+/** @param {import("./types.js").Floor} floor */
+export function floorTitle(floor) {
+  return signed(floor.number) + (floor.name ? ` · ${floor.name}` : "");
+}
+
 /** Rounds down, and stops at 99%: a barometer is never certain. @param {number} confidence */
 export function percent(confidence) {
   return `${Math.min(Math.floor(confidence * 100 + 1e-9), 99)}%`;
@@ -23,6 +28,9 @@ export function duration(ms) {
   if (s < 172800) return `${Math.floor(s / 3600)} h`;
   return `${Math.floor(s / 86400)} days`;
 }
+
+/** A duration for where there is little room. @param {number} ms */
+export const shortDuration = (ms) => duration(ms).replace(" days", " d");
 
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
