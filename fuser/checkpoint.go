@@ -60,7 +60,7 @@ func (f *fleet) save() (*savedFleet, error) {
 		if err != nil {
 			return nil, err
 		}
-		saved.Sites = append(saved.Sites, savedSite{name, s.planTOML, s.referenceDevice, s.referenceHeard, reference})
+		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference})
 	}
 	saved.Devices = make([]savedDevice, 0, len(f.devices))
 	var scratch []byte
@@ -107,6 +107,7 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		}
 	}
 	if err := errors.Join(errs...); err != nil {
+		f.plans.Clear()
 		clear(f.sites)
 		clear(f.devices)
 		return err

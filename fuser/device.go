@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
 	"plumbline/internal/bus/message"
@@ -55,13 +56,13 @@ type device struct {
 	offClockSince, offClockLast time.Time
 }
 
-func newDevice(id message.Device, config Config, s *site, publish publishFunc) (*device, error) {
+func newDevice(id message.Device, config Config, plan *building.Plan, s *site, publish publishFunc) (*device, error) {
 	d := &device{
 		id: id, publish: publish, everyMs: config.EstimateEvery.Milliseconds(), silentAfterMs: config.SilentAfter.Milliseconds(),
 		published: model.Estimate{TimeMs: -1},
 	}
 	var err error
-	d.track, err = track.New(track.Config{Method: config.Method, Plan: s.plan, Reference: &s.reference}, d)
+	d.track, err = track.New(track.Config{Method: config.Method, Plan: plan, Reference: &s.reference}, d)
 	d.sequencer = sequencer{wait: config.ReorderWait, out: d.track}
 	return d, err
 }

@@ -7,6 +7,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/siteplan"
 )
 
 const (
@@ -26,6 +27,7 @@ type fleet struct {
 	publish  publishFunc
 	decoder  message.Decoder
 	readings []model.Reading // reused from message to message
+	plans    *siteplan.Plans
 	sites    map[string]*site
 	devices  map[message.Device]*device
 	// latest is the time of the last input, and deafSince that at which the broker was lost, or zero.
@@ -40,9 +42,12 @@ type fleet struct {
 }
 
 func newFleet(config Config, publish publishFunc) (*fleet, error) {
-	f := &fleet{config: config, publish: publish, sites: map[string]*site{}, devices: map[message.Device]*device{}}
+	f := &fleet{
+		config: config, publish: publish, plans: siteplan.New(config.Plan, "the plan"),
+		sites: map[string]*site{}, devices: map[message.Device]*device{},
+	}
 	// A bad method or plan shows now, and not at the first reading.
-	_, err := newDevice(message.Device{}, config, &site{plan: config.Plan}, publish)
+	_, err := newDevice(message.Device{}, config, config.Plan, &site{}, publish)
 	return f, err
 }
 
@@ -124,7 +129,7 @@ func (f *fleet) add(id message.Device, b batch, now time.Time) (err error) {
 
 func (f *fleet) enrol(id message.Device) (*device, error) {
 	s := f.site(id.Site)
-	d, err := newDevice(id, f.config, s, f.publish)
+	d, err := newDevice(id, f.config, f.plans.Of(id.Site), s, f.publish)
 	if err == nil {
 		f.devices[id] = d
 		s.devices++
@@ -196,7 +201,7 @@ func (f *fleet) sweep(now time.Time, connected bool) (changed bool) {
 		}
 	}
 	for name, s := range f.sites {
-		if s.devices == 0 && s.planTOML == "" && min(now.Sub(s.referenceHeard), listened) >= forgetAfter {
+		if s.devices == 0 && !f.plans.HasOwn(name) && min(now.Sub(s.referenceHeard), listened) >= forgetAfter {
 			delete(f.sites, name)
 		}
 	}

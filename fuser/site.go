@@ -4,10 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
-	"plumbline/internal/text/planfile"
 )
 
 // referenceHandover is the silence after which a site's second reference takes over.
@@ -15,10 +13,7 @@ const referenceHandover = time.Minute
 
 // site holds what the devices of one site share.
 type site struct {
-	plan *building.Plan
-	// planTOML is empty unless the plan came in a message.
-	planTOML string
-	devices  int
+	devices int
 
 	reference       track.Reference
 	referenceDevice string
@@ -27,27 +22,25 @@ type site struct {
 
 func (f *fleet) site(name string) *site {
 	if f.sites[name] == nil {
-		f.sites[name] = &site{plan: f.config.Plan}
+		f.sites[name] = &site{}
 	}
 	return f.sites[name]
 }
 
-func (f *fleet) setPlan(name, text string) (err error) {
-	plan := f.config.Plan
-	if text != "" {
-		if plan, err = planfile.Parse("the plan", []byte(text)); err != nil {
-			return err
-		}
+func (f *fleet) setPlan(name, text string) error {
+	changed, err := f.plans.Set(name, text)
+	if err != nil {
+		return err
 	}
-	s := f.site(name)
-	if text == s.planTOML {
+	// A checkpoint saves only the plans of the sites in f.sites.
+	f.site(name)
+	if !changed {
 		return nil
 	}
-	s.plan, s.planTOML = plan, text
 	f.config.Log.Info("plan", "site", name, "from_console", text != "")
 	for id, d := range f.devices {
 		if id.Site == name {
-			err = errors.Join(err, d.track.SetPlan(plan))
+			err = errors.Join(err, d.track.SetPlan(f.plans.Of(name)))
 		}
 	}
 	return err

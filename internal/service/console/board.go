@@ -8,6 +8,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/siteplan"
 )
 
 // forgetAfter keeps a silent device's last floor on show for the length of any incident.
@@ -33,8 +34,10 @@ type board struct {
 	devices map[message.Device]*deviceView
 	labels  map[message.Device]string
 	log     eventLog
-	plans   sitePlans
-	grounds map[string]ground
+	plans   *siteplan.Plans
+	// plansVersion is that of the last plan message.
+	plansVersion int64
+	grounds      map[string]ground
 	// news is closed, and replaced, when something happens that should not wait for the next frame.
 	news chan struct{}
 }
@@ -42,8 +45,8 @@ type board struct {
 func newBoard(plan *building.Plan) *board {
 	return &board{
 		version: 1, devices: map[message.Device]*deviceView{}, labels: map[message.Device]string{},
-		log:     eventLog{acks: map[message.Device]message.Ack{}},
-		plans:   sitePlans{fallback: plan, own: map[string]*building.Plan{}, version: 1},
+		log:   eventLog{acks: map[message.Device]message.Ack{}},
+		plans: siteplan.New(plan, "plan"), plansVersion: 1,
 		grounds: map[string]ground{}, news: make(chan struct{}),
 	}
 }
@@ -98,7 +101,7 @@ func (b *board) device(id message.Device) *deviceView {
 
 // place finds a device's estimate in its site's plan.
 func (b *board) place(d *deviceView) {
-	plan, site, e := b.plans.of(d.Site), b.grounds[d.Site], &d.Estimate.Estimate
+	plan, site, e := b.plans.Of(d.Site), b.grounds[d.Site], &d.Estimate.Estimate
 	site.learn(plan, e)
 	b.grounds[d.Site], d.Level, d.FloorName = site, d.leveller.place(plan, site, e), ""
 	if floor, exists := plan.Floor(e.Floor.Value); exists && e.Floor.Valid {
@@ -107,7 +110,8 @@ func (b *board) place(d *deviceView) {
 }
 
 func (b *board) setPlan(site, text string) error {
-	if err := b.plans.set(site, text, b.version); err != nil {
+	b.plansVersion = b.version
+	if _, err := b.plans.Set(site, text); err != nil {
 		return &message.Fault{Cause: message.Impossible, Err: err}
 	}
 	delete(b.grounds, site)
@@ -123,7 +127,7 @@ func (b *board) setPlan(site, text string) error {
 func (b *board) plan(site string) (plan *building.Plan, own bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.plans.of(site), b.plans.own[site] != nil
+	return b.plans.Of(site), b.plans.HasOwn(site)
 }
 
 // withAcks returns all of a device's acknowledgements, with more added.
@@ -168,7 +172,10 @@ type cursor struct {
 func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	changes := update{NowMs: now.UnixMilli(), Devices: []deviceView{}, Events: b.log.since(seen.version), Plans: b.plans.since(seen.version)}
+	changes := update{NowMs: now.UnixMilli(), Devices: []deviceView{}, Events: b.log.since(seen.version)}
+	if b.plansVersion > seen.version {
+		changes.Plans = newPlansView(b.plans)
+	}
 	traceVersion := b.version
 	if traces {
 		traceVersion = seen.version

@@ -5,7 +5,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
-	"plumbline/internal/text/planfile"
+	"plumbline/internal/bus/siteplan"
 )
 
 // planView is a plan as JSON, with a plan file's keys.
@@ -59,41 +59,9 @@ type plansView struct {
 	Sites   map[string]planView `json:"sites"`
 }
 
-// sitePlans are the plans that the broker keeps, and the one for sites that have none.
-type sitePlans struct {
-	fallback *building.Plan
-	own      map[string]*building.Plan
-	version  int64
-}
-
-func (p *sitePlans) of(site string) *building.Plan {
-	if plan := p.own[site]; plan != nil {
-		return plan
-	}
-	return p.fallback
-}
-
-// set takes a plan file's text. Empty text removes the site's plan.
-func (p *sitePlans) set(site, text string, version int64) error {
-	p.version = version
-	if text == "" {
-		delete(p.own, site)
-		return nil
-	}
-	plan, err := planfile.Parse("plan", []byte(text))
-	if err == nil {
-		p.own[site] = plan
-	}
-	return err
-}
-
-// since returns all the plans, or nil if none has changed after a version.
-func (p *sitePlans) since(version int64) *plansView {
-	if p.version <= version {
-		return nil
-	}
-	view := &plansView{newPlanView(p.fallback, false), map[string]planView{}}
-	for site, plan := range p.own {
+func newPlansView(plans *siteplan.Plans) *plansView {
+	view := &plansView{newPlanView(plans.Fallback(), false), map[string]planView{}}
+	for site, plan := range plans.Own() {
 		view.Sites[site] = newPlanView(plan, true)
 	}
 	return view

@@ -13,7 +13,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
-	"plumbline/internal/text/planfile"
+	"plumbline/internal/bus/siteplan"
 )
 
 const (
@@ -50,13 +50,12 @@ type crew struct {
 
 	mu       sync.Mutex
 	people   map[message.Device]person
-	plans    map[string]*building.Plan
-	fallback *building.Plan
+	plans    *siteplan.Plans
 	revision int64
 }
 
 func newCrew(fallback *building.Plan) *crew {
-	return &crew{briefed: make(chan struct{}), people: map[message.Device]person{}, plans: map[string]*building.Plan{}, fallback: fallback}
+	return &crew{briefed: make(chan struct{}), people: map[message.Device]person{}, plans: siteplan.New(fallback, "plan")}
 }
 
 // watch follows the broker until ctx ends. Its session is not durable: only the present matters.
@@ -131,18 +130,11 @@ func (c *crew) note(topic message.Topic, payload message.Payload, arrived time.T
 	return nil
 }
 
-// notePlan keeps the site's plan if the new one is faulty, as the fuser does.
-func (c *crew) notePlan(site, text string) (err error) {
-	var plan *building.Plan
-	if text != "" {
-		if plan, err = planfile.Parse("plan", []byte(text)); err != nil {
-			return &message.Fault{Cause: message.Malformed, Err: err}
-		}
-	}
+func (c *crew) notePlan(site, text string) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.plans[site] = plan; plan == nil {
-		delete(c.plans, site)
+	if _, err := c.plans.Set(site, text); err != nil {
+		return &message.Fault{Cause: message.Malformed, Err: err}
 	}
 	return nil
 }
@@ -173,6 +165,6 @@ func (c *crew) placed(since int64) (people []person, revision int64) {
 }
 
 func (c *crew) complete(device message.Device, p person) person {
-	p.device, p.plan = device, cmp.Or(c.plans[device.Site], c.fallback)
+	p.device, p.plan = device, c.plans.Of(device.Site)
 	return p
 }

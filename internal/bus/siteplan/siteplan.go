@@ -1,0 +1,77 @@
+// Package siteplan keeps each site's current building plan, so that the fuser, the console and the
+// relay all make the same of the retained plan messages.
+package siteplan
+
+import (
+	"iter"
+
+	"plumbline/fuser/building"
+	"plumbline/internal/text/planfile"
+)
+
+// Plans are the sites' own plans, and a fallback for the sites that have none.
+// It is not safe for concurrent use.
+type Plans struct {
+	fallback     *building.Plan
+	nameInErrors string
+	own          map[string]ownPlan
+}
+
+type ownPlan struct {
+	plan *building.Plan
+	toml string
+}
+
+// New starts with every site on the fallback. nameInErrors stands where a file's name would.
+func New(fallback *building.Plan, nameInErrors string) *Plans {
+	return &Plans{fallback: fallback, nameInErrors: nameInErrors, own: map[string]ownPlan{}}
+}
+
+// Set takes the text of a site's plan message, and reports whether it differs from the last.
+// Empty text returns the site to the fallback. Faulty text leaves the site's plan as it was.
+func (p *Plans) Set(site, toml string) (changed bool, err error) {
+	if toml == p.TOML(site) {
+		return false, nil
+	}
+	if toml == "" {
+		delete(p.own, site)
+		return true, nil
+	}
+	plan, err := planfile.Parse(p.nameInErrors, []byte(toml))
+	if err != nil {
+		return false, err
+	}
+	p.own[site] = ownPlan{plan, toml}
+	return true, nil
+}
+
+// Clear returns every site to the fallback.
+func (p *Plans) Clear() { clear(p.own) }
+
+// Of returns the plan in force at a site.
+func (p *Plans) Of(site string) *building.Plan {
+	if p.HasOwn(site) {
+		return p.own[site].plan
+	}
+	return p.fallback
+}
+
+// HasOwn reports whether a site's plan came in a message.
+func (p *Plans) HasOwn(site string) bool { return p.TOML(site) != "" }
+
+// TOML returns the text of a site's own plan, which is empty if it has none.
+func (p *Plans) TOML(site string) string { return p.own[site].toml }
+
+// Fallback returns the plan of the sites that have none of their own.
+func (p *Plans) Fallback() *building.Plan { return p.fallback }
+
+// Own yields each site that has its own plan, with that plan, in no order.
+func (p *Plans) Own() iter.Seq2[string, *building.Plan] {
+	return func(yield func(string, *building.Plan) bool) {
+		for site, own := range p.own {
+			if !yield(site, own.plan) {
+				return
+			}
+		}
+	}
+}
