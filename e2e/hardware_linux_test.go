@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -51,22 +50,6 @@ func awaitKitStatus(t *testing.T, watcher *rig.Client, texts ...string) {
 		}
 		return nil
 	})
-}
-
-// startRTKLIB starts str2str as a caster, and returns its URL and the base station's end of it.
-func startRTKLIB(t *testing.T, password string) (url string, base net.Conn) {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	rig.Check(t, err)
-	defer func() { rig.Check(t, listener.Close()) }()
-	caster := rig.FreeAddress(t)
-	_, port, _ := net.SplitHostPort(caster)
-	rig.Start(t, exec.Command(rig.Program(t, "str2str", "rtklib"),
-		"-in", "tcpcli://"+listener.Addr().String(), "-out", "ntripc://rover:"+password+"@:"+port+"/BASE", "-s", "0"))
-	base, err = listener.Accept()
-	rig.Check(t, err)
-	t.Cleanup(func() { _ = base.Close() })
-	return "ntrip://rover:" + password + "@" + caster + "/BASE", base
 }
 
 func TestThePapersKitFromItsPortsToTheStore(t *testing.T) {

@@ -17,7 +17,8 @@ import (
 // Patience bounds every wait. It is generous because it is not a measure of speed.
 const Patience = 90 * time.Second
 
-func missing(t testing.TB, what string) {
+// Missing skips a test that lacks something, and says what; under CI=true it fails instead.
+func Missing(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
 		t.Fatal(what)
@@ -33,7 +34,7 @@ func Program(t testing.TB, name, debianPackage string) string {
 			return path
 		}
 	}
-	missing(t, name+" is not installed: apt install "+debianPackage)
+	Missing(t, name+" is not installed: apt install "+debianPackage)
 	return ""
 }
 
@@ -48,7 +49,7 @@ func Shared(t testing.TB, path string) string {
 	t.Helper()
 	full := Root("..", "shared", path)
 	if _, err := os.Stat(full); err != nil {
-		missing(t, "../shared/"+path+" is missing: put the shared data beside the repository")
+		Missing(t, "../shared/"+path+" is missing: put the shared data beside the repository")
 	}
 	return full
 }
