@@ -32,7 +32,7 @@ func publicPackages(t *testing.T) (packages []*types.Package) {
 	})
 	for _, path := range paths {
 		// The test cache cannot see what "go list" read, but it does note the directories a test lists.
-		_, err := os.ReadDir(rig.Root(strings.TrimPrefix(path, "plumbline/")))
+		_, err := os.ReadDir(rig.Root(strings.TrimPrefix(path, "plumbline")))
 		rig.Check(t, err)
 		loaded, err := loader.Import(path)
 		rig.Check(t, err)

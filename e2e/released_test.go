@@ -90,6 +90,7 @@ func checkResumed(t *testing.T, release, data string, floor int, lastMs int64, l
 	}
 
 	anna := &upstairs{client: rig.Connect(t, server.broker, "plumb/v1/depot/anna/estimate")}
+	events := rig.Connect(t, server.broker, "plumb/v1/depot/anna/event")
 	walk := func(seconds int, climbM float64) message.Estimate {
 		const stepMs, paPerM = 200, 12
 		steps := seconds * 1000 / stepMs
@@ -106,6 +107,12 @@ func checkResumed(t *testing.T, release, data string, floor int, lastMs int64, l
 	walk(8, 4)
 	if e := walk(15, 0); e.Floor != model.Some(floor+1) || !e.FloorSettled || e.FloorConfidence < 0.8 {
 		t.Errorf("she climbs to floor %d, and is shown with %+v", floor+1, e)
+	}
+	// A fuser that had lost the journal would still find the floor by the pressure, but across a gap.
+	for _, event := range events.Await(t, 1) {
+		if strings.Contains(string(event.Payload()), string(model.EventDataGap)) {
+			t.Errorf("readings were lost: %s", event.Payload())
+		}
 	}
 
 	// The old dead letters stay, and a new one follows them.
