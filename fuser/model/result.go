@@ -1,5 +1,28 @@
 package model
 
+import "fmt"
+
+// FloorBasis says what the count of floors rests on.
+type FloorBasis string
+
+// The bases, from weakest to strongest.
+const (
+	// BasisAssumed takes the place where the device was switched on for the entry floor.
+	BasisAssumed FloorBasis = "assumed"
+	BasisDoor    FloorBasis = "door"
+	BasisCrew    FloorBasis = "crew"
+	BasisPerson  FloorBasis = "person"
+)
+
+// Validate returns an error unless b is one of the four bases, or empty.
+func (b FloorBasis) Validate() error {
+	switch b {
+	case "", BasisAssumed, BasisDoor, BasisCrew, BasisPerson:
+		return nil
+	}
+	return fmt.Errorf("floor_basis %.20q is not assumed, door, crew or person", string(b))
+}
+
 // Estimate is a device's height and floor at one instant.
 type Estimate struct {
 	TimeMs int64 `json:"t_ms"`
@@ -10,8 +33,15 @@ type Estimate struct {
 	RelativeM float64 `json:"relative_m"`
 	// Floor is the best floor, also between floors. It is absent outdoors.
 	Floor Optional[int] `json:"floor,omitzero"`
-	// FloorAlt is the next likeliest floor, if that has a chance of 5% or more. It is not stored.
+	// FloorAlt is the next likeliest floor, if that has a chance of 5% or more.
 	FloorAlt Optional[int] `json:"floor_alt,omitzero"`
+	// FloorLow and FloorHigh are the narrowest range that holds the floor with 90% probability.
+	FloorLow  Optional[int] `json:"floor_low,omitzero"`
+	FloorHigh Optional[int] `json:"floor_high,omitzero"`
+	// FloorBasis is empty where Floor is absent.
+	FloorBasis FloorBasis `json:"floor_basis,omitzero"`
+	// SiteM is the height above the site's floor 0. It is absent while that is unknown.
+	SiteM Optional[float64] `json:"site_m,omitzero"`
 	// FloorSettled is whether the wearer is level on Floor.
 	FloorSettled bool `json:"floor_settled"`
 	// FloorConfidence runs from 0 to 1, and is 0 where Floor is absent.
@@ -39,6 +69,9 @@ const (
 	EventDeviceSilent   EventKind = "device_silent"
 	EventDeviceBack     EventKind = "device_back"
 	EventDataGap        EventKind = "data_gap"
+	EventSensorFailed   EventKind = "sensor_failed"
+	EventSensorBack     EventKind = "sensor_back"
+	EventPlanChanged    EventKind = "plan_changed"
 )
 
 // Event is something a person may want to be told.
@@ -49,15 +82,25 @@ type Event struct {
 	Floor           Optional[int]     `json:"floor,omitzero"`
 	FloorConfidence Optional[float64] `json:"floor_confidence,omitzero"`
 	Indoor          bool              `json:"indoor"`
+	// FloorLow, FloorHigh, FloorBasis and SiteM are those of the last estimate.
+	FloorLow   Optional[int]     `json:"floor_low,omitzero"`
+	FloorHigh  Optional[int]     `json:"floor_high,omitzero"`
+	FloorBasis FloorBasis        `json:"floor_basis,omitzero"`
+	SiteM      Optional[float64] `json:"site_m,omitzero"`
 	// FromFloor is the floor before a change or a correction.
 	FromFloor Optional[int] `json:"from_floor,omitzero"`
 	// DurationS is how long a gap or a silence lasted.
 	DurationS Optional[float64] `json:"duration_s,omitzero"`
+	// Detail says in a few plain words what the kind leaves open, such as a sensor's fault.
+	Detail string `json:"detail,omitzero"`
 }
 
 // Event returns an event of the given kind, at the estimate's time and place.
 func (e *Estimate) Event(kind EventKind) Event {
-	event := Event{TimeMs: e.TimeMs, Kind: kind, Floor: e.Floor, Indoor: e.Indoor}
+	event := Event{
+		TimeMs: e.TimeMs, Kind: kind, Floor: e.Floor, Indoor: e.Indoor,
+		FloorLow: e.FloorLow, FloorHigh: e.FloorHigh, FloorBasis: e.FloorBasis, SiteM: e.SiteM,
+	}
 	if e.Floor.Valid {
 		event.FloorConfidence = Some(e.FloorConfidence)
 	}

@@ -43,7 +43,7 @@ func (e *Estimate) check(arrivalMs int64) error {
 	if e.FloorConfidence < 0 || e.FloorConfidence > 1 {
 		return fmt.Errorf("floor_confidence %v is outside 0 to 1", e.FloorConfidence)
 	}
-	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate())
+	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate(), e.FloorBasis.Validate())
 }
 
 // An event of an unknown kind passes: a newer fuser may have sent it.
@@ -51,11 +51,11 @@ func (e *Event) check(arrivalMs int64) error {
 	if err := ValidateName("kind", string(e.Kind)); err != nil {
 		return &Fault{BadName, err}
 	}
-	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), checkText("id", &e.ID))
+	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), checkText("id", &e.ID), checkText("detail", &e.Detail), e.FloorBasis.Validate())
 }
 
 func (s *Status) check(arrivalMs int64) error {
-	return cmp.Or(checkHeader(&s.Mission, &s.TimeMs, arrivalMs), checkText("source", &s.Source),
+	return cmp.Or(checkHeader(&s.Mission, &s.TimeMs, arrivalMs), checkText("source", &s.Source), s.Carrier.Validate(),
 		checkText("clock", &s.Clock), checkText("corrections.state", &s.Corrections.State),
 		checkText("sensors.baro", &s.Sensors.Baro), checkText("sensors.gnss", &s.Sensors.GNSS))
 }
@@ -64,7 +64,7 @@ func (c *Command) check(int64) error {
 	if !c.SetFloor.Valid {
 		return &Fault{Malformed, errors.New(`no known command: expected {"set_floor":3}`)}
 	}
-	return nil
+	return model.ValidateTime(c.TimeMs.Value)
 }
 
 // checkText turns control characters into spaces, since line protocol cannot carry a newline.

@@ -19,13 +19,13 @@ func Encode(payload Payload) ([]byte, error) {
 
 // isPlain reports whether no text needs escaping and every number is finite.
 func (e *Estimate) isPlain() bool {
-	sum := e.HeightM.Value + e.SigmaM.Value + e.RelativeM + e.FloorConfidence + e.SpeedMps + e.LatDeg.Value + e.LonDeg.Value
-	return ValidateName("mission", e.Mission) == nil && e.Fix.Validate() == nil && !math.IsNaN(sum) && !math.IsInf(sum, 0)
+	sum := e.HeightM.Value + e.SigmaM.Value + e.RelativeM + e.FloorConfidence + e.SpeedMps + e.LatDeg.Value + e.LonDeg.Value + e.SiteM.Value
+	return ValidateName("mission", e.Mission) == nil && e.Fix.Validate() == nil && e.FloorBasis.Validate() == nil && !math.IsNaN(sum) && !math.IsInf(sum, 0)
 }
 
 // encode does without reflection, which cost the fuser more than its mathematics.
 func (e *Estimate) encode() []byte {
-	const typicalBytes = 256
+	const typicalBytes = 320
 	out := append(append(make([]byte, 0, typicalBytes), `{"mission":"`...), e.Mission...)
 	out = strconv.AppendInt(append(out, `","t_ms":`...), e.TimeMs, 10)
 	out = appendField(out, `,"height_m":`, e.HeightM)
@@ -33,6 +33,12 @@ func (e *Estimate) encode() []byte {
 	out = appendField(out, `,"relative_m":`, model.Some(e.RelativeM))
 	out = appendField(out, `,"floor":`, e.Floor)
 	out = appendField(out, `,"floor_alt":`, e.FloorAlt)
+	out = appendField(out, `,"floor_low":`, e.FloorLow)
+	out = appendField(out, `,"floor_high":`, e.FloorHigh)
+	if e.FloorBasis != "" {
+		out = append(append(append(out, `,"floor_basis":"`...), e.FloorBasis...), '"')
+	}
+	out = appendField(out, `,"site_m":`, e.SiteM)
 	out = strconv.AppendBool(append(out, `,"floor_settled":`...), e.FloorSettled)
 	out = appendField(out, `,"floor_confidence":`, model.Some(e.FloorConfidence))
 	out = strconv.AppendBool(append(out, `,"indoor":`...), e.Indoor)

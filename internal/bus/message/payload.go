@@ -42,6 +42,8 @@ func NewEvent(device Device, mission string, event model.Event) *Event {
 // Command is the payload of a command topic.
 type Command struct {
 	SetFloor model.Optional[int] `json:"set_floor"`
+	// TimeMs is when the correction was true. Without it, that is when it was given.
+	TimeMs model.Optional[int64] `json:"t_ms,omitzero"`
 }
 
 // The sources of a publisher's readings.
@@ -54,9 +56,10 @@ const (
 type Status struct {
 	Mission string `json:"mission"`
 	// TimeMs is left out of a last will, which is written long before it is sent.
-	TimeMs int64  `json:"t_ms,omitzero"`
-	Online bool   `json:"online"`
-	Source string `json:"source,omitzero"`
+	TimeMs  int64         `json:"t_ms,omitzero"`
+	Online  bool          `json:"online"`
+	Source  string        `json:"source,omitzero"`
+	Carrier model.Carrier `json:"carrier,omitzero"`
 	// Clock says what dates the readings: "gnss", "system", or why their times are doubtful.
 	Clock       string            `json:"clock,omitzero"`
 	Sensors     SensorStatus      `json:"sensors,omitzero"`

@@ -107,6 +107,14 @@ func (r *plainReader) estimate(s *scanner) *Estimate {
 			e.Floor = scanInteger[int](s)
 		case "floor_alt":
 			e.FloorAlt = scanInteger[int](s)
+		case "floor_low":
+			e.FloorLow = scanInteger[int](s)
+		case "floor_high":
+			e.FloorHigh = scanInteger[int](s)
+		case "floor_basis":
+			e.FloorBasis = model.FloorBasis(s.text())
+		case "site_m":
+			e.SiteM = s.float()
 		case "floor_settled":
 			e.FloorSettled = s.truth()
 		case "floor_confidence":

@@ -11,7 +11,8 @@ import (
 var plainPayloads = map[Kind]string{
 	KindBaro: `{"mission":"m","seq":41,"t_ms":[1765000000000, 1765000000020],"pa":[100129.25,100131.00000000001455],"temp_c":-0.5}`,
 	KindGNSS: ` { "mission":"m","seq":7,"t_ms":5,"fix":"fixed","lat":30.528312345,"lon":-114.3571,"height_m":0,"h_acc_m":0.014,"v_acc_m":0.02,"sats":21}` + "\n",
-	KindEstimate: `{"mission":"m","t_ms":5,"height_m":32.21,"sigma_m":0.001,"relative_m":-0,"floor":-2,"floor_alt":-1,"floor_settled":true,` +
+	KindEstimate: `{"mission":"m","t_ms":5,"height_m":32.21,"sigma_m":0.001,"relative_m":-0,"floor":-2,"floor_alt":-1,` +
+		`"floor_low":-3,"floor_high":-1,"floor_basis":"door","site_m":-6.25,"floor_settled":true,` +
 		`"floor_confidence":0.75,"indoor":true,"fix":"none","speed_mps":-1.5,"lat":30.528312345,"lon":114}`,
 }
 
