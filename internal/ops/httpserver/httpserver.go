@@ -4,6 +4,7 @@ package httpserver
 import (
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"net"
 	"net/http"
@@ -45,6 +46,8 @@ func Run(ctx context.Context, listener net.Listener, config Config) error {
 	// Close ends the requests that outlast the grace.
 	_ = server.Shutdown(finishing)
 	err := server.Close()
-	<-failed
+	if ended := <-failed; !errors.Is(ended, http.ErrServerClosed) {
+		return ended
+	}
 	return err
 }
