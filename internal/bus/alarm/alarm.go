@@ -1,8 +1,12 @@
-// Package alarm decides which events are alarms, and how grave each is. The console, its page and
-// the relay ask it, and tests in dashboards/ hold Grafana's rules and annotations to it.
+// Package alarm decides which events open and close alarms, and how grave each is. The fuser, the
+// console and the relay ask it, and tests in dashboards/ hold Grafana's rules and annotations to it.
 package alarm
 
-import "plumbline/fuser/model"
+import (
+	"slices"
+
+	"plumbline/fuser/model"
+)
 
 // Severity is how grave an event is. A greater one is graver.
 type Severity int
@@ -31,41 +35,68 @@ func (s Severity) IsAlarm() bool { return s >= Minor }
 // IsUrgent reports whether the event should interrupt someone who is not at a console.
 func (s Severity) IsUrgent() bool { return s >= Warning }
 
-var severities = []struct {
-	kind              model.EventKind
-	indoors, outdoors Severity
-}{
-	{model.EventFloorChange, Info, Info},
-	{model.EventFloorCorrected, Info, Info},
-	// Everyone who walks in at the door loses their fix.
-	{model.EventFixLost, Info, Warning},
-	{model.EventFixRegained, Info, Info},
-	{model.EventEntered, Info, Info},
-	{model.EventExited, Info, Info},
-	{model.EventDeviceSilent, Critical, Critical},
-	{model.EventDeviceBack, Info, Info},
-	{model.EventDataGap, Minor, Minor},
+// grade is how grave a kind of event is in one place. Of two alarms, that with more danger comes first.
+type grade struct {
+	severity Severity
+	danger   int
 }
 
-// SeverityOf judges an event. A kind that only a newer fuser knows is Info.
-func SeverityOf(event model.Event) Severity {
-	for _, row := range severities {
-		if row.kind != event.Kind {
-			continue
-		}
-		if event.Indoor {
-			return row.indoors
-		}
-		return row.outdoors
+type kinds = []model.EventKind
+
+// rule is all that there is to know of a kind of event. An alarm that nothing closes is over as it opens.
+type rule struct {
+	kind              model.EventKind
+	indoors, outdoors grade
+	closedBy          kinds
+}
+
+var rules = []rule{
+	{kind: model.EventFloorChange},
+	{kind: model.EventFloorCorrected},
+	// Everyone who walks in at the door loses their fix.
+	{model.EventFixLost, grade{}, grade{Warning, 20}, kinds{model.EventFixRegained, model.EventEntered}},
+	{kind: model.EventFixRegained},
+	{kind: model.EventEntered},
+	{kind: model.EventExited},
+	{model.EventDeviceSilent, grade{Critical, 60}, grade{Critical, 40}, kinds{model.EventDeviceBack}},
+	{kind: model.EventDeviceBack},
+	{model.EventDataGap, grade{Minor, 11}, grade{Minor, 10}, nil},
+	{model.EventSensorFailed, grade{Critical, 50}, grade{Critical, 30}, kinds{model.EventSensorBack}},
+	{kind: model.EventSensorBack},
+	{kind: model.EventPlanChanged},
+}
+
+// ruleOf gives a kind that only a newer fuser knows the zero rule, which is no alarm.
+func ruleOf(kind model.EventKind) rule {
+	if i := slices.IndexFunc(rules, func(r rule) bool { return r.kind == kind }); i >= 0 {
+		return rules[i]
 	}
-	return Info
+	return rule{}
+}
+
+func gradeOf(event model.Event) grade {
+	if event.Indoor {
+		return ruleOf(event.Kind).indoors
+	}
+	return ruleOf(event.Kind).outdoors
+}
+
+// SeverityOf judges an event.
+func SeverityOf(event model.Event) Severity { return gradeOf(event).severity }
+
+// DangerOf orders alarms: the greater comes first. It is 0 for an event that is no alarm.
+func DangerOf(event model.Event) int { return gradeOf(event).danger }
+
+// Closes reports whether an event of one kind ends an alarm of another.
+func Closes(event, opened model.EventKind) bool {
+	return slices.Contains(ruleOf(opened).closedBy, event)
 }
 
 // Kinds returns every kind of event that this release knows, whether or not it is an alarm.
 func Kinds() []model.EventKind {
-	kinds := make([]model.EventKind, len(severities))
-	for i, row := range severities {
-		kinds[i] = row.kind
+	all := make(kinds, len(rules))
+	for i, r := range rules {
+		all[i] = r.kind
 	}
-	return kinds
+	return all
 }

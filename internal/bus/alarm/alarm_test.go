@@ -14,6 +14,8 @@ func TestVerdicts(t *testing.T) {
 	alarms := map[model.Event]verdict{
 		{Kind: model.EventDeviceSilent}:               {"critical", true, true},
 		{Kind: model.EventDeviceSilent, Indoor: true}: {"critical", true, true},
+		{Kind: model.EventSensorFailed}:               {"critical", true, true},
+		{Kind: model.EventSensorFailed, Indoor: true}: {"critical", true, true},
 		{Kind: model.EventFixLost}:                    {"warning", true, true},
 		{Kind: model.EventDataGap}:                    {"minor", true, false},
 		{Kind: model.EventDataGap, Indoor: true}:      {"minor", true, false},

@@ -32,7 +32,7 @@ func (d *Decoder) Decode(topic Topic, data []byte, arrived time.Time) (Payload, 
 	if len(data) == 0 && topic.Kind == KindStatus {
 		return nil, nil
 	}
-	if len(data) == 0 && (topic.Kind == KindPlan || topic.Kind == KindLabel || topic.Kind == KindAck) {
+	if len(data) == 0 && (topic.Kind == KindPlan || topic.Kind == KindLabel || topic.Kind == KindAck || topic.Kind == KindAlarms) {
 		return blank(topic.Kind), nil
 	}
 	if len(data) > MaxPayloadBytes {
@@ -126,6 +126,8 @@ func blank(kind Kind) Payload {
 		return &Label{}
 	case KindAck:
 		return &Ack{}
+	case KindAlarms:
+		return &Alarms{}
 	default:
 		return &Command{}
 	}

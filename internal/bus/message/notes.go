@@ -3,6 +3,8 @@ package message
 import (
 	"cmp"
 	"fmt"
+
+	"plumbline/fuser/model"
 )
 
 // The payloads here are what a commander notes at a console. They are published retained, so the
@@ -31,7 +33,9 @@ type Label struct {
 // Ack is the payload of an ack topic: the device's latest events that someone has acknowledged.
 type Ack struct {
 	IDs []string `json:"ids"`
-	By  string   `json:"by,omitzero"`
+	// By and TimeMs are those of the latest acknowledgement. Alarms has them for each alarm.
+	By     string `json:"by,omitzero"`
+	TimeMs int64  `json:"t_ms,omitzero"`
 }
 
 // Whoever uses the plan parses it.
@@ -43,7 +47,7 @@ func (a *Ack) check(int64) error {
 	if len(a.IDs) > MaxAckIDs {
 		return fmt.Errorf("ids has %d entries, and the limit is %d", len(a.IDs), MaxAckIDs)
 	}
-	err := checkText("by", &a.By)
+	err := cmp.Or(checkText("by", &a.By), model.ValidateTime(a.TimeMs))
 	for i := range a.IDs {
 		err = cmp.Or(err, checkText("ids", &a.IDs[i]))
 	}

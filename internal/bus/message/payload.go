@@ -8,7 +8,7 @@ import (
 	"plumbline/fuser/model"
 )
 
-// Payload is one of *Baro, *GNSS, *Status, *Estimate, *Event, *Command, *Plan, *Label and *Ack.
+// Payload is one of *Baro, *GNSS, *Status, *Estimate, *Event, *Command, *Plan, *Label, *Ack and *Alarms.
 type Payload interface {
 	check(arrivalMs int64) error
 }

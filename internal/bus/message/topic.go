@@ -27,6 +27,7 @@ const (
 	KindPlan      Kind = "plan"
 	KindLabel     Kind = "label"
 	KindAck       Kind = "ack"
+	KindAlarms    Kind = "alarms"
 )
 
 // FromDevice reports whether devices publish this kind. All others come from services.
@@ -69,7 +70,7 @@ func ParseTopic(text string) (Topic, error) {
 		return Topic{}, &Fault{BadName, err}
 	}
 	switch topic.Kind {
-	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck:
+	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck, KindAlarms:
 		return topic, nil
 	case KindPlan:
 		if topic != PlanTopic(site) {
