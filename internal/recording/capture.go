@@ -25,7 +25,7 @@ func (o *opener) openCapture(s *stream, data io.Reader) *file {
 		c.fetch()
 	}
 	f := &file{
-		in: s.in, sources: []*source{{records: c, stream: s, forgiving: true, asItIs: o.PressureOptional}},
+		in: s.in, sources: []*source{{records: asRecords(c), stream: s, forgiving: true, skipsLate: true, asItIs: o.PressureOptional}},
 		hasPressure: slices.ContainsFunc(c.ahead, func(r model.Reading) bool { return !r.IsFix }),
 	}
 	// A capture puts what has no date on the first day of 1970.

@@ -73,8 +73,8 @@ func firstDated(files []*file) (first *file, firstMs int64) {
 			if f.timing != field.Dated {
 				break
 			}
-			if reading, err := s.peek(); err == nil && (first == nil || reading.TimeMs() < firstMs) {
-				first, firstMs = f, reading.TimeMs()
+			if record, err := s.peek(); err == nil && (first == nil || record.TimeMs < firstMs) {
+				first, firstMs = f, record.TimeMs
 			}
 		}
 	}

@@ -36,6 +36,15 @@ func (o *opener) recognise(in *input) (*file, error) {
 	if isZip(head) {
 		return nil, o.addZip(s)
 	}
+	for _, format := range formats() {
+		if format.detect(head) {
+			f, err := format.open(o, s)
+			if err != nil {
+				return nil, placed(err)
+			}
+			return f, nil
+		}
+	}
 	if err := foreign(head); err != nil {
 		return nil, unrecognised{placed(err)}
 	}
@@ -48,10 +57,10 @@ func (o *opener) recognise(in *input) (*file, error) {
 	case (applog.IsJSONLines(start) || applog.IsJSONArray(start)) && !applog.HasReadings(start):
 		return nil, unrecognised{placed(errors.New("this JSON is neither Sensor Logger's export, nor samples with t_ms and pa"))}
 	case applog.IsJSONLines(start):
-		log := applog.NewJSON(textfile.Decode(s.Reader), applog.Pressures|applog.Fixes, o.Device)
+		log := applog.NewJSON(textfile.Decode(s.Reader), applog.Pressures|applog.Fixes|applog.Accels, o.wanted())
 		return &file{in: in, hasPressure: true, sources: []*source{{records: log, stream: s}}}, nil
 	case applog.IsJSONArray(start):
-		f, err = o.openLog(s, func(text *bufio.Reader, part applog.Part) records { return applog.NewJSON(text, part, o.Device) })
+		f, err = o.openLog(s, func(text *bufio.Reader, part applog.Part) recordReader { return applog.NewJSON(text, part, o.wanted()) })
 	case applog.IsGnssLogger(start):
 		f, err = o.openGnssLogger(s)
 	case applog.IsGetSensorData(start):
@@ -130,7 +139,7 @@ func (o *opener) addZip(s *stream) error {
 
 func (o *opener) openTable(s *stream, text *bufio.Reader) (*file, error) {
 	in := s.in
-	t := table.New(text, o.Hints, o.Log.With("file", in.name))
+	t := table.New(text, o.Hints, o.wanted(), o.Log.With("file", in.name))
 	if err := t.Open(); err != nil {
 		placed := fmt.Errorf("%s:%d: %w", in.name, t.Line(), err)
 		if _, other := errors.AsType[table.Unrecognised](err); other {
@@ -138,7 +147,7 @@ func (o *opener) openTable(s *stream, text *bufio.Reader) (*file, error) {
 		}
 		return nil, placed
 	}
-	if in.found && !t.HasPressure() && !t.HasPosition() {
+	if in.found && !t.HasPressure() && !t.HasPosition() && !t.HasAccel() {
 		return nil, unrecognised{fmt.Errorf("%s: it has neither pressure nor position", in.name)}
 	}
 	o.mapped = append(o.mapped, t.Mapped()...)
@@ -180,7 +189,7 @@ func (o *opener) again(s *stream) (*stream, *bufio.Reader, error) {
 }
 
 // openLog reads pressures and fixes in a pass each.
-func (o *opener) openLog(s *stream, read func(*bufio.Reader, applog.Part) records) (*file, error) {
+func (o *opener) openLog(s *stream, read func(*bufio.Reader, applog.Part) recordReader) (*file, error) {
 	f := &file{in: s.in, hasPressure: true}
 	for _, part := range []applog.Part{applog.Pressures, applog.Fixes} {
 		pass, text, err := o.again(s)
@@ -201,7 +210,9 @@ func (o *opener) openGnssLogger(s *stream) (*file, error) {
 	if err := pass.Close(); err != nil {
 		return nil, err
 	}
-	return o.openLog(s, func(text *bufio.Reader, part applog.Part) records { return applog.NewGnssLogger(text, part, provider) })
+	return o.openLog(s, func(text *bufio.Reader, part applog.Part) recordReader {
+		return asRecords(applog.NewGnssLogger(text, part, provider))
+	})
 }
 
 func (o *opener) openGetSensorData(s *stream) (*file, error) {
@@ -213,7 +224,9 @@ func (o *opener) openGetSensorData(s *stream) (*file, error) {
 	if err := pass.Close(); err != nil {
 		return nil, err
 	}
-	f, err := o.openLog(s, func(text *bufio.Reader, part applog.Part) records { return applog.NewGetSensorData(text, part) })
+	f, err := o.openLog(s, func(text *bufio.Reader, part applog.Part) recordReader {
+		return asRecords(applog.NewGetSensorData(text, part))
+	})
 	if err != nil {
 		return nil, err
 	}

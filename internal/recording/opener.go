@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"plumbline/fuser/model"
 	"plumbline/internal/recording/field"
 	"plumbline/internal/recording/table"
 )
@@ -26,7 +27,9 @@ type file struct {
 	sources []*source
 	// hasPressure says that it may have, by its columns or its format.
 	hasPressure bool
-	timing      field.Timing
+	// carrier is set by a format that implies one.
+	carrier model.Carrier
+	timing  field.Timing
 	// firstMs is the earliest time of a file that is not dated.
 	firstMs int64
 }

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"plumbline/internal/recording/field"
 	"plumbline/internal/recording/table"
 )
 
@@ -21,6 +22,11 @@ type Options struct {
 	// PressureOptional accepts a recording that has only fixes, with a warning. It also gives
 	// a capture just as it is, even if it is empty or its receiver's clock goes back.
 	PressureOptional bool
+	// Accel asks for the accelerometer's records, which are otherwise not even parsed.
+	Accel bool
+	// AllDevices reads every device of every file, and gives each record its device's name: that of
+	// its row, or else that of its file or folder. Without it, records have no name.
+	AllDevices bool
 	// MaxUnpackedBytes limits what is read out of one zip, or one gzip file. Zero means 4 GiB.
 	MaxUnpackedBytes int64
 	// Log hears of skipped readings and ignored files.
@@ -28,6 +34,10 @@ type Options struct {
 	// Progress, if set, is told now and then how much of the files has been read. At the end, and
 	// on Close, the two are equal.
 	Progress func(doneBytes, totalBytes int64)
+}
+
+func (o Options) wanted() field.Wanted {
+	return field.Wanted{Accel: o.Accel, Devices: field.Devices{Only: o.Device, All: o.AllDevices}}
 }
 
 func (o Options) withDefaults() Options {

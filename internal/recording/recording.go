@@ -1,4 +1,4 @@
-// Package recording reads recordings of one device, in whatever format, as a stream in time order.
+// Package recording reads recordings, in whatever format, as a stream in time order.
 // docs/files.md describes the formats.
 package recording
 
@@ -18,7 +18,7 @@ type Reader struct {
 	opener  *opener
 	files   []*file
 	live    []*source
-	last    model.Reading
+	last    Record
 	count   int
 	// lastPressure is where the last pressure came from, and turns counts how often that changed.
 	lastPressure *source
@@ -46,31 +46,47 @@ func newReader(options Options, files []*file) *Reader {
 	r := &Reader{options: options, files: files}
 	for _, f := range files {
 		for _, s := range f.sources {
-			s.log, s.use, r.live = options.Log, s.insert, append(r.live, s)
+			s.log, s.use, s.carrier, r.live = options.Log, s.insert, f.carrier, append(r.live, s)
 		}
+	}
+	if options.AllDevices {
+		nameDevices(files)
 	}
 	options.setClocks(files)
 	return r
 }
 
-// Next returns the next reading, or io.EOF. Any other error names the file, line and cause,
-// and comes after all the readings before that line.
+// Next is NextRecord for a caller that wants only pressures and fixes.
 func (r *Reader) Next() (model.Reading, error) {
+	for {
+		record, err := r.NextRecord()
+		if err != nil {
+			return model.Reading{}, err
+		}
+		if record.Kind == KindReading {
+			return record.Reading, nil
+		}
+	}
+}
+
+// NextRecord returns a record that is valid until the next call, or io.EOF. Any other error names
+// the file, line and cause, and comes after all the records before that line.
+func (r *Reader) NextRecord() (*Record, error) {
 	for r.ended == nil {
-		first, reading, err := r.earliest()
+		first, record, err := r.earliest()
 		if err != nil {
 			r.ended = err
 			break
 		}
 		first.head++
 		// The same recording may be there twice, as a zip beside its unpacked folder is.
-		if r.count > 0 && !first.asItIs && !r.last.Before(reading) {
-			if !reading.IsFix && *reading != r.last {
+		if r.count > 0 && !first.asItIs && !r.last.Before(record) {
+			if record.IsPressure() && *record != r.last {
 				r.noteTurn(first)
 			}
 			continue
 		}
-		if !reading.IsFix && first != r.lastPressure {
+		if record.IsPressure() && first != r.lastPressure && !r.options.AllDevices {
 			r.noteTurn(first)
 			r.lastPressure = first
 		}
@@ -78,14 +94,14 @@ func (r *Reader) Next() (model.Reading, error) {
 		if r.count++; r.count%progressEvery == 0 {
 			r.reportProgress(false)
 		}
-		r.last = *reading
-		return *reading, nil
+		r.last = *record
+		return record, nil
 	}
 	r.reportProgress(true)
-	return model.Reading{}, r.ended
+	return nil, r.ended
 }
 
-func (r *Reader) earliest() (first *source, earliest *model.Reading, err error) {
+func (r *Reader) earliest() (first *source, earliest *Record, err error) {
 	for i := 0; i < len(r.live); i++ {
 		head, err := r.live[i].peek()
 		switch {

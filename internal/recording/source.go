@@ -19,27 +19,25 @@ const (
 	maxWarnings = 3
 )
 
-// records is a format's reader.
-type records interface {
-	// Read passes the next record's readings to use, which copies them, or returns io.EOF.
-	Read(use func(*model.Reading) error) error
-	// Line places the last record.
-	Line() int
-}
-
 // source checks a pass's readings, and sorts them through a short window.
 type source struct {
-	records records
+	records recordReader
 	stream  *stream
 	clock   applog.Clock // nil if the records are in Unix time
 	// forgiving skips a fix that is too late to sort: phones repeat old ones.
 	forgiving bool
+	// skipsLate skips any record that is too late to sort.
+	skipsLate bool
+	// device is for records that name none. If it is empty, all names are dropped.
+	device string
+	// carrier is stated before the first record.
+	carrier model.Carrier
 	// asItIs neither sorts nor skips.
 	asItIs bool
 	log    *slog.Logger
 
-	use    func(*model.Reading) error // insert, bound once since that allocates
-	window []model.Reading
+	use    func(*Record) error // insert, bound once since that allocates
+	window []Record
 	head   int
 	err    error
 
@@ -48,11 +46,11 @@ type source struct {
 }
 
 // peek returns the earliest unread reading. It is valid until the next call.
-func (s *source) peek() (*model.Reading, error) {
+func (s *source) peek() (*Record, error) {
 	if s.head > len(s.window)/2 {
 		s.window, s.head = s.window[:copy(s.window, s.window[s.head:])], 0
 	}
-	for s.err == nil && (s.head == len(s.window) || !s.asItIs && s.newestMs()-s.window[s.head].TimeMs() <= disorderMs) {
+	for s.err == nil && (s.head == len(s.window) || !s.asItIs && s.newestMs()-s.window[s.head].TimeMs <= disorderMs) {
 		if err := s.records.Read(s.use); err != nil {
 			s.fail(err)
 		}
@@ -63,28 +61,27 @@ func (s *source) peek() (*model.Reading, error) {
 	return &s.window[s.head], nil
 }
 
-func (s *source) newestMs() int64 { return s.window[len(s.window)-1].TimeMs() }
+func (s *source) newestMs() int64 { return s.window[len(s.window)-1].TimeMs }
 
-func (s *source) insert(reading *model.Reading) error {
-	timeMs, fault := &reading.Baro.TimeMs, error(nil)
-	if reading.IsFix {
-		timeMs = &reading.Fix.TimeMs
-	}
+func (s *source) insert(record *Record) error {
 	if s.clock != nil {
-		*timeMs = s.clock.WallMs(*timeMs)
+		record.SetTime(s.clock.WallMs(record.TimeMs))
+	}
+	if s.device == "" || record.Device == "" {
+		record.Device = s.device
+	}
+	if s.carrier != "" && record.Validate() == nil {
+		s.window = append(s.window, Record{Kind: KindCarrier, TimeMs: record.TimeMs, Device: record.Device, Carrier: s.carrier})
+		s.carrier = ""
 	}
 	if s.asItIs {
-		s.window = append(s.window, *reading)
+		s.window = append(s.window, *record)
 		return nil
 	}
-	if reading.IsFix {
-		fault = reading.Fix.Validate()
-	} else {
-		fault = reading.Baro.Validate()
-	}
-	if fault == nil && len(s.window) > 0 && s.newestMs()-*timeMs > disorderMs {
-		fault = fmt.Errorf("time goes back by %.1f s: sort the rows by time, oldest first", float64(s.newestMs()-*timeMs)/1000)
-		if _, isCapture := s.records.(*captureRecords); !isCapture && (!s.forgiving || !reading.IsFix) {
+	isFix, fault := record.Reading.IsFix, record.Validate()
+	if fault == nil && len(s.window) > 0 && s.newestMs()-record.TimeMs > disorderMs {
+		fault = fmt.Errorf("time goes back by %.1f s: sort the rows by time, oldest first", float64(s.newestMs()-record.TimeMs)/1000)
+		if !s.skipsLate && (!s.forgiving || !isFix) {
 			return fault
 		}
 	}
@@ -92,21 +89,23 @@ func (s *source) insert(reading *model.Reading) error {
 		s.skip(fault)
 		return nil
 	}
-	if s.readings++; !reading.IsFix {
-		s.pressures++
+	if record.Kind == KindReading {
+		if s.readings++; !isFix {
+			s.pressures++
+		}
 	}
 	i := len(s.window)
-	for i > s.head && reading.Before(&s.window[i-1]) {
+	for i > s.head && record.Before(&s.window[i-1]) {
 		i--
 	}
-	if i > s.head && !s.window[i-1].Before(reading) {
-		// Phones refine a fix without changing its time.
-		if s.window[i-1] != *reading && (!s.forgiving || !reading.IsFix) {
+	if i > s.head && !s.window[i-1].Before(record) {
+		// Phones refine a fix without changing its time, and an accelerometer may be faster than the clock.
+		if s.window[i-1] != *record && (!s.forgiving || !isFix) && record.Kind != KindAccel {
 			s.skip(errors.New("an earlier row has the same time, to the millisecond"))
 		}
 		return nil
 	}
-	s.window = slices.Insert(s.window, i, *reading)
+	s.window = slices.Insert(s.window, i, *record)
 	return nil
 }
 

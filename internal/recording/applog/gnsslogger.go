@@ -23,6 +23,7 @@ type Part int
 const (
 	Pressures Part = 1 << iota
 	Fixes
+	Accels
 )
 
 var gnssLoggerLine = regexp.MustCompile(`(?im)^"?(?:# ?)?(?:Fix[,;\t] ?(?:Provider|gps|flp|nlp|fused|network)[,;\t]|Pressure[,;\t] ?(?:utcTimeMillis|\d{13})[,;\t])`)

@@ -69,6 +69,11 @@ type record struct {
 	VAccM        number `json:"v_acc_m"`
 	Sats         number
 	RelativeM    number `json:"relative_m"`
+	AxMps2       number `json:"ax_mps2"`
+	AyMps2       number `json:"ay_mps2"`
+	AzMps2       number `json:"az_mps2"`
+	SetFloor     number `json:"set_floor"`
+	Carrier      model.Carrier
 
 	Sensor                               string
 	Elapsed                              number `json:"seconds_elapsed"`
@@ -81,23 +86,23 @@ type record struct {
 type JSON struct {
 	objects objects
 	part    Part
-	devices field.Devices
+	wanted  field.Wanted
 	dates   field.Dates
 }
 
-// NewJSON returns a reader of one device's records; device may be empty if there is only one.
-func NewJSON(text *bufio.Reader, part Part, device string) *JSON {
-	return &JSON{objects: objects{text: text}, part: part, devices: field.Devices{Only: device}}
+// NewJSON returns a reader of the wanted records.
+func NewJSON(text *bufio.Reader, part Part, wanted field.Wanted) *JSON {
+	return &JSON{objects: objects{text: text}, part: part, wanted: wanted}
 }
 
 // Line returns the line on which the last record began.
 func (j *JSON) Line() int { return j.objects.line }
 
 // Read passes the next record's readings to use, or returns io.EOF.
-func (j *JSON) Read(use func(*model.Reading) error) error {
+func (j *JSON) Read(use func(*field.Record) error) error {
 	object, err := j.objects.next()
 	if errors.Is(err, io.EOF) {
-		return j.devices.End()
+		return j.wanted.Devices.End()
 	}
 	if err != nil {
 		return err
@@ -121,7 +126,7 @@ func (j *JSON) Read(use func(*model.Reading) error) error {
 	return j.offerOwn(&r, use)
 }
 
-func (j *JSON) offerSensorLogger(r *record, use func(*model.Reading) error) error {
+func (j *JSON) offerSensorLogger(r *record, use func(*field.Record) error) error {
 	var timeNs number
 	if err := timeNs.UnmarshalJSON(r.Time); err != nil || !timeNs.Valid {
 		return errors.New("the record has no time in nanoseconds")
@@ -129,43 +134,53 @@ func (j *JSON) offerSensorLogger(r *record, use func(*model.Reading) error) erro
 	timeMs := field.WholeMs(timeNs.Value / 1e6)
 	switch {
 	case r.Pressure.Valid && j.part&Pressures != 0:
-		reading := hectopascals(timeMs, r.Pressure.Value)
-		return use(&reading)
+		return use(&field.Record{Kind: field.KindReading, TimeMs: timeMs, Reading: hectopascals(timeMs, r.Pressure.Value)})
 	case r.Latitude.Valid && j.part&Fixes != 0 && r.Elapsed.Value >= -field.StaleS:
-		return use(&model.Reading{IsFix: true, Fix: field.Tidy(model.Fix{
+		return use(&field.Record{Kind: field.KindReading, TimeMs: timeMs, Reading: model.Reading{IsFix: true, Fix: field.Tidy(model.Fix{
 			TimeMs: timeMs, Kind: model.FixSingle, LatDeg: either(r.Latitude), LonDeg: either(r.Longitude),
 			HeightM: either(r.Altitude), HAccM: either(r.HorizontalAccuracy), VAccM: either(r.VerticalAccuracy),
-		})})
+		})}})
 	}
 	return nil
 }
 
-func (j *JSON) offerOwn(r *record, use func(*model.Reading) error) error {
+func (j *JSON) offerOwn(r *record, use func(*field.Record) error) error {
 	pressure, kind := either(r.Pa, r.PressurePa), strings.ToLower(r.Kind)
-	hasFix := r.Fix != "" || r.Lat.Valid || r.HeightM.Valid
-	if r.RelativeM.Valid || kind == "event" || kind == "status" {
+	hasFix, hasAccel := r.Fix != "" || r.Lat.Valid || r.HeightM.Valid, r.AxMps2.Valid && r.AyMps2.Valid && r.AzMps2.Valid
+	if r.RelativeM.Valid || kind == "event" || kind == "status" && r.Carrier == "" {
 		return nil
 	}
-	if !pressure.Valid && !hasFix {
+	if !pressure.Valid && !hasFix && !hasAccel && !r.SetFloor.Valid && r.Carrier == "" {
 		if j.part&Pressures == 0 {
 			return nil
 		}
 		return field.Skipf("the record has neither pa nor a fix")
 	}
-	if wanted, err := j.devices.Admit(r.Device); !wanted {
+	device := field.DeviceName(r.Device)
+	if wanted, err := j.wanted.Devices.Admit(device); !wanted {
 		return err
 	}
 	timeMs, err := j.timeMs(r)
-	if err == nil && hasFix && j.part&Fixes != 0 {
-		err = use(&model.Reading{IsFix: true, Fix: model.Fix{
-			TimeMs: timeMs, Kind: cmp.Or(model.FixKind(strings.ToLower(strings.TrimSpace(string(r.Fix)))), model.FixSingle),
-			LatDeg: either(r.Lat), LonDeg: either(r.Lon), HeightM: either(r.HeightM),
-			HAccM: either(r.HAccM), VAccM: either(r.VAccM), Sats: field.Count(either(r.Sats)),
-		}})
+	offer := func(present bool, part Part, record field.Record) {
+		if err == nil && present && j.part&part != 0 {
+			record.Device = device
+			record.SetTime(timeMs)
+			err = use(&record)
+		}
 	}
-	if err == nil && pressure.Valid && j.part&Pressures != 0 {
-		err = use(&model.Reading{Baro: model.Baro{TimeMs: timeMs, PressurePa: pressure.Value, TemperatureC: either(r.TempC, r.TemperatureC)}})
-	}
+	offer(r.Carrier != "", Pressures, field.Record{Kind: field.KindCarrier, Carrier: r.Carrier})
+	offer(hasFix, Fixes, field.Record{Kind: field.KindReading, Reading: model.Reading{IsFix: true, Fix: model.Fix{
+		Kind:   cmp.Or(model.FixKind(strings.ToLower(strings.TrimSpace(string(r.Fix)))), model.FixSingle),
+		LatDeg: either(r.Lat), LonDeg: either(r.Lon), HeightM: either(r.HeightM),
+		HAccM: either(r.HAccM), VAccM: either(r.VAccM), Sats: field.Count(either(r.Sats)),
+	}}})
+	offer(pressure.Valid, Pressures, field.Record{Kind: field.KindReading, Reading: model.Reading{
+		Baro: model.Baro{PressurePa: pressure.Value, TemperatureC: either(r.TempC, r.TemperatureC)},
+	}})
+	offer(hasAccel && j.wanted.Accel, Accels, field.Record{Kind: field.KindAccel, Accel: model.Accel{XMps2: r.AxMps2.Value, YMps2: r.AyMps2.Value, ZMps2: r.AzMps2.Value}})
+	floor, floorErr := field.Floor(r.SetFloor.Value)
+	err = cmp.Or(err, floorErr)
+	offer(r.SetFloor.Valid, Pressures, field.Record{Kind: field.KindSetFloor, Floor: floor})
 	return err
 }
 

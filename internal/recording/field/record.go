@@ -1,133 +1,91 @@
 package field
 
 import (
-	"bufio"
-	"errors"
 	"fmt"
-	"io"
-	"strings"
+	"math"
+
+	"plumbline/fuser/model"
 )
 
-// MaxLineBytes stops a stray quote or a binary file from being read into memory whole.
-const MaxLineBytes = 1 << 20
+// Kind says which part of a Record is set. Within one millisecond, records come in this order.
+type Kind uint8
 
-// StaleS is how long before a recording's start a fix must be to count as the phone's memory of another time.
-const StaleS = 5
+// The kinds.
+const (
+	KindCarrier Kind = iota + 1
+	KindReading
+	KindAccel
+	KindSetFloor
+)
 
-// Skip is a fault that costs one record. Reading goes on after it.
-type Skip struct{ error }
+// Record is one thing that a recording says of a device.
+type Record struct {
+	Kind Kind
+	// TimeMs is also in Reading or Accel.
+	TimeMs int64
+	Device string
 
-// Skipf returns a Skip.
-func Skipf(format string, args ...any) error { return Skip{fmt.Errorf(format, args...)} }
-
-// Lines reads text a line at a time.
-type Lines struct {
-	Text *bufio.Reader
-	// Number is the last line's, from 1.
-	Number int
-	// Unended says that the last line had no newline, so its writer may have been cut off.
-	Unended bool
+	Reading model.Reading
+	Accel   model.Accel
+	Floor   int
+	Carrier model.Carrier
 }
 
-// Next returns a line without its ending, or io.EOF.
-func (l *Lines) Next() (string, error) {
-	line, err := l.Text.ReadSlice('\n')
-	if errors.Is(err, bufio.ErrBufferFull) {
-		long := append([]byte(nil), line...)
-		for errors.Is(err, bufio.ErrBufferFull) && len(long) <= MaxLineBytes {
-			line, err = l.Text.ReadSlice('\n')
-			long = append(long, line...)
-		}
-		line = long
+// IsPressure reports whether r is a barometer's reading.
+func (r *Record) IsPressure() bool { return r.Kind == KindReading && !r.Reading.IsFix }
+
+// SetTime moves the record, and what it holds.
+func (r *Record) SetTime(timeMs int64) {
+	switch r.TimeMs = timeMs; {
+	case r.Kind == KindAccel:
+		r.Accel.TimeMs = timeMs
+	case r.Reading.IsFix:
+		r.Reading.Fix.TimeMs = timeMs
+	case r.Kind == KindReading:
+		r.Reading.Baro.TimeMs = timeMs
 	}
-	l.Unended = errors.Is(err, io.EOF)
-	if l.Unended && len(line) == 0 {
-		return "", io.EOF
-	}
-	l.Number++
+}
+
+// Before orders by time, then by kind with a fix before a pressure, then by device.
+func (r *Record) Before(other *Record) bool {
 	switch {
-	case len(line) > MaxLineBytes:
-		return "", errors.New("the line is longer than 1 MiB")
-	case err != nil && !l.Unended:
-		return "", err
+	case r.TimeMs != other.TimeMs:
+		return r.TimeMs < other.TimeMs
+	case r.Kind != other.Kind:
+		return r.Kind < other.Kind
+	case r.Reading.IsFix != other.Reading.IsFix:
+		return r.Reading.IsFix
 	}
-	// A power cut leaves zeros at a file's end, and DOS left a Ctrl-Z.
-	return strings.TrimRight(string(line), "\r\n\x00\x1a"), nil
+	return r.Device < other.Device
 }
 
-// ErrOpenQuote means that a line ends inside a quoted cell.
-var ErrOpenQuote = errors.New("a quote is left open")
-
-// Split appends a line's trimmed cells to cells. A space as separator means any run of them.
-func Split(cells []string, line string, separator byte) ([]string, error) {
-	if separator == ' ' {
-		line = strings.Join(strings.Fields(line), " ")
+// Validate says why the record cannot be real, or returns nil.
+func (r *Record) Validate() error {
+	switch {
+	case r.Reading.IsFix:
+		return r.Reading.Fix.Validate()
+	case r.Kind == KindReading:
+		return r.Reading.Baro.Validate()
+	case r.Kind == KindAccel:
+		return r.Accel.Validate()
 	}
-	for more := true; more; {
-		var cell string
-		for len(line) > 0 && line[0] == ' ' {
-			line = line[1:]
-		}
-		if len(line) > 0 && line[0] == '"' {
-			end := closingQuote(line)
-			if end < 0 {
-				return cells, ErrOpenQuote
-			}
-			cell, line = strings.ReplaceAll(line[1:end], `""`, `"`), line[end+1:]
-		}
-		rest, end := line, strings.IndexByte(line, separator)
-		if more = end >= 0; more {
-			rest, line = line[:end], line[end+1:]
-		}
-		if cell == "" {
-			cell = rest
-		} else {
-			cell += rest
-		}
-		cells = append(cells, strings.TrimSpace(cell))
+	if err := r.Carrier.Validate(); err != nil {
+		return err
 	}
-	return cells, nil
+	return model.ValidateTime(r.TimeMs)
 }
 
-func closingQuote(line string) int {
-	for i := 1; i < len(line); i++ {
-		if line[i] == '"' {
-			if i++; i == len(line) || line[i] != '"' {
-				return i - 1
-			}
-		}
+// Floor turns the number of a set_floor into a whole one.
+func Floor(value float64) (int, error) {
+	const highest = 1000
+	if value != math.Trunc(value) || math.Abs(value) > highest {
+		return 0, fmt.Errorf("set_floor %v is not a whole number from -%d to %d", value, highest, highest)
 	}
-	return -1
+	return int(value), nil
 }
 
-// Devices keeps a file of several devices from being read as one.
-type Devices struct {
-	// Only is the device to read. If it is empty, there must be just one.
-	Only string
-
-	first string
-	found bool
-}
-
-// Admit reports whether a record of the named device is wanted. One without a name always is.
-func (d *Devices) Admit(name string) (bool, error) {
-	// Exports for spreadsheets put an apostrophe before a name that starts like a formula.
-	name = strings.TrimPrefix(name, "'")
-	if d.first == "" {
-		d.first = name
-	}
-	if d.Only == "" && name != "" && name != d.first {
-		return false, fmt.Errorf("the file holds several devices, such as %.64q and %.64q: choose one with --only-device", d.first, name)
-	}
-	wanted := name == "" || d.Only == "" || name == d.Only
-	d.found = d.found || wanted
-	return wanted, nil
-}
-
-// End returns io.EOF, unless the chosen device never came.
-func (d *Devices) End() error {
-	if d.first != "" && !d.found {
-		return fmt.Errorf("the file has no device %q; its first is %.64q", d.Only, d.first)
-	}
-	return io.EOF
+// Wanted says which records a reader should give.
+type Wanted struct {
+	Accel   bool
+	Devices Devices
 }

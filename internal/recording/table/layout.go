@@ -42,7 +42,11 @@ func (l *layout) hasFixes() bool {
 	return l.hasPosition() || l.isPlain(colFix) || l.isPlain(colLat) || l.has(colHeight) && l.candidates[colHeight][0].datum == Ellipsoid
 }
 
-func (l *layout) isUsable() bool { return l.has(colTime) && (l.has(colPressure) || l.hasFixes()) }
+func (l *layout) isUsable() bool {
+	return l.has(colTime) && (l.has(colPressure) || l.hasFixes() || l.hasAccel() || l.has(colSetFloor))
+}
+
+func (l *layout) hasAccel() bool { return l.has(colAx) && l.has(colAy) && l.has(colAz) }
 
 func (l *layout) score() (score int) {
 	for r := range roleCount {

@@ -25,18 +25,24 @@ const (
 	colVAcc
 	colSats
 	colGeoid
+	colAx
+	colAy
+	colAz
+	colSetFloor
 	colDate
 	colDevice
 	colKind
+	colCarrier
 	roleCount
 )
 
 var (
 	roleNames = [roleCount]string{
-		"time", "pressure", "temperature", "lat", "lon", "height", "fix", "h_acc", "v_acc", "sats", "geoid", "date", "device", "kind",
+		"time", "pressure", "temperature", "lat", "lon", "height", "fix", "h_acc", "v_acc", "sats", "geoid",
+		"ax", "ay", "az", "set_floor", "date", "device", "kind", "carrier",
 	}
 	// plainNames are the columns of Plumbline's own format.
-	plainNames = []string{"time", "pressure_pa", "temperature_c", "lat", "lon", "height_m", "fix", "h_acc_m", "v_acc_m", "sats"}
+	plainNames = []string{"time", "pressure_pa", "temperature_c", "lat", "lon", "height_m", "fix", "h_acc_m", "v_acc_m", "sats", "ax_mps2", "ay_mps2", "az_mps2", "set_floor", "carrier"}
 	roleUnits  = [roleCount]field.Units{
 		colTime: field.TimeUnits, colPressure: field.PressureUnits, colTemperature: field.TemperatureUnits,
 		colLat: field.AngleUnits, colLon: field.AngleUnits,
@@ -102,6 +108,11 @@ var rules = sync.OnceValue(func() []rule {
 		newRule(colHAcc, rankLoose, "", receiverWords, `accuracy`),
 		newRule(colVAcc, rankUsual, "", receiverWords, `vacc|(?:v|vertical|vert|altitude)accuracy|verticalacc|epv`),
 		newRule(colSats, rankUsual, "", receiverWords, `(?:num|n)?(?:sats|satellites)(?:used)?|numsv`),
+		newRule(colAx, rankUsual, "", "", `axmps2`),
+		newRule(colAy, rankUsual, "", "", `aymps2`),
+		newRule(colAz, rankUsual, "", "", `azmps2`),
+		newRule(colSetFloor, rankUsual, "", "", `setfloor`),
+		newRule(colCarrier, rankUsual, "", "", `carrier`),
 		newRule(colDevice, rankUsual, "", "", `device|deviceid`),
 		newRule(colKind, rankUsual, "", "", `kind`),
 	}

@@ -20,8 +20,8 @@ func (c *column) in(cells []string) string {
 	return cells[c.number-1]
 }
 
-// parseRow passes on what the current row holds: a pressure, a fix, both or neither.
-func (t *Table) parseRow(use func(*model.Reading) error) error {
+// parseRow passes on what the current row holds: any number of records.
+func (t *Table) parseRow(use func(*field.Record) error) error {
 	t.fault = nil
 	if len(t.cells) > len(t.layout.names) {
 		return fmt.Errorf("the row has %d cells, but the header has %d", len(t.cells), len(t.layout.names))
@@ -41,8 +41,10 @@ func (t *Table) parseRow(use func(*model.Reading) error) error {
 	pressure := t.pressure()
 	fix := t.fix(timeMs)
 	temperature := t.known(colTemperature)
+	accel, hasAccel := t.accel()
+	floor := t.floor()
 	// A table with a time for each quantity pads the shorter ones.
-	if timeErr != nil && t.fault == nil && fix.Kind == "" && (!pressure.Valid || math.IsNaN(pressure.Value)) {
+	if timeErr != nil && t.fault == nil && fix.Kind == "" && !floor.Valid && (!pressure.Valid || math.IsNaN(pressure.Value)) {
 		return nil
 	}
 	if t.fault = cmp.Or(timeErr, t.fault); t.fault != nil {
@@ -52,27 +54,64 @@ func (t *Table) parseRow(use func(*model.Reading) error) error {
 		t.warnOnce("a comma before three digits is read as a decimal mark: give --decimal point if it groups thousands", slog.String("value", t.numbers.Guessed))
 		t.numbers.Guessed = ""
 	}
-	if fix.Kind != "" && !t.isStale() {
-		t.reading = model.Reading{IsFix: true, Fix: fix}
-		if err := use(&t.reading); err != nil {
-			return err
-		}
+	var err error
+	offer := func() {
+		t.record.Device = t.device()
+		t.record.SetTime(timeMs)
+		err = use(&t.record)
+	}
+	// In other programs' tables, a carrier is a phone's network.
+	if carrier := model.Carrier(strings.ToLower(t.columns[colCarrier].in(t.cells))); !field.Absent(string(carrier)) && (t.plain || carrier.Validate() == nil) {
+		t.record = field.Record{Kind: field.KindCarrier, Carrier: carrier}
+		offer()
+	}
+	if err == nil && fix.Kind != "" && !t.isStale() {
+		t.record = field.Record{Kind: field.KindReading, Reading: model.Reading{IsFix: true, Fix: fix}}
+		offer()
 	}
 	// Apps write NaN, 0 or −1 until the barometer has woken.
-	if !pressure.Valid || !t.plain && !(pressure.Value > 0) {
-		return nil
+	if err == nil && pressure.Valid && (t.plain || pressure.Value > 0) {
+		t.record = field.Record{Kind: field.KindReading, Reading: model.Reading{Baro: model.Baro{PressurePa: pressure.Value, TemperatureC: temperature}}}
+		offer()
 	}
-	t.reading = model.Reading{Baro: model.Baro{TimeMs: timeMs, PressurePa: pressure.Value, TemperatureC: temperature}}
-	return use(&t.reading)
+	if err == nil && hasAccel {
+		t.record = field.Record{Kind: field.KindAccel, Accel: accel}
+		offer()
+	}
+	if err == nil && floor.Valid {
+		t.record = field.Record{Kind: field.KindSetFloor, Floor: floor.Value}
+		offer()
+	}
+	return err
 }
 
-// isWanted picks one device's raw readings out of an export.
+func (t *Table) device() string { return field.DeviceName(t.columns[colDevice].in(t.cells)) }
+
+// isWanted picks the chosen devices' raw readings out of an export.
 func (t *Table) isWanted() (bool, error) {
-	switch t.columns[colKind].in(t.cells) {
-	case "estimate", "event", "status":
+	switch kind := t.columns[colKind].in(t.cells); {
+	case kind == "estimate", kind == "event", kind == "status" && t.columns[colCarrier].in(t.cells) == "":
 		return false, nil
 	}
-	return t.devices.Admit(t.columns[colDevice].in(t.cells))
+	return t.wanted.Devices.Admit(t.device())
+}
+
+func (t *Table) accel() (_ model.Accel, found bool) {
+	if !t.hasAccel {
+		return model.Accel{}, false
+	}
+	x, y, z := t.known(colAx), t.known(colAy), t.known(colAz)
+	return model.Accel{XMps2: x.Value, YMps2: y.Value, ZMps2: z.Value}, x.Valid && y.Valid && z.Valid
+}
+
+func (t *Table) floor() model.Optional[int] {
+	value := t.known(colSetFloor)
+	if !value.Valid {
+		return model.Optional[int]{}
+	}
+	floor, err := field.Floor(value.Value)
+	t.fault = cmp.Or(t.fault, err)
+	return model.Some(floor)
 }
 
 // isStale tells the fix that a phone remembers from before the recording.

@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"strings"
 
-	"plumbline/fuser/model"
 	"plumbline/internal/recording/field"
 )
 
@@ -38,16 +37,16 @@ type Table struct {
 
 	numbers field.Numbers
 	dates   field.Dates
-	devices field.Devices
+	wanted  field.Wanted
 	clock   clock
 	app     string
 	// plain says that the columns are Plumbline's own, so that no number stands for "unknown".
 	plain  bool
 	warned map[string]bool
 
-	hasFixes bool
-	reading  model.Reading // kept here so that passing it on allocates nothing
-	fault    error         // the first in the current row
+	hasFixes, hasAccel bool
+	record             field.Record // kept here so that passing it on allocates nothing
+	fault              error        // the first in the current row
 }
 
 type row struct {
@@ -57,12 +56,12 @@ type row struct {
 }
 
 // New returns a table that has read nothing yet. Call Open next.
-func New(text *bufio.Reader, hints Hints, log *slog.Logger) *Table {
+func New(text *bufio.Reader, hints Hints, wanted field.Wanted, log *slog.Logger) *Table {
 	return &Table{
 		hints: hints, log: log, lines: field.Lines{Text: text}, line: 1, warned: map[string]bool{},
 		numbers: field.Numbers{Decimal: hints.Decimal},
 		dates:   field.Dates{Zone: hints.Zone, Order: hints.DateOrder},
-		devices: field.Devices{Only: hints.Device},
+		wanted:  wanted,
 	}
 }
 
@@ -91,7 +90,7 @@ func (t *Table) Open() error {
 	if unknown := strings.Join(l.unknown, ","); t.plain && unknown != "" && !l.has(colDevice) {
 		t.log.Warn("ignoring unknown columns", "columns", unknown)
 	}
-	t.hasFixes = l.hasFixes()
+	t.hasFixes, t.hasAccel = l.hasFixes(), t.HasAccel()
 	return t.settle()
 }
 
@@ -110,6 +109,9 @@ func (t *Table) HasPressure() bool { return t.layout.has(colPressure) }
 // HasPosition reports whether there are columns for it.
 func (t *Table) HasPosition() bool { return t.layout.hasPosition() }
 
+// HasAccel reports whether there are columns for it, and it is wanted.
+func (t *Table) HasAccel() bool { return t.wanted.Accel && t.layout.hasAccel() }
+
 // Mapped returns those of the hints' mappings that found their column.
 func (t *Table) Mapped() []Mapping { return t.layout.mapped }
 
@@ -124,10 +126,10 @@ func (t *Table) DoubtDatum() {
 }
 
 // Read passes the next row's readings to use, or returns io.EOF.
-func (t *Table) Read(use func(*model.Reading) error) error {
+func (t *Table) Read(use func(*field.Record) error) error {
 	next, err := t.nextRow()
 	if errors.Is(err, io.EOF) {
-		return t.devices.End()
+		return t.wanted.Devices.End()
 	}
 	if err != nil {
 		return err

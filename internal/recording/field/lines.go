@@ -1,0 +1,101 @@
+package field
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+)
+
+// MaxLineBytes stops a stray quote or a binary file from being read into memory whole.
+const MaxLineBytes = 1 << 20
+
+// StaleS is how long before a recording's start a fix must be to count as the phone's memory of another time.
+const StaleS = 5
+
+// Skip is a fault that costs one record. Reading goes on after it.
+type Skip struct{ error }
+
+// Skipf returns a Skip.
+func Skipf(format string, args ...any) error { return Skip{fmt.Errorf(format, args...)} }
+
+// Lines reads text a line at a time.
+type Lines struct {
+	Text *bufio.Reader
+	// Number is the last line's, from 1.
+	Number int
+	// Unended says that the last line had no newline, so its writer may have been cut off.
+	Unended bool
+}
+
+// Next returns a line without its ending, or io.EOF.
+func (l *Lines) Next() (string, error) {
+	line, err := l.Text.ReadSlice('\n')
+	if errors.Is(err, bufio.ErrBufferFull) {
+		long := append([]byte(nil), line...)
+		for errors.Is(err, bufio.ErrBufferFull) && len(long) <= MaxLineBytes {
+			line, err = l.Text.ReadSlice('\n')
+			long = append(long, line...)
+		}
+		line = long
+	}
+	l.Unended = errors.Is(err, io.EOF)
+	if l.Unended && len(line) == 0 {
+		return "", io.EOF
+	}
+	l.Number++
+	switch {
+	case len(line) > MaxLineBytes:
+		return "", errors.New("the line is longer than 1 MiB")
+	case err != nil && !l.Unended:
+		return "", err
+	}
+	// A power cut leaves zeros at a file's end, and DOS left a Ctrl-Z.
+	return strings.TrimRight(string(line), "\r\n\x00\x1a"), nil
+}
+
+// ErrOpenQuote means that a line ends inside a quoted cell.
+var ErrOpenQuote = errors.New("a quote is left open")
+
+// Split appends a line's trimmed cells to cells. A space as separator means any run of them.
+func Split(cells []string, line string, separator byte) ([]string, error) {
+	if separator == ' ' {
+		line = strings.Join(strings.Fields(line), " ")
+	}
+	for more := true; more; {
+		var cell string
+		for len(line) > 0 && line[0] == ' ' {
+			line = line[1:]
+		}
+		if len(line) > 0 && line[0] == '"' {
+			end := closingQuote(line)
+			if end < 0 {
+				return cells, ErrOpenQuote
+			}
+			cell, line = strings.ReplaceAll(line[1:end], `""`, `"`), line[end+1:]
+		}
+		rest, end := line, strings.IndexByte(line, separator)
+		if more = end >= 0; more {
+			rest, line = line[:end], line[end+1:]
+		}
+		if cell == "" {
+			cell = rest
+		} else {
+			cell += rest
+		}
+		cells = append(cells, strings.TrimSpace(cell))
+	}
+	return cells, nil
+}
+
+func closingQuote(line string) int {
+	for i := 1; i < len(line); i++ {
+		if line[i] == '"' {
+			if i++; i == len(line) || line[i] != '"' {
+				return i - 1
+			}
+		}
+	}
+	return -1
+}
