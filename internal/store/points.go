@@ -30,14 +30,16 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 	case *message.Estimate:
 		add(Estimate, p.Mission, p.TimeMs, optional(p.HeightM), optional(p.SigmaM), float(p.RelativeM),
 			optional(p.Floor), Truth(p.FloorSettled), float(p.FloorConfidence),
-			Truth(p.Indoor), text(p.Fix), float(p.SpeedMps), optional(p.LatDeg), optional(p.LonDeg))
+			Truth(p.Indoor), text(p.Fix), float(p.SpeedMps), optional(p.LatDeg), optional(p.LonDeg),
+			optional(p.FloorAlt), optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM))
 	case *message.Event:
 		add(Event, p.Mission, p.TimeMs, text(p.ID), optional(p.Floor), optional(p.FloorConfidence),
-			Truth(p.Indoor), optional(p.FromFloor), optional(p.DurationS))
+			Truth(p.Indoor), optional(p.FromFloor), optional(p.DurationS),
+			optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Detail))
 		points[len(points)-1].Kind = p.Kind
 	case *message.Status:
 		add(Status, p.Mission, p.TimeMs, Truth(p.Online), text(p.Source), text(p.Sensors.Baro), text(p.Sensors.GNSS),
-			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped))
+			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped), text(p.Carrier), text(p.Clock))
 	}
 	return points
 }
@@ -50,6 +52,8 @@ func (p Point) AsEstimate() *message.Estimate {
 		Floor: number[int](v[3]), FloorSettled: v[4].Number != 0, FloorConfidence: v[5].Number,
 		Indoor: v[6].Number != 0, Fix: model.FixKind(v[7].Text), SpeedMps: v[8].Number,
 		LatDeg: number[float64](v[9]), LonDeg: number[float64](v[10]),
+		FloorAlt: number[int](v[11]), FloorLow: number[int](v[12]), FloorHigh: number[int](v[13]),
+		FloorBasis: model.FloorBasis(v[14].Text), SiteM: number[float64](v[15]),
 	}}
 }
 
@@ -59,6 +63,8 @@ func (p Point) AsEvent() *message.Event {
 	return &message.Event{Mission: p.Mission, ID: v[0].Text, Event: model.Event{
 		TimeMs: p.TimeMs, Kind: p.Kind, Floor: number[int](v[1]), FloorConfidence: number[float64](v[2]),
 		Indoor: v[3].Number != 0, FromFloor: number[int](v[4]), DurationS: number[float64](v[5]),
+		FloorLow: number[int](v[6]), FloorHigh: number[int](v[7]), FloorBasis: model.FloorBasis(v[8].Text),
+		SiteM: number[float64](v[9]), Detail: v[10].Text,
 	}}
 }
 

@@ -28,6 +28,7 @@ type Measurement struct {
 var pressureFields = []Field{{"pressure_pa", Float}, {"temperature_c", Float}}
 
 // The measurements. AppendPoints lists its values in the order of these fields.
+// A new field goes last, since this is also the order of an export's columns.
 var (
 	Baro      = &Measurement{message.KindBaro, pressureFields}
 	Reference = &Measurement{message.KindReference, pressureFields}
@@ -39,13 +40,16 @@ var (
 		{"height_m", Float}, {"sigma_m", Float}, {"relative_m", Float},
 		{"floor", Integer}, {"floor_settled", Bool}, {"floor_confidence", Float},
 		{"indoor", Bool}, {"fix", Text}, {"speed_mps", Float}, {"lat", Float}, {"lon", Float},
+		{"floor_alt", Integer}, {"floor_low", Integer}, {"floor_high", Integer}, {"floor_basis", Text}, {"site_m", Float},
 	}}
 	Event = &Measurement{message.KindEvent, []Field{
 		{"id", Text}, {"floor", Integer}, {"floor_confidence", Float},
 		{"indoor", Bool}, {"from_floor", Integer}, {"duration_s", Float},
+		{"floor_low", Integer}, {"floor_high", Integer}, {"floor_basis", Text}, {"site_m", Float}, {"detail", Text},
 	}}
 	Status = &Measurement{message.KindStatus, []Field{
 		{"online", Bool}, {"source", Text}, {"sensors_baro", Text}, {"sensors_gnss", Text},
 		{"corrections_age_s", Float}, {"spool_depth", Integer}, {"spool_dropped", Integer},
+		{"carrier", Text}, {"clock", Text},
 	}}
 )

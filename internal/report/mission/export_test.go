@@ -35,14 +35,14 @@ func TestTables(t *testing.T) {
 			request Request
 			want    string
 		}{
-			{Request{}, `time,utc,site,device,mission,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon
-1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,32.5,0.02,0,,false,0,false,fixed,0,30.5283,114.3571
-1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,29.5,0.02,-3,-1,true,0.9,true,none,0,30.5283,114.3571
-1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,32.5,0.02,0,0,true,1,true,none,0,30.5283,114.3571
+			{Request{}, `time,utc,site,device,mission,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m
+1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,32.5,0.02,0,,false,0,false,fixed,0,30.5283,114.3571,,,,,
+1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,29.5,0.02,-3,-1,true,0.9,true,none,0,30.5283,114.3571,,,,,
+1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,32.5,0.02,0,0,true,1,true,none,0,30.5283,114.3571,,,,,
 `},
-			{Request{Content: Events}, `time,utc,site,device,mission,kind,id,floor,floor_confidence,indoor,from_floor,duration_s
-1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,fix_lost,ID1,0,1,true,,
-1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,entered,ID2,-1,0.9,true,,
+			{Request{Content: Events}, `time,utc,site,device,mission,kind,id,floor,floor_confidence,indoor,from_floor,duration_s,floor_low,floor_high,floor_basis,site_m,detail
+1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,fix_lost,ID1,0,1,true,,,,,,,
+1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,entered,ID2,-1,0.9,true,,,,,,,
 `},
 			{Request{Content: Events, Format: JSONL, Selection: Selection{Devices: one.Devices, ToMs: startMs + 100}}, ""},
 			{Request{Content: Raw, Selection: one}, `time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats
@@ -56,8 +56,8 @@ func TestTables(t *testing.T) {
 1765000000.000,b,100000.25,,,,,,,,
 `},
 			{Request{Content: Reference}, "time,pressure_pa,temperature_c\n1764996400.000,100000.25,\n1765000000.000,100000.25,\n"},
-			{Request{Content: Status}, `time,utc,site,device,mission,online,source,sensors_baro,sensors_gnss,corrections_age_s,spool_depth,spool_dropped
-1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,false,"'=HYPERLINK(""x"",""y"")",a\b,,,,
+			{Request{Content: Status}, `time,utc,site,device,mission,online,source,sensors_baro,sensors_gnss,corrections_age_s,spool_depth,spool_dropped,carrier,clock
+1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,false,"'=HYPERLINK(""x"",""y"")",a\b,,,,,,
 `},
 			{Request{Content: Status, Format: JSONL}, `{"time":1765000000.000,"t_ms":1765000000000,"site":"depot","device":"-A1","mission":"007",` +
 				`"kind":"status","online":false,"source":"=HYPERLINK(\"x\",\"y\")","sensors_baro":"a\\b"}` + "\n"},
@@ -76,6 +76,27 @@ func TestTables(t *testing.T) {
 		}
 		if got := exported(t, db, Request{Format: SVG, Selection: one}); !strings.Contains(got, "Mission 007 at depot: -A1") {
 			t.Errorf("the plot has no title: %.200s", got)
+		}
+	})
+}
+
+func TestEveryExportSaysHowSureTheFloorIs(t *testing.T) {
+	onBothStores(t, func(t *testing.T, db store.Store) {
+		e := onFloor(10, 0.3)
+		e.FloorAlt, e.FloorLow, e.FloorHigh, e.FloorBasis, e.SiteM = model.Some(11), model.Some(8), model.Some(13), model.BasisAssumed, model.Some(35.5)
+		newWearer("s/m/d").stay(200, e).event(model.EventFloorChange).store(t, db)
+		for format, wants := range map[Format][]string{
+			CSV:   {",11,8,13,assumed,35.5\n"},
+			JSONL: {`"floor_alt":11,"floor_low":8,"floor_high":13,"floor_basis":"assumed","site_m":35.5`},
+			GPX:   {"<plumb:floor_low>8<", "<plumb:floor_high>13<", "<plumb:floor_basis>assumed<", "<plumb:site_m>35.5<", "floor 10 (30%, 8 to 13, assumed)"},
+			KML:   {`"floor_alt"><gx:value>11<`, `"floor_low"><gx:value>8<`, `"floor_basis"><gx:value>assumed<`, "floor 10 (30%, 8 to 13, assumed)"},
+		} {
+			got := exported(t, db, Request{Format: format})
+			for _, want := range wants {
+				if !strings.Contains(got, want) {
+					t.Errorf("%s lacks %q:\n%s", format, want, got)
+				}
+			}
 		}
 	})
 }

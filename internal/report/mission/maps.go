@@ -138,6 +138,11 @@ var details = [...]struct {
 		return decimal(model.Optional[float64]{Value: e.FloorConfidence, Valid: e.Floor.Valid})
 	}},
 	{"fix", "string", func(e *model.Estimate) string { return escaped(string(e.Fix)) }},
+	{"floor_alt", "int", func(e *model.Estimate) string { return decimal(e.FloorAlt) }},
+	{"floor_low", "int", func(e *model.Estimate) string { return decimal(e.FloorLow) }},
+	{"floor_high", "int", func(e *model.Estimate) string { return decimal(e.FloorHigh) }},
+	{"floor_basis", "string", func(e *model.Estimate) string { return escaped(string(e.FloorBasis)) }},
+	{"site_m", "float", func(e *model.Estimate) string { return decimal(e.SiteM) }},
 }
 
 func decimal[T model.Number](value model.Optional[T]) string {
@@ -157,7 +162,7 @@ func escaped(text string) string {
 func caption(device string, event *model.Event) string {
 	text := device + ": " + strings.ReplaceAll(string(event.Kind), "_", " ")
 	if event.Floor.Valid {
-		text += ", " + words.FloorWithNote(event.Floor.Value, percent(event.FloorConfidence.Value))
+		text += ", " + words.FloorWithNote(event.Floor.Value, percent(event.FloorConfidence.Value)+doubts(event))
 	}
 	return text
 }

@@ -73,7 +73,7 @@ func place(e *model.Estimate) string {
 	if !e.Floor.Valid {
 		return "outdoors"
 	}
-	remarks := percent(e.FloorConfidence)
+	remarks := percent(e.FloorConfidence) + doubts(new(e.Event("")))
 	if e.FloorConfidence < message.DoubtfulBelow {
 		remarks += ", doubtful"
 	}
@@ -81,6 +81,17 @@ func place(e *model.Estimate) string {
 		remarks += ", not settled"
 	}
 	return words.FloorWithNote(e.Floor.Value, remarks)
+}
+
+// doubts follows a floor's confidence: its range if that is wider than one floor, and whether it is a guess.
+func doubts(at *model.Event) (text string) {
+	if at.FloorLow.Valid && at.FloorHigh.Valid && at.FloorLow != at.FloorHigh {
+		text = fmt.Sprintf(", %d to %d", at.FloorLow.Value, at.FloorHigh.Value)
+	}
+	if at.FloorBasis == model.BasisAssumed {
+		text += ", assumed"
+	}
+	return text
 }
 
 // percent rounds down, and stops at 99%: a barometer is never certain.

@@ -37,6 +37,9 @@ func (s *Store) Read(ctx context.Context, m *store.Measurement, fromMs int64, ea
 
 // Spans implements store.History. It costs two look-ups for each series, however long that is.
 func (s *Store) Spans(ctx context.Context, m *store.Measurement, filter store.Filter) (spans []store.Span, err error) {
+	if columns, err := s.selectList(ctx, m); columns == "" {
+		return nil, err
+	}
 	within := fmt.Sprintf("FROM %s WHERE series = s.id AND t_ms BETWEEN ?3 AND ?4", m.Name)
 	rows, err := s.db.QueryContext(ctx, `
 		SELECT site, device, mission, kind, (SELECT min(t_ms) `+within+`) AS first_ms, (SELECT max(t_ms) `+within+`)
@@ -72,6 +75,10 @@ const ofSeries = "series = (SELECT id FROM series WHERE site = ?1 AND device = ?
 // Outline implements store.History. It goes from step to step along the primary key, where
 // GROUP BY would sort every row.
 func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) (points []store.Point, err error) {
+	columns, err := s.selectList(ctx, store.Estimate)
+	if columns == "" {
+		return nil, err
+	}
 	const inStep = "FROM estimate WHERE " + ofSeries + " AND t_ms BETWEEN from_ms AND min(?6, from_ms / ?7 * ?7 + ?7 - 1)"
 	first := func(field, extreme string) string {
 		return fmt.Sprintf("SELECT (SELECT t_ms FROM (SELECT t_ms, %s(%s) AS found %s) WHERE found NOT NULL) FROM step", extreme, field, inStep)
@@ -83,7 +90,7 @@ func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) (poi
 			SELECT (SELECT min(t_ms) FROM estimate WHERE `+ofSeries+` AND t_ms BETWEEN from_ms / ?7 * ?7 + ?7 AND ?6)
 			FROM step WHERE from_ms NOT NULL
 		)
-		SELECT t_ms, `+columnNames(store.Estimate)+` FROM estimate WHERE `+ofSeries+` AND t_ms IN (
+		SELECT t_ms, `+columns+` FROM estimate WHERE `+ofSeries+` AND t_ms IN (
 			`+first("floor_confidence", "min")+` UNION ALL `+first("floor", "min")+` UNION ALL `+first("floor", "max")+`
 		) ORDER BY t_ms`,
 		span.Site, span.Name, span.Mission, string(span.Kind), span.FromMs, span.ToMs, stepMs)
@@ -92,8 +99,12 @@ func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) (poi
 }
 
 func (s *Store) scan(ctx context.Context, span store.Span, order string, each func(store.Point)) error {
+	columns, err := s.selectList(ctx, span.Measurement)
+	if columns == "" {
+		return err
+	}
 	rows, err := s.db.QueryContext(ctx,
-		fmt.Sprintf("SELECT t_ms, %s FROM %s WHERE %s AND t_ms BETWEEN ?5 AND ?6 %s", columnNames(span.Measurement), span.Measurement.Name, ofSeries, order),
+		fmt.Sprintf("SELECT t_ms, %s FROM %s WHERE %s AND t_ms BETWEEN ?5 AND ?6 %s", columns, span.Measurement.Name, ofSeries, order),
 		span.Site, span.Name, span.Mission, string(span.Kind), span.FromMs, span.ToMs)
 	return s.eachPoint(rows, err, span.Series, each)
 }

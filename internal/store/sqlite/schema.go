@@ -5,6 +5,10 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
+
+	"plumbline/internal/store"
 )
 
 // migrations[n] takes a database from version n to n+1. A released entry never changes.
@@ -42,6 +46,19 @@ CREATE TABLE status (
 	corrections_age_s REAL, spool_depth INTEGER, spool_dropped INTEGER,
 	PRIMARY KEY (series, t_ms)
 ) STRICT, WITHOUT ROWID;
+`, `
+ALTER TABLE estimate ADD floor_alt INTEGER;
+ALTER TABLE estimate ADD floor_low INTEGER;
+ALTER TABLE estimate ADD floor_high INTEGER;
+ALTER TABLE estimate ADD floor_basis TEXT;
+ALTER TABLE estimate ADD site_m REAL;
+ALTER TABLE event ADD floor_low INTEGER;
+ALTER TABLE event ADD floor_high INTEGER;
+ALTER TABLE event ADD floor_basis TEXT;
+ALTER TABLE event ADD site_m REAL;
+ALTER TABLE event ADD detail TEXT;
+ALTER TABLE status ADD carrier TEXT;
+ALTER TABLE status ADD clock TEXT;
 `}
 
 func migrate(ctx context.Context, db *sql.DB) error {
@@ -62,18 +79,41 @@ func migrate(ctx context.Context, db *sql.DB) error {
 	})
 }
 
-// checkCurrent is for readers, which cannot migrate.
-func checkCurrent(ctx context.Context, db *sql.DB) error {
+// checkKnown is for readers, which cannot migrate.
+func checkKnown(ctx context.Context, db *sql.DB) error {
 	var version int
 	switch err := db.QueryRowContext(ctx, "PRAGMA user_version").Scan(&version); {
 	case err != nil:
 		return err
 	case version == 0:
 		return fmt.Errorf("%w in this file", ErrNoStore)
-	case version != len(migrations):
+	case version < 0 || version > len(migrations):
 		return unknownVersion(version)
 	}
 	return nil
+}
+
+// selectList returns what to select for a measurement's fields, or "" if it has no table. A reader
+// may have an older schema, in which the later fields are absent, until a writer migrates it.
+func (s *Store) selectList(ctx context.Context, m *store.Measurement) (string, error) {
+	if s.current.Load() {
+		return columnNames(m), nil
+	}
+	var version int
+	var columns sql.NullString
+	err := s.db.QueryRowContext(ctx, "SELECT user_version, (SELECT group_concat(name) FROM pragma_table_info(?)) FROM pragma_user_version",
+		string(m.Name)).Scan(&version, &columns)
+	if err != nil || !columns.Valid {
+		return "", s.explain(err)
+	}
+	s.current.Store(version >= len(migrations))
+	present, list := strings.Split(columns.String, ","), make([]string, len(m.Fields))
+	for i, field := range m.Fields {
+		if list[i] = "NULL"; slices.Contains(present, field.Name) {
+			list[i] = quoted(field.Name)
+		}
+	}
+	return strings.Join(list, ", "), nil
 }
 
 func unknownVersion(version int) error {

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 
 	codes "modernc.org/sqlite/lib"
 
@@ -32,6 +33,8 @@ type Store struct {
 	// db is for reading and for rare work.
 	db     *sql.DB
 	writer writer
+	// current is whether the schema has been seen to be the latest.
+	current atomic.Bool
 	// stopExpiring is nil without KeepFor.
 	stopExpiring func()
 }
@@ -55,11 +58,11 @@ func OpenToRead(ctx context.Context, dir string) (*Store, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	s, err := open(ctx, dir, readOptions, checkCurrent)
+	s, err := open(ctx, dir, readOptions, checkKnown)
 	// A reader must be able to create the log's index. Without a log there is no writer, and no need.
 	if c := code(err) & 0xff; c == codes.SQLITE_READONLY || c == codes.SQLITE_CANTOPEN {
 		if _, noLog := os.Stat(path + "-wal"); errors.Is(noLog, fs.ErrNotExist) {
-			return open(ctx, dir, readOptions+"&immutable=1", checkCurrent)
+			return open(ctx, dir, readOptions+"&immutable=1", checkKnown)
 		}
 	}
 	return s, err
@@ -112,7 +115,10 @@ func (s *Store) CopyTo(ctx context.Context, path string) error {
 func columnNames(m *store.Measurement) string {
 	names := make([]string, len(m.Fields))
 	for i, field := range m.Fields {
-		names[i] = field.Name
+		names[i] = quoted(field.Name)
 	}
 	return strings.Join(names, ", ")
 }
+
+// quoted lets a column have the name of a keyword. Unlike "name", it is never taken for a text.
+func quoted(column string) string { return "[" + column + "]" }

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )
@@ -34,12 +36,12 @@ baro depot/alpha/drill/ 200 100131.25 21.5
 baro depot/alpha/drill/ 400 100130 21.5
 reference depot/lobby/default/ 0 100140 -
 gnss depot/alpha/drill/ 0 fixed 30.5283 114.3571 32.21 0.014 0.02 21 1
-estimate depot/alpha/drill/ 0 32.21 0.163 0 - 0 0 0 fixed 0 30.5283 114.3571
-estimate depot/alpha/drill/ 200 32.113 0.118 -0.097 - 0 0 0 fixed -0.007 30.5283 114.3571
-estimate depot/alpha/drill/ 400 32.116 0.101 -0.094 - 0 0 0 fixed -0.006 30.5283 114.3571
-estimate depot/alpha/drill/ 401 32.116 6.431 -0.094 3 1 1 1 fixed -0.006 30.5283 114.3571
-event depot/alpha/drill/floor_corrected 401 3df61474756ac4d8dba12290 3 1 1 - -
-status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0
+estimate depot/alpha/drill/ 0 32.21 0.163 0 - 0 0 0 fixed 0 30.5283 114.3571 - - - - -
+estimate depot/alpha/drill/ 200 32.113 0.118 -0.097 - 0 0 0 fixed -0.007 30.5283 114.3571 - - - - -
+estimate depot/alpha/drill/ 400 32.116 0.101 -0.094 - 0 0 0 fixed -0.006 30.5283 114.3571 - - - - -
+estimate depot/alpha/drill/ 401 32.116 6.431 -0.094 3 1 1 1 fixed -0.006 30.5283 114.3571 - - - - -
+event depot/alpha/drill/floor_corrected 401 3df61474756ac4d8dba12290 3 1 1 - - - - - - -
+status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0 - -
 `
 	script, err := os.ReadFile("testdata/schema-1.sql")
 	rig.Check(t, err)
@@ -55,13 +57,20 @@ status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0
 		t.Errorf("a reader finds\n%s", got)
 	}
 	s, err := Open(t.Context(), dir)
-	rig.Check(t, errors.Join(err, reader.Close()))
-	defer func() { rig.Check(t, s.Close()) }()
+	rig.Check(t, err)
+	defer func() { rig.Check(t, errors.Join(reader.Close(), s.Close())) }()
 	var again []store.Point
 	rig.Check(t, s.Read(t.Context(), store.Baro, 0, func(p store.Point) { again = append(again, p) }))
 	rig.Check(t, s.Write(t.Context(), again))
 	if got := contents(t, s); got != want {
 		t.Errorf("after a redelivery there is\n%s", got)
+	}
+
+	// The reader has stayed open through the migration, as a separate console does.
+	status := &message.Status{Mission: "drill", TimeMs: startMs + 500, Carrier: model.CarrierDrone}
+	rig.Check(t, s.Write(t.Context(), store.AppendPoints(nil, message.Topic{Device: again[0].Device}, status)))
+	if got := contents(t, reader); got != want+"status depot/alpha/drill/ 500 0 - - - - - - drone -\n" {
+		t.Errorf("after the migration the reader finds\n%s", got)
 	}
 }
 
