@@ -43,7 +43,7 @@ func (e *Estimate) check(arrivalMs int64) error {
 	if e.FloorConfidence < 0 || e.FloorConfidence > 1 {
 		return fmt.Errorf("floor_confidence %v is outside 0 to 1", e.FloorConfidence)
 	}
-	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate(), e.FloorBasis.Validate())
+	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate(), e.FloorBasis.Validate(), checkText("warning", &e.Warning))
 }
 
 // An event of an unknown kind passes: a newer fuser may have sent it.

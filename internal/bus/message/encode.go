@@ -20,7 +20,7 @@ func Encode(payload Payload) ([]byte, error) {
 // isPlain reports whether no text needs escaping and every number is finite.
 func (e *Estimate) isPlain() bool {
 	sum := e.HeightM.Value + e.SigmaM.Value + e.RelativeM + e.FloorConfidence + e.SpeedMps + e.LatDeg.Value + e.LonDeg.Value + e.SiteM.Value
-	return ValidateName("mission", e.Mission) == nil && e.Fix.Validate() == nil && e.FloorBasis.Validate() == nil && !math.IsNaN(sum) && !math.IsInf(sum, 0)
+	return e.Warning == "" && ValidateName("mission", e.Mission) == nil && e.Fix.Validate() == nil && e.FloorBasis.Validate() == nil && !math.IsNaN(sum) && !math.IsInf(sum, 0)
 }
 
 // encode does without reflection, which cost the fuser more than its mathematics.

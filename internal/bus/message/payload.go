@@ -24,6 +24,8 @@ type GNSS struct {
 type Estimate struct {
 	Mission string `json:"mission"`
 	model.Estimate
+	// Warning says what is wrong with the device's clock or name, for as long as it is.
+	Warning string `json:"warning,omitzero"`
 }
 
 // Event is the payload of an event topic.
