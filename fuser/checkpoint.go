@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/gob"
 	"errors"
+	"maps"
 	"time"
 
 	"plumbline/fuser/model"
@@ -17,6 +18,7 @@ type savedFleet struct {
 	Latest, DeafSince, DoubtUntil, Listening, PatientUntil time.Time
 	Sites                                                  []savedSite
 	Devices                                                []savedDevice
+	Alarms                                                 map[message.Device]deviceAlarms
 }
 
 type savedSite struct {
@@ -55,6 +57,7 @@ type savedDeadlines struct {
 // save returns a copy that shares nothing with the fleet.
 func (f *fleet) save() (*savedFleet, error) {
 	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
+	saved.Alarms = maps.Clone(f.alarms.devices)
 	for name, s := range f.sites {
 		reference, err := s.reference.AppendBinary(nil)
 		if err != nil {
@@ -112,6 +115,7 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		clear(f.devices)
 		return err
 	}
+	f.alarms.restore(saved.Alarms)
 	f.latest, f.deafSince, f.doubtUntil = saved.Latest, saved.DeafSince, saved.DoubtUntil
 	f.listening, f.redeliveryUntil = saved.Listening, saved.PatientUntil
 	return nil

@@ -25,6 +25,7 @@ type publishFunc func(message.Topic, message.Payload)
 type fleet struct {
 	config   Config
 	publish  publishFunc
+	alarms   alarmKeeper
 	decoder  message.Decoder
 	readings []model.Reading // reused from message to message
 	plans    *siteplan.Plans
@@ -43,9 +44,11 @@ type fleet struct {
 
 func newFleet(config Config, publish publishFunc) (*fleet, error) {
 	f := &fleet{
-		config: config, publish: publish, plans: siteplan.New(config.Plan, "the plan"),
+		config: config, plans: siteplan.New(config.Plan, "the plan"),
 		sites: map[string]*site{}, devices: map[message.Device]*device{},
 	}
+	f.alarms = alarmKeeper{f, publish, map[message.Device]deviceAlarms{}}
+	f.publish = f.alarms.publish
 	// A bad method or plan shows now, and not at the first reading.
 	_, err := newDevice(message.Device{}, config, config.Plan, &site{}, publish)
 	return f, err
@@ -67,6 +70,7 @@ func (f *fleet) receive(in *input) (message.Payload, error) {
 		f.awaitRedelivery(in.at)
 	}
 	payload, err := f.decoder.Decode(in.topic, in.payload, in.at)
+	f.alarms.receive(in, payload)
 	return payload, cmp.Or(err, f.route(in, payload))
 }
 
@@ -162,6 +166,7 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 			f.awaitRedelivery(now)
 		}
 		f.deafSince, f.listening = time.Time{}, now
+		f.alarms.announceAll()
 	}
 	if f.doubtAnew {
 		f.doubtUntil, f.doubtAnew = now.Add(forgetAfter), false
@@ -187,6 +192,7 @@ func (f *fleet) sweep(now time.Time, connected bool) (changed bool) {
 		return changed
 	}
 	changed = f.hear(now)
+	changed = f.alarms.sweep(now) || changed
 	listened := now.Sub(f.listening)
 	for _, d := range f.devices {
 		changed = d.sequencer.release(now) || changed

@@ -77,7 +77,7 @@ func (s *service) send(topic message.Topic, payload message.Payload) {
 	data, err := message.Encode(payload)
 	if err != nil {
 		s.config.Log.Error("cannot publish", "topic", topic.String(), "error", err)
-	} else if s.link.Publish(s.publishing, mqttlink.Outgoing{Topic: topic.String(), Payload: data}) != nil {
+	} else if s.link.Publish(s.publishing, outgoing(topic, payload, data)) != nil {
 		s.lostResults = true
 	}
 }
@@ -157,6 +157,12 @@ func (s *service) receive(d *mqttlink.Delivery) error {
 	case message.KindBaro, message.KindGNSS, message.KindReference:
 	case message.KindCommand, message.KindPlan:
 		quota, account = s.commandQuota, message.PlanTopic(topic.Site)
+	case message.KindStatus:
+		if d.Retained() {
+			return nil
+		}
+	case message.KindAck, message.KindAlarms:
+		return s.receiveAlarmState(topic, d)
 	default:
 		return nil
 	}

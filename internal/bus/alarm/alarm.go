@@ -92,6 +92,19 @@ func Closes(event, opened model.EventKind) bool {
 	return slices.Contains(ruleOf(opened).closedBy, event)
 }
 
+// ClosingKind returns the event that ends an alarm, if a new estimate shows that its cause is over.
+func ClosingKind(opened model.EventKind, e *model.Estimate) (kind model.EventKind, over bool) {
+	shown := map[model.EventKind]bool{
+		model.EventDeviceBack: true, model.EventSensorBack: true, model.EventFixRegained: e.Fix != model.FixNone, model.EventEntered: e.Indoor,
+	}
+	for _, kind := range ruleOf(opened).closedBy {
+		if shown[kind] {
+			return kind, true
+		}
+	}
+	return "", false
+}
+
 // Kinds returns every kind of event that this release knows, whether or not it is an alarm.
 func Kinds() []model.EventKind {
 	all := make(kinds, len(rules))
