@@ -50,6 +50,7 @@ Several files are merged by time, and - is standard input.`,
 	method.register(flags)
 	files.register(flags)
 	flags.StringVar((*string)(&config.Format), "format", "", "print every estimate in this `format`: csv or jsonl (default: a summary)")
+	flags.StringVar((*string)(&config.Carrier), "carrier", "", "`what` carries the device: person, vehicle or drone (default: as the recording says, or a person)")
 	flags.BoolVar(&config.Events, "events", false, "print the events in place of the estimates")
 	flags.StringVar(&config.ReferencePath, "reference", "", "recording of a stationary barometer on site, a `file`")
 	flags.StringVar(&config.PlotPath, "plot", "", "also draw heights and floors in this .png or .svg `file`")

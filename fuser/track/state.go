@@ -31,7 +31,7 @@ func (t *Track) UnmarshalBinary(data []byte) error {
 	if err != nil {
 		return err
 	}
-	restored := Track{config: t.config, sink: t.sink}
+	restored := Track{config: t.config, sink: t.sink, carrier: t.carrier}
 	restored.Restart()
 	restored.summary.Read(reader)
 	exact := reader.Matches(restored.fingerprint())

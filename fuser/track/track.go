@@ -52,6 +52,7 @@ type Track struct {
 	planHash  uint64            `state:"-"` // 0 until it is needed
 	summary   state.Summary     `state:"-"` // kept here so that saving does not allocate
 
+	carrier   model.Carrier
 	receiver  receiver
 	announcer announcer
 
@@ -85,8 +86,11 @@ func New(config Config, sink Sink) (*Track, error) {
 
 // Restart forgets everything, as if the track were new.
 func (t *Track) Restart() {
-	*t = Track{config: t.config, sink: t.sink, trust: 1, estimator: t.config.Method.start(t.config.Plan)}
+	*t = Track{config: t.config, sink: t.sink, carrier: t.carrier, trust: 1, estimator: t.config.Method.start(t.config.Plan)}
 	t.robust, _ = t.estimator.(*robust.Estimator)
+	if t.robust != nil {
+		t.robust.SetCarrier(t.carrier)
+	}
 	t.announcer.doorLagMs = t.estimator.DoorLagMs()
 }
 
@@ -120,6 +124,26 @@ func (t *Track) JoinLate() {
 	}
 }
 
+// SetCarrier says what carries the device, from the next estimate on. Only a person is given
+// floors. The paper method ignores it.
+func (t *Track) SetCarrier(carrier model.Carrier) error {
+	if err := carrier.Validate(); err != nil {
+		return err
+	}
+	if t.carrier = carrier; t.robust != nil {
+		t.robust.SetCarrier(carrier)
+	}
+	return nil
+}
+
+// SensorFault says in plain words what is wrong with the barometer now, or is empty.
+func (t *Track) SensorFault() string {
+	if t.robust == nil {
+		return ""
+	}
+	return t.robust.SensorFault()
+}
+
 // NoteLoss says that barometer readings are missing before the next one, however briefly.
 func (t *Track) NoteLoss() { t.lost = true }
 
@@ -134,6 +158,8 @@ func (t *Track) SetFloor(number int) error {
 	switch {
 	case !exists:
 		return fmt.Errorf("floor %d is not in the building plan", number)
+	case t.robust != nil && t.carrier != "" && t.carrier != model.CarrierPerson:
+		return fmt.Errorf("a %s has no floor", t.carrier)
 	case !t.hasLast:
 		return errors.New("the device has no estimate to correct yet")
 	}
@@ -228,7 +254,7 @@ func (t *Track) publish(estimate model.Estimate, timeMs int64) {
 		estimate.FloorAlt = model.Optional[int]{}
 	}
 	for _, value := range [...]*float64{
-		&estimate.HeightM.Value, &estimate.SigmaM.Value, &estimate.RelativeM, &estimate.SpeedMps, &estimate.FloorConfidence,
+		&estimate.HeightM.Value, &estimate.SigmaM.Value, &estimate.RelativeM, &estimate.SpeedMps, &estimate.FloorConfidence, &estimate.SiteM.Value,
 	} {
 		// Adding zero turns −0 into 0.
 		*value = math.Round(*value*1000)/1000 + 0

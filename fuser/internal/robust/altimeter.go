@@ -53,6 +53,7 @@ type altimeter struct {
 	history  history
 	started  bool
 
+	fault string
 	stuck stuckDetector
 	bin   []model.Baro
 
@@ -71,7 +72,8 @@ type altimeter struct {
 }
 
 func (a *altimeter) add(reading model.Baro) bool {
-	if a.stuck.check(reading) {
+	if a.fault = ""; a.stuck.check(reading) {
+		a.fault = "the barometer is stuck on one value"
 		return false
 	}
 	a.newest = reading

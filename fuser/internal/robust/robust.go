@@ -32,6 +32,7 @@ type Estimator struct {
 	gnss      gnssGate
 	bank      bank
 
+	carrier   model.Carrier
 	started   bool
 	blind     bool // the last step had no barometer
 	unnoticed bool
@@ -58,6 +59,12 @@ func (e *Estimator) CameInUnnoticed() bool { return e.unnoticed }
 
 // JoinLate says that the track may not start on the entry floor.
 func (e *Estimator) JoinLate() { e.bank.entryGuessed = true }
+
+// SetCarrier says what carries the device.
+func (e *Estimator) SetCarrier(carrier model.Carrier) { e.carrier = carrier }
+
+// SensorFault names what is wrong with the barometer now, or is empty.
+func (e *Estimator) SensorFault() string { return e.altimeter.fault }
 
 // AddBaro takes a reading, or returns false if the sensor is stuck.
 func (e *Estimator) AddBaro(reading model.Baro) bool { return e.altimeter.add(reading) }
@@ -140,6 +147,10 @@ func (e *Estimator) followPlace(timeMs int64) {
 	for _, fix := range e.due {
 		e.place.see(fix, &e.altimeter.history)
 	}
+	if e.carrier == model.CarrierDrone || e.carrier == model.CarrierVehicle {
+		e.place.state = outside
+		return
+	}
 	assumed := e.place.state == assumedInside
 	crossing, door := e.place.judge(timeMs, &e.altimeter.history, e.floor)
 	e.unnoticed = assumed && crossing == wentIn
@@ -202,6 +213,16 @@ func (e *Estimator) current() model.Estimate {
 		if estimate.FloorConfidence <= 1-runnerUpChance {
 			estimate.FloorAlt = e.bank.runnerUp(e.floor, e.stay.weighed)
 		}
+		other := estimate.FloorAlt.Or(e.floor.Number)
+		estimate.FloorLow, estimate.FloorHigh = model.Some(min(other, e.floor.Number)), model.Some(max(other, e.floor.Number))
+		estimate.FloorBasis = model.BasisAssumed
+		if e.bank.anchor.Named {
+			estimate.FloorBasis = model.BasisPerson
+		} else if e.place.anchored {
+			estimate.FloorBasis = model.BasisDoor
+		}
+		siteM, _ := e.bank.project(&kalman.Row{height: 1, entry: -1})
+		estimate.SiteM = model.Some(siteM)
 		estimate.FloorSettled = e.stay.resting && e.stay.weighed && e.bank.standsOn(e.floor)
 		estimate.FloorConfidence = e.place.temper(estimate.FloorConfidence, e.floor)
 		estimate.FloorSettled = estimate.FloorSettled && !e.place.mayBeOnAHill(e.floor)

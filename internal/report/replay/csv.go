@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	estimateHeader = "time,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon\n"
+	estimateHeader = "time,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m\n"
 	eventHeader    = "time,kind,floor,from_floor,floor_confidence,indoor,duration_s\n"
 )
 
@@ -36,6 +36,11 @@ func (p *csvPrinter) Estimate(e model.Estimate) {
 	p.number(model.Some(e.SpeedMps))
 	p.number(e.LatDeg)
 	p.number(e.LonDeg)
+	p.whole(e.FloorAlt)
+	p.whole(e.FloorLow)
+	p.whole(e.FloorHigh)
+	p.word(string(e.FloorBasis))
+	p.number(e.SiteM)
 	p.end()
 }
 

@@ -36,6 +36,8 @@ type Config struct {
 	Format   Format
 	// Events prints the events in place of the estimates.
 	Events bool
+	// Carrier overrides what the recordings say, unless it is empty.
+	Carrier model.Carrier
 	// Files says how to read the recordings.
 	Files recording.Options
 }
@@ -72,6 +74,9 @@ func Run(ctx context.Context, config Config, out io.Writer) (err error) {
 	defer func() { err = errors.Join(err, weather.close()) }()
 	device, err := track.New(track.Config{Method: config.Method, Plan: config.Plan, Reference: &weather.reference}, sink)
 	if err != nil {
+		return err
+	}
+	if err := device.SetCarrier(config.Carrier); err != nil {
 		return err
 	}
 

@@ -52,8 +52,8 @@ func TestSummaryShowsAFloorReachedAtTheVeryEnd(t *testing.T) {
 func TestFormats(t *testing.T) {
 	const one = "time,pressure_pa\n1765000000.05,100129\n"
 	for format, want := range map[Format]string{
-		CSV:   `^time,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon\n1765000000.050,,,0,0,false,[\d.]+,true,none,0,,\n$`,
-		JSONL: `^{"time":1765000000.05,"t_ms":1765000000050,"relative_m":0,"floor":0,"floor_settled":false,"floor_confidence":[\d.]+,"indoor":true,"fix":"none","speed_mps":0}\n$`,
+		CSV:   `^time,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m\n1765000000.050,,,0,0,false,[\d.]+,true,none,0,,,,0,0,assumed,0\n$`,
+		JSONL: `^{"time":1765000000.05,"t_ms":1765000000050,"relative_m":0,"floor":0,"floor_low":0,"floor_high":0,"floor_basis":"assumed","site_m":0,"floor_settled":false,"floor_confidence":[\d.]+,"indoor":true,"fix":"none","speed_mps":0}\n$`,
 	} {
 		if got := output(t, configFor(t, one, format)); !regexp.MustCompile(want).MatchString(got) {
 			t.Errorf("%s: %s", format, got)
