@@ -78,6 +78,46 @@ func findChannel(dir, kind string) string {
 	return ""
 }
 
+// RaiseRate has a sensor that measures at a pace of its own keep up with a reader: a DPS310 starts
+// at 1 Hz, and a read waits for its next measurement. Other sensors are left as they are.
+func (d IIO) RaiseRate(rateHz float64) error {
+	settings := []string{d.pressure + "_sampling_frequency", filepath.Join(d.Dir, "sampling_frequency")}
+	if d.temperature != "" {
+		settings = append(settings, d.temperature+"_sampling_frequency")
+	}
+	for _, path := range settings {
+		nowHz, err := readNumber(path)
+		if err != nil {
+			continue
+		}
+		if offeredHz := offeredRateHz(path, rateHz); offeredHz > nowHz {
+			value := strconv.FormatFloat(offeredHz, 'f', -1, 64)
+			if err := os.WriteFile(path, []byte(value), 0); err != nil {
+				return fmt.Errorf("the barometer measures at only %v Hz: as root, write %s to %s: %w", nowHz, value, path, err)
+			}
+		}
+	}
+	return nil
+}
+
+// offeredRateHz returns the lowest rate that is enough, or else the highest.
+func offeredRateHz(setting string, wantedHz float64) float64 {
+	var offered []float64
+	text, _ := os.ReadFile(setting + "_available")
+	for word := range strings.FieldsSeq(string(text)) {
+		if hz, err := strconv.ParseFloat(word, 64); err == nil {
+			offered = append(offered, hz)
+		}
+	}
+	if len(offered) == 0 {
+		// The DPS310's driver lists none, and rounds down to one of these.
+		offered = []float64{1, 2, 4, 8, 16, 32, 64, 128}
+	}
+	slices.Sort(offered)
+	at, _ := slices.BinarySearch(offered, wantedHz)
+	return offered[min(at, len(offered)-1)]
+}
+
 // Read takes one reading, which has no time. The temperature costs a second conversion, so it is optional.
 func (d IIO) Read(withTemperature bool) (model.Baro, error) {
 	kPa, err := readChannel(d.pressure)

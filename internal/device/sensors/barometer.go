@@ -2,6 +2,8 @@ package sensors
 
 import (
 	"context"
+	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -102,11 +104,16 @@ func (p *poller) run(ctx context.Context) {
 	var device baro.IIO
 	var temperatureC model.Optional[float64]
 	var warmed time.Time
+	var warn sync.Once
 	for failures := 0; ctx.Err() == nil; {
 		var reading model.Baro
 		var err error
 		if device.Dir == "" {
-			device, err = baro.FindIIO(p.address)
+			if device, err = baro.FindIIO(p.address); err == nil {
+				if slow := device.RaiseRate(1 / p.period.Seconds()); slow != nil {
+					warn.Do(func() { slog.Warn("cannot set the barometer's rate", "error", slow) })
+				}
+			}
 		}
 		if err == nil {
 			reading, err = device.Read(time.Since(warmed) >= time.Second)
