@@ -32,6 +32,8 @@ type Account struct {
 	// Hash is in the form of Mosquitto's password file.
 	Hash   string `json:"hash"`
 	AddedS int64  `json:"added_s"`
+	// Reference lets a device publish reference pressure, which moves the estimates of its whole site.
+	Reference bool `json:"reference,omitzero"`
 }
 
 // NewAccount returns an account, and the random password made for it.

@@ -14,9 +14,12 @@ func (a Account) Permissions() (p Permissions) {
 		own := func(kind message.Kind) string { return message.Topic{Device: a.Device(), Kind: kind}.String() }
 		path := a.Device().Site + "/" + a.Device().Name
 		p.Publish = []string{
-			own(message.KindBaro), own(message.KindReference), own(message.KindGNSS), own(message.KindStatus),
+			own(message.KindBaro), own(message.KindGNSS), own(message.KindStatus),
 			// The raw topics of the phone apps, which plumb phones translates.
 			"sensor-logger/" + path, "owntracks/" + path + "/#",
+		}
+		if a.Reference {
+			p.Publish = append(p.Publish, own(message.KindReference))
 		}
 		p.Subscribe = []string{own("#")}
 	}

@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	rosterVersion = 1
+	// In version 1 every device could be a reference.
+	rosterVersion = 2
 	// maxRosterBytes holds 250,000 devices.
 	maxRosterBytes = 64 << 20
 )
@@ -62,7 +63,7 @@ func parseRoster(source io.Reader) (*Roster, error) {
 		return nil, fmt.Errorf("version %d was written by a newer plumb; this one reads version %d", r.Version, rosterVersion)
 	case err != nil:
 		return nil, fmt.Errorf("not an accounts file: %w", err)
-	case r.Version != rosterVersion || len(r.SessionKey) < len(NewSecret()):
+	case r.Version < 1 || len(r.SessionKey) < len(NewSecret()):
 		return nil, errors.New("not an accounts file: it has no version or no session_key")
 	}
 	slices.SortFunc(r.Accounts, func(a, b Account) int { return compareName(a, b.Name) })
@@ -73,7 +74,11 @@ func parseRoster(source io.Reader) (*Roster, error) {
 		if i > 0 && compareName(r.Accounts[i-1], account.Name) == 0 {
 			return nil, fmt.Errorf("account %q is there twice", account.Name)
 		}
+		if r.Version == 1 {
+			r.Accounts[i].Reference = account.Role == Device
+		}
 	}
+	r.Version = rosterVersion
 	return &r, nil
 }
 

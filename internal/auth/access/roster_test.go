@@ -40,8 +40,8 @@ func TestBadAccountsFiles(t *testing.T) {
 	roster := sampleRoster()
 	good := string(roster.Encode())
 	for _, c := range []struct{ old, spoilt, want string }{
-		{`"version": 1`, `"version": 2`, "newer plumb"},
-		{`"version": 1,`, ``, "no version"},
+		{`"version": 2`, `"version": 3`, "newer plumb"},
+		{`"version": 2,`, ``, "no version"},
 		{roster.SessionKey, "short", "no session_key"},
 		{`"commander"`, `"admin"`, `role "admin"`},
 		{`"depot.anna"`, `"depot.#"`, `device "#"`},

@@ -57,6 +57,20 @@ func (d Dir) Revoke(names []string, roles ...access.Role) error {
 	})
 }
 
+// SetReference says whether devices may be reference barometers. It changes all of them, or none.
+func (d Dir) SetReference(names []string, allowed bool) error {
+	return d.change(func(roster *access.Roster) error {
+		for _, name := range names {
+			account, found := roster.Find(name)
+			if !found || account.Role != access.Device {
+				return fmt.Errorf("%.130q is not in the list: nothing was changed", name)
+			}
+			roster.Accounts[slices.Index(roster.Accounts, account)].Reference = allowed
+		}
+		return nil
+	})
+}
+
 func (d Dir) enrol(roster *access.Roster, logins []*Login) error {
 	var files []file
 	for _, login := range logins {
