@@ -1,6 +1,6 @@
 # A team's server. Run `plumb init` here first; docs/deploy.md has the steps.
 #   docker compose up -d --build
-#   docker compose --profile demo up -d     adds a simulated crew; other profiles: relay, phones
+#   docker compose --profile demo up -d     adds a simulated crew; the other profile is relay
 name: plumbline
 
 x-service: &service
@@ -13,13 +13,16 @@ x-service: &service
 
 x-secrets-group: &secrets-group ["${SECRETS_GID:?run plumb init first}"]
 
+# Without a mode, the mount takes that of the image's directory, and belongs to root.
+x-tmp: &tmp ["/tmp:mode=1777"]
+
 x-plumb: &plumb
   <<: *service
   build: .
   user: "65532:65532"
   group_add: *secrets-group
   read_only: true
-  tmpfs: [/tmp]
+  tmpfs: *tmp
   secrets: [broker-password]
   stop_grace_period: 30s
   depends_on:
@@ -50,7 +53,7 @@ services:
     user: "1883:1883"
     group_add: *secrets-group
     read_only: true
-    tmpfs: [/tmp]
+    tmpfs: *tmp
     entrypoint: [/bin/sh, /mosquitto/config/run.sh]
     command: [/secrets, /mosquitto/data]
     environment:
@@ -184,13 +187,13 @@ services:
     environment:
       <<: *plumb-environment
       PLUMB_WEBHOOK: ${RELAY_WEBHOOK:-}
+      # Multicast does not leave Docker's bridge network: give a TAK server, or one tablet's address.
       PLUMB_TAK: ${RELAY_TAK:-}
       PLUMB_HOME_ASSISTANT: ${RELAY_HOME_ASSISTANT:-}
     volumes: ["relay:/data"]
 
   phones:
     <<: *plumb
-    profiles: [phones]
     command: [phones, --phones-listen, "0.0.0.0:8081"]
     environment:
       <<: *plumb-environment

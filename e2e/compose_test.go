@@ -64,6 +64,14 @@ func TestComposeServicesAreSafeByDefault(t *testing.T) {
 		}
 	}
 	// Each of these speaks TLS and asks for a login.
+	for name, service := range project.Services {
+		if service.ReadOnly && !slices.Contains(service.Tmpfs, "/tmp:mode=1777") {
+			t.Errorf("%s has no temporary directory that its user can write: %v", name, service.Tmpfs)
+		}
+	}
+	if profiles := project.Services["phones"].Profiles; len(profiles) > 0 {
+		t.Errorf("the console sends phones to a service that runs only under %v", profiles)
+	}
 	if slices.Sort(published); !slices.Equal(published, []string{"console:8443", "front:8883", "grafana:3000", "phones:8081"}) {
 		t.Error("published:", published)
 	}

@@ -138,7 +138,7 @@ func (c consoleAPI) upload(t testing.TB, query, pattern string, files ...string)
 
 func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	t.Parallel()
-	server := serve(t, "serve", "--data", t.TempDir(), "--site=s", "--silent-after=2s")
+	server := serve(t, "serve", "--data", t.TempDir(), "--site=s", "--silent-after=2s", "--phones-listen=127.0.0.1:0")
 	api, client := newConsoleAPI(t, server.console), rig.Connect(t, server.broker)
 	stream := api.send(t, "GET /stream", "")
 	defer func() { _ = stream.Body.Close() }()

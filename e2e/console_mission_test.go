@@ -46,7 +46,7 @@ func TestMissionsAndDroppedFilesPlayBack(t *testing.T) {
 	db, err := sqlite.Open(t.Context(), dir)
 	rig.Check(t, err)
 	storeLongMission(t, db, 1, time.Hour)
-	server := serve(t, "serve", "--data", dir)
+	server := serve(t, "serve", "--data", dir, "--phones-listen=127.0.0.1:0")
 	succeed(t, "publisher", "--broker", server.broker, "--site=s", "--device=anna", "--mission=drill", "--replay", roundTripFile(t), "--speed=0", "--keep-time")
 	newConsoleAPI(t, server.console).await(t, "GET /sites/s/missions/drill", `200 .*"exited"`)
 	p := openPage(t, server.console+"#/missions")

@@ -29,7 +29,7 @@ a check fails.`,
 		Example: `  plumb doctor
   plumb doctor /dev/ttyUSB0
   plumb doctor --config plumb.toml
-  plumb doctor --gnss /dev/ttyACM0 --ntrip ntrip://anna@caster.example/MOUNT --broker mqtt://base.local`,
+  plumb doctor --gnss /dev/ttyACM0 --ntrip ntrip://anna@caster.example/MOUNT --broker mqtt://192.168.1.10`,
 		RunE: func(cmd *cobra.Command, ports []string) (err error) {
 			for _, address := range ports {
 				if err := port.Validate(address); err != nil && !baro.IsIIO(address) {

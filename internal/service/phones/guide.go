@@ -40,7 +40,7 @@ const (
 	startStep   = "Stand outdoors or on the entry floor, start recording, and wait 10 seconds before you climb."
 )
 
-// Guides returns the ways to add a phone as a device, the simplest first. browserHost is the
+// Guides returns the ways to add a phone as a device, the simplest that works first. browserHost is the
 // Host of the request that asks. The password may be empty, and is then left for the reader to type.
 func (a Addresses) Guides(device message.Device, browserHost, password string) []Guide {
 	broker, brokerWarning := reachable(a.BrokerURL, browserHost, "mqtt://127.0.0.1:1883", "the broker", "--mqtt-listen :1883", "--phones-broker")
@@ -60,7 +60,7 @@ func (a Addresses) Guides(device message.Device, browserHost, password string) [
 		}
 	}
 	path := "/" + device.Site + "/" + device.Name
-	return []Guide{a.pushGuide(device, browserHost, password), {
+	guides := []Guide{a.pushGuide(device, browserHost, password), {
 		App: sensorLogger + " over MQTT", Warning: brokerWarning,
 		Steps:  concat([]string{sensorsStep, "In Settings, Data Streaming, switch on MQTT, choose TCP, and enter these values."}, passwordSteps, startStep),
 		Fields: append([]Field{{Label: "Topic", Value: loggerRoot + path}}, account...),
@@ -68,10 +68,15 @@ func (a Addresses) Guides(device message.Device, browserHost, password string) [
 		App: ownTracks + " (iPhone)", Warning: brokerWarning,
 		Steps: concat([]string{
 			"Install OwnTracks, and allow it Location (always) and Motion & Fitness. On Android it sends no pressure, and so gives no floors.",
+			"In its settings, allow configuration by URI or file. Newer versions refuse the code until you do.",
 			"Scan the code with the camera, and accept the settings. They replace the app's present connection.",
 		}, passwordSteps, "Stand outdoors or on the entry floor until the phone appears."),
-		Fields: append([]Field{{Label: "Set-up link", Value: a.ownTracksLink(device, broker, password), QR: true}, {Label: "Topic", Value: tracksRoot + path}}, account...),
+		Fields: append([]Field{{Label: "Set-up link", Value: a.ownTracksLink(device, broker, password), QR: a.BrokerURL != ""}, {Label: "Topic", Value: tracksRoot + path}}, account...),
 	}}
+	if a.PushURL == "" && brokerWarning == "" {
+		return append(guides[1:], guides[0])
+	}
+	return guides
 }
 
 func concat(first, middle []string, last string) []string {
@@ -83,6 +88,9 @@ func (a Addresses) pushGuide(device message.Device, browserHost, password string
 	var passwordSteps []string
 	if a.Login && password == "" {
 		passwordSteps = []string{"Add ?" + passwordParam + "= to the URL, and then the password that plumb device add printed for " + access.DeviceLogin(device) + "."}
+	}
+	if a.PushURL == "" {
+		return Guide{App: sensorLogger, Warning: warning, Steps: []string{}, Fields: []Field{}}
 	}
 	return Guide{
 		App: sensorLogger, Warning: warning, Fields: []Field{{Label: "Push URL", Value: address, QR: true}},

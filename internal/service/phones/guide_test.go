@@ -39,8 +39,18 @@ func TestGuidesGiveAddressesThatAPhoneCanReach(t *testing.T) {
 	}
 }
 
+func TestNoCodeLeadsToAListenerThatIsOff(t *testing.T) {
+	guides := Addresses{BrokerURL: "mqtts://ops.example", Login: true}.Guides(anna, "", "")
+	if first, push := guides[0], guides[2]; first.Warning != "" || len(push.Fields) > 0 || !strings.Contains(push.Warning, "--phones-listen") {
+		t.Errorf("after a team's set-up, the guides are %v", guides)
+	}
+	if steps := strings.Join(guides[1].Steps, " "); !regexp.MustCompile(`allow configuration by URI.*Scan`).MatchString(steps) {
+		t.Errorf("OwnTracks would refuse the code: %s", steps)
+	}
+}
+
 func TestOwnTracksLinkHoldsTheDevicesTopicAndLogin(t *testing.T) {
-	link, err := url.Parse(Addresses{BrokerURL: "mqtt://0.0.0.0:1884", Login: true}.Guides(anna, "ops.example", "p>>>???")[2].Fields[0].Value)
+	link, err := url.Parse(Addresses{BrokerURL: "mqtt://0.0.0.0:1884", Login: true}.Guides(anna, "ops.example", "p>>>???")[1].Fields[0].Value)
 	rig.Check(t, err)
 	settings, err := base64.StdEncoding.DecodeString(link.Query().Get("inline"))
 	rig.Check(t, err)
