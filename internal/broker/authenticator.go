@@ -20,15 +20,7 @@ const (
 	// admitTimeout is how long a client may be kept waiting before Admit.
 	admitTimeout = 8 * time.Second
 	serviceUser  = "plumb-serve"
-	// reservedIDs begins the client ids of services, whose sessions hold their queues while they are away.
-	reservedIDs = "plumb-"
 )
-
-// accountClient is a client that logged in with an account.
-type accountClient struct {
-	account  access.Account
-	clientID string
-}
 
 // authenticator decides who connects, and with what permissions.
 type authenticator struct {
@@ -38,26 +30,29 @@ type authenticator struct {
 	accounts *access.Accounts
 	// password is that of this process's services.
 	password string
+	claims   *claims
 	open     <-chan struct{}
 	log      *slog.Logger
 	logNews  *rate.Limiter
 
 	mu sync.Mutex
-	// clients are keyed by the server's number for the connection, and holders lead there from a client id.
-	clients map[uint64]accountClient
-	holders map[string]uint64
+	// clients are keyed by the server's number for the connection.
+	clients map[uint64]access.Account
 }
 
-func newAuthenticator(front *front.Front, password string, open <-chan struct{}, config Config) *authenticator {
+func newAuthenticator(front *front.Front, password string, claims *claims, open <-chan struct{}, config Config) *authenticator {
 	return &authenticator{
-		front: front, accounts: config.Policy.Accounts, password: password, open: open, log: config.Log, logNews: rate.NewLimiter(1, 20),
-		clients: map[uint64]accountClient{}, holders: map[string]uint64{},
+		front: front, accounts: config.Policy.Accounts, password: password, claims: claims, open: open, log: config.Log, logNews: rate.NewLimiter(1, 20),
+		clients: map[uint64]access.Account{},
 	}
 }
 
 // Check implements server.Authentication.
 func (a *authenticator) Check(client server.ClientAuthentication) bool {
 	if subtle.ConstantTimeCompare([]byte(client.GetOpts().Password), []byte(a.password)) == 1 {
+		if id, err := a.clientID(client); err == nil {
+			a.claims.add(id)
+		}
 		return true
 	}
 	// Whoever came straight to NATS's own listener has passed neither TLS nor the throttle.
@@ -87,14 +82,18 @@ func (a *authenticator) logIn(client server.ClientAuthentication) error {
 	if !found {
 		return errors.New("no device or service has this name and password")
 	}
-	// Only the server's monitoring tells the MQTT client id.
-	listed, err := a.server.Connz(&server.ConnzOptions{CID: client.GetID()})
-	if err != nil || len(listed.Conns) != 1 {
-		return errors.Join(errors.New("the connection has ended"), err)
-	}
-	if err := a.claimClientID(client.GetID(), accountClient{account, listed.Conns[0].MQTTClient}); err != nil {
+	id, err := a.clientID(client)
+	if err != nil {
 		return err
 	}
+	// With another's id, a device would throw that client off and could wipe its queue. The front has moved all ids but these aside.
+	if device := account.Device(); account.Role == access.Device && strings.HasPrefix(id, front.ReservedIDs) &&
+		!strings.HasPrefix(id, mqttlink.ClientID("device", device.Site, device.Name)) {
+		return errors.New("its client id is a service's or another device's: are --site and --device those of the login?")
+	}
+	a.mu.Lock()
+	a.clients[client.GetID()] = account
+	a.mu.Unlock()
 	if account.Role == access.Device {
 		allowed := account.Permissions()
 		client.RegisterUser(&server.User{
@@ -105,30 +104,13 @@ func (a *authenticator) logIn(client server.ClientAuthentication) error {
 	return nil
 }
 
-// claimClientID keeps a device from another's client id, with which it would throw that client off and could wipe its queue.
-func (a *authenticator) claimClientID(connection uint64, who accountClient) error {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if who.account.Role == access.Device && !ownID(who) {
-		if strings.HasPrefix(who.clientID, reservedIDs) {
-			return errors.New("its client id is a service's or another device's: are --site and --device those of the login?")
-		}
-		if holder, held := a.holders[who.clientID]; held && a.clients[holder].account.Name != who.account.Name && a.connected(holder) {
-			return errors.New("its client id is in use by " + a.clients[holder].account.Name + ": give each device its own")
-		}
+// clientID asks the server's monitoring, since nothing else tells it.
+func (a *authenticator) clientID(client server.ClientAuthentication) (string, error) {
+	listed, err := a.server.Connz(&server.ConnzOptions{CID: client.GetID()})
+	if err != nil || len(listed.Conns) != 1 {
+		return "", errors.Join(errors.New("the connection has ended"), err)
 	}
-	a.clients[connection], a.holders[who.clientID] = who, connection
-	return nil
-}
-
-// ownID accepts the id of the device's publisher, alone or with a suffix.
-func ownID(who accountClient) bool {
-	device := who.account.Device()
-	return strings.HasPrefix(who.clientID, mqttlink.ClientID("device", device.Site, device.Name))
-}
-
-func (a *authenticator) connected(connection uint64) bool {
-	return a.server.GetClient(connection) != nil
+	return listed.Conns[0].MQTTClient, nil
 }
 
 // disconnectRevoked cuts the connections of revoked accounts, and forgets those that have ended.
@@ -136,23 +118,20 @@ func (a *authenticator) disconnectRevoked() {
 	if a.accounts == nil {
 		return
 	}
-	roster, revoked := a.accounts.Roster(), map[uint64]accountClient{}
+	roster, revoked := a.accounts.Roster(), map[uint64]access.Account{}
 	a.mu.Lock()
-	for connection, who := range a.clients {
+	for connection, account := range a.clients {
 		switch {
-		case !a.connected(connection):
+		case a.server.GetClient(connection) == nil:
 			delete(a.clients, connection)
-			if a.holders[who.clientID] == connection {
-				delete(a.holders, who.clientID)
-			}
-		case !roster.Holds(who.account):
-			revoked[connection] = who
+		case !roster.Holds(account):
+			revoked[connection] = account
 		}
 	}
 	a.mu.Unlock()
-	for connection, who := range revoked {
+	for connection, account := range revoked {
 		if a.server.DisconnectClientByID(connection) == nil {
-			a.log.Info("disconnected a revoked account", "name", who.account.Name)
+			a.log.Info("disconnected an account that was revoked or changed", "name", account.Name)
 		}
 	}
 }

@@ -46,10 +46,13 @@ type Broker struct {
 	services mqttlink.Endpoint
 	// password is that of this process's services.
 	password string
-	admitted chan struct{}
-	need     *ops.Need
-	stop     context.CancelFunc
-	watching sync.WaitGroup
+	claims   claims
+	// foundAtStart are the durable sessions from before this run.
+	foundAtStart map[string]backlog
+	admitted     chan struct{}
+	need         *ops.Need
+	stop         context.CancelFunc
+	watching     sync.WaitGroup
 }
 
 // Open starts to listen, if the Policy permits the address. Until Admit, only clients that use
@@ -60,11 +63,14 @@ func Open(ctx context.Context, config Config) (b *Broker, err error) {
 		return nil, err
 	}
 	b.need = ops.NewNeed("broker: its disk takes no writes, or it is cut off from its cluster")
-	b.front = front.New(front.Config{Dial: b.dial, Logins: config.Policy.Accounts != nil, TLS: config.TLS, MaxRate: config.MaxRate, Log: config.Log})
+	b.front = front.New(front.Config{Dial: b.dial, NATS: true, Logins: config.Policy.Accounts != nil, TLS: config.TLS, MaxRate: config.MaxRate, Log: config.Log})
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	b.stop = stop
 	if b.services, err = b.newServiceEndpoint(); err == nil {
 		err = b.startEngine(ctx)
+	}
+	if err == nil && config.Cluster == nil {
+		b.foundAtStart, err = b.engine.Load().durableSessions(ctx)
 	}
 	if err != nil {
 		b.Close()
@@ -91,7 +97,7 @@ func listen(config Config) (net.Listener, error) {
 }
 
 func (b *Broker) startEngine(ctx context.Context) error {
-	e, err := startEngine(ctx, b.config, newAuthenticator(b.front, b.password, b.admitted, b.config), b.services)
+	e, err := startEngine(ctx, b.config, newAuthenticator(b.front, b.password, &b.claims, b.admitted, b.config), b.services)
 	b.engine.Store(e)
 	b.need.Set(err == nil)
 	return err

@@ -20,12 +20,12 @@ const (
 
 // What depot.anna may and may not publish.
 var (
-	own    = []string{anna + "baro", anna + "reference", anna + "gnss", anna + "status", "sensor-logger/depot/anna", "owntracks/depot/anna", "owntracks/depot/anna/event"}
+	own    = []string{anna + "baro", anna + "gnss", anna + "status", "sensor-logger/depot/anna", "owntracks/depot/anna", "owntracks/depot/anna/event"}
 	others = []string{
 		anna + "estimate", anna + "event", anna + "command", anna + "label", anna + "ack", anna + "plan", "plumb/v1/depot/site/plan",
 		ben + "baro", ben + "status", "plumb/v1/yard/anna/baro", "plumb/v1/depot/Anna/baro", "plumb/v1/depot/anna2/baro",
 		anna + "baro/more", "plumb/v1/depot/anna", "plumb/v1/depot.anna/baro", "plumb/fusers",
-		"sensor-logger", "sensor-logger/depot/ben", "owntracks/depot/ben", "homeassistant/sensor/x/config",
+		anna + "reference", "sensor-logger", "sensor-logger/depot/ben", "owntracks/depot/ben", "homeassistant/sensor/x/config",
 	}
 )
 
@@ -205,5 +205,40 @@ func TestAPayloadOverTheServicesLimitStillReachesThem(t *testing.T) {
 		watcher := tm.as("plumb").connect(t, "#")
 		rig.Check(t, finish(tm.as("depot.anna").connect(t).Publish(anna+"baro", 1, false, make([]byte, 1<<20+1))))
 		watcher.await(anna + "baro")
+	})
+}
+
+func TestBeingAReferenceIsGivenAndTakenAway(t *testing.T) {
+	onEach(t, false, func(t *testing.T, tm *team) {
+		for i, allowed := range []bool{true, false} {
+			rig.Check(t, tm.dir.SetReference([]string{"depot.anna"}, allowed))
+			// Once the broker knows a later login, it has the change too.
+			later := fmt.Sprint("depot.later", i)
+			tm.add(later, access.Device)
+			tm.as(later).connect(t)
+			watcher, want := tm.as("plumb").connect(t, "#"), []string{anna + "baro"}
+			if tm.as("depot.anna").connect(t).send(anna+"reference", anna+"baro"); allowed {
+				want = slices.Insert(want, 0, anna+"reference")
+			}
+			sameTopics(t, watcher.await(anna+"baro"), want)
+		}
+	})
+}
+
+func TestADeviceCannotLockOutAnAbsentOne(t *testing.T) {
+	onEach(t, false, func(t *testing.T, tm *team) {
+		as := func(name string) login {
+			l := tm.as(name)
+			l.options.SetClientID("depot.anna").SetCleanSession(false)
+			return l
+		}
+		as("depot.anna").connect(t, anna+"#").Disconnect(1000)
+		tm.as("plumb").connect(t).send(anna + "command")
+		impostor := as("depot.ben")
+		impostor.options.SetCleanSession(true)
+		impostor.connect(t)
+		back, err := as("depot.anna").try(t)
+		rig.Check(t, err)
+		back.await(anna + "command")
 	})
 }

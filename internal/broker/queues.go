@@ -24,35 +24,79 @@ const (
 	pollEvery = 20 * time.Millisecond
 )
 
-func (e *engine) consumers(streamName string) (all []*server.ConsumerInfo, err error) {
+// stream gives the zero value for one that does not exist yet.
+func (e *engine) stream(name string) (server.StreamDetail, error) {
 	info, err := e.server.Jsz(&server.JSzOptions{Accounts: true, Streams: true, Consumer: true})
 	if err != nil {
-		return nil, err
+		return server.StreamDetail{}, err
 	}
 	for _, account := range info.AccountDetails {
 		for _, stream := range account.Streams {
-			if stream.Name == streamName {
-				all = append(all, stream.Consumer...)
+			if stream.Name == name {
+				return stream, nil
 			}
 		}
 	}
-	return all, nil
+	return server.StreamDetail{}, nil
+}
+
+func (e *engine) connectAPI() (*nats.Conn, error) {
+	return nats.Connect("", nats.InProcessServer(e.server), nats.UserInfo(serviceUser, e.authenticator.password), nats.NoReconnect())
+}
+
+// backlog is the state of a session's queues. Messages are numbered in one sequence, which all sessions share.
+type backlog struct {
+	waiting uint64
+	// acknowledgedSeq is the number up to which none waits.
+	acknowledgedSeq, newestSeq uint64
+}
+
+// durableSessions is keyed by client id.
+func (e *engine) durableSessions(ctx context.Context) (map[string]backlog, error) {
+	stream, err := e.stream(messageStream)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := e.connectAPI()
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	sessions := map[string]backlog{}
+	for _, queue := range stream.Consumer {
+		owner, err := sessionOf(ctx, conn, queue.Name)
+		if err != nil {
+			return nil, err
+		}
+		if owner == nil || owner.Clean {
+			continue
+		}
+		b, known := sessions[owner.ClientID]
+		if !known {
+			b = backlog{acknowledgedSeq: stream.State.LastSeq, newestSeq: stream.State.LastSeq}
+		}
+		if waiting := queue.NumPending + uint64(queue.NumAckPending); waiting > 0 {
+			b.waiting, b.acknowledgedSeq = b.waiting+waiting, min(b.acknowledgedSeq, queue.AckFloor.Stream)
+		}
+		sessions[owner.ClientID] = b
+	}
+	return sessions, nil
 }
 
 // dropPassingQueues deletes the queues of clients that had no durable session here, while no
 // client is connected. After a kill NATS leaves them, and each then keeps all later messages on the disk.
 // At a stop NATS deletes them as it closes, and if that comes second it empties all the others too.
 func (e *engine) dropPassingQueues(ctx context.Context) error {
-	queues, err := e.consumers(messageStream)
+	stream, err := e.stream(messageStream)
 	if err != nil {
 		return err
 	}
-	conn, err := nats.Connect("", nats.InProcessServer(e.server), nats.UserInfo(serviceUser, e.authenticator.password), nats.NoReconnect())
+	conn, err := e.connectAPI()
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	for _, queue := range queues {
+	for _, queue := range stream.Consumer {
 		owner, err := sessionOf(ctx, conn, queue.Name)
 		if err == nil && e.abandoned(owner) {
 			// It may be gone already, so the answer does not matter.
@@ -85,6 +129,7 @@ func (e *engine) abandoned(owner *session) bool {
 
 // session is NATS's record of a client.
 type session struct {
+	ClientID string `json:"id"`
 	// Origin is the node at which it last connected.
 	Origin string                           `json:"origin"`
 	Clean  bool                             `json:"clean"`

@@ -32,6 +32,6 @@ func (e *engine) loadRetained(ctx context.Context, services mqttlink.Endpoint, t
 }
 
 func (e *engine) loadingRetained(since time.Time) (bool, error) {
-	readers, err := e.consumers(retainedStream)
-	return slices.ContainsFunc(readers, func(r *server.ConsumerInfo) bool { return !r.Created.Before(since) && r.NumPending > 0 }), err
+	stream, err := e.stream(retainedStream)
+	return slices.ContainsFunc(stream.Consumer, func(r *server.ConsumerInfo) bool { return !r.Created.Before(since) && r.NumPending > 0 }), err
 }

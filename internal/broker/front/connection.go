@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -29,13 +30,15 @@ type connection struct {
 	in             *bufio.Reader
 	out            *bufio.Writer
 	throttle       *throttle
+	topics         *topicLog
+	masksTopics    bool
 	// device is nil unless the client's login is one's.
 	device *message.Device
 }
 
-func newConnection(client net.Conn, throttle *throttle) *connection {
+func newConnection(client net.Conn, throttle *throttle, topics *topicLog, masksTopics bool) *connection {
 	out := bufio.NewWriterSize(nil, bufferBytes)
-	return &connection{client: client, in: bufio.NewReaderSize(flushingReader{client, out}, bufferBytes), out: out, throttle: throttle}
+	return &connection{client: client, in: bufio.NewReaderSize(flushingReader{client, out}, bufferBytes), out: out, throttle: throttle, topics: topics, masksTopics: masksTopics}
 }
 
 // run returns once the broker has hung up, and leaves the client closed.
@@ -79,10 +82,21 @@ func (c *connection) forward(ctx context.Context) {
 		if err != nil {
 			return
 		}
+		c.checkTopic(head)
 		delay := c.throttle.charge(c.device, head, time.Now())
 		if delay > 0 && (out.Flush() != nil || wait.Sleep(ctx, delay) != nil) || pass(out, in, head.SizeBytes) != nil {
 			return
 		}
+	}
+}
+
+// checkTopic may change the topic where it lies, in the reader's buffer.
+func (c *connection) checkTopic(head mqttlink.Head) {
+	masked := c.masksTopics && strings.ContainsAny(head.Topic, notInTopic)
+	if c.topics.check(head.Topic, masked); masked {
+		const lengthBytes = 2
+		start, _ := c.in.Peek(head.BodyStart + lengthBytes + len(head.Topic)) // PeekHead has buffered it.
+		maskTopic(start[head.BodyStart+lengthBytes:])
 	}
 }
 

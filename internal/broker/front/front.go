@@ -25,6 +25,8 @@ type Config struct {
 	Dial func(context.Context) (net.Conn, error)
 	// Logins is whether the broker checks them, so that a device's name can be trusted.
 	Logins bool
+	// NATS is whether the broker is the embedded one, which takes less of MQTT than clients send.
+	NATS bool
 	// TLS is nil for plain MQTT.
 	TLS *tls.Config
 	// MaxRate is the messages a second past which a device is slowed. Zero means none.
@@ -36,6 +38,7 @@ type Config struct {
 type Front struct {
 	config   Config
 	throttle *throttle
+	topics   *topicLog
 	logNews  *rate.Limiter
 	running  context.Context
 	stop     context.CancelFunc
@@ -48,7 +51,7 @@ type Front struct {
 
 // New returns a front that has no clients yet.
 func New(config Config) *Front {
-	f := &Front{config: config, throttle: newThrottle(config.MaxRate, config.Log), logNews: rate.NewLimiter(1, 20), callers: map[string]net.Addr{}}
+	f := &Front{config: config, throttle: newThrottle(config.MaxRate, config.Log), topics: newTopicLog(config.Log), logNews: rate.NewLimiter(1, 20), callers: map[string]net.Addr{}}
 	f.running, f.stop = context.WithCancel(context.Background())
 	return f
 }
@@ -111,11 +114,20 @@ func (f *Front) greet(conn net.Conn) {
 }
 
 func (f *Front) connect(client net.Conn) {
-	l := newConnection(client, f.throttle)
+	l := newConnection(client, f.throttle, f.topics, f.config.NATS)
 	login, err := readLogin(f.running, client, l.in)
 	if err != nil {
 		f.turnAway(client, "no MQTT login came", err)
 		return
+	}
+	if f.config.NATS {
+		if login, err = login.forNATS(f.config.Logins); err != nil {
+			if errors.Is(err, errMQTT5) {
+				refuseMQTT5(client)
+			}
+			f.turnAway(client, "client refused", err)
+			return
+		}
 	}
 	broker, err := f.config.Dial(f.running)
 	if err != nil {

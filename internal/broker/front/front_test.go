@@ -73,7 +73,7 @@ func TestPacketsPassUnchangedHoweverTheyAreCut(t *testing.T) {
 		}
 		cut := rapid.SampledFrom([]func(io.Reader) io.Reader{iotest.OneByteReader, iotest.HalfReader, iotest.DataErrReader}).Draw(r, "cut")
 		var passed bytes.Buffer
-		l := connection{in: bufio.NewReaderSize(cut(bytes.NewReader(stream)), bufferBytes), out: bufio.NewWriter(&passed), throttle: newThrottle(0, rig.Quiet)}
+		l := connection{in: bufio.NewReaderSize(cut(bytes.NewReader(stream)), bufferBytes), out: bufio.NewWriter(&passed), throttle: newThrottle(0, rig.Quiet), topics: newTopicLog(rig.Quiet)}
 		if l.forward(t.Context()); !bytes.Equal(passed.Bytes(), stream) {
 			r.Fatalf("%d of %d bytes pass", passed.Len(), len(stream))
 		}
@@ -85,10 +85,13 @@ func FuzzAClientsBytes(f *testing.F) {
 	f.Add([]byte("\x10\x14\x00\x04MQTT\x05\x84\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		var passed bytes.Buffer
-		l := connection{in: bufio.NewReaderSize(bytes.NewReader(stream), bufferBytes), out: bufio.NewWriter(&passed), throttle: newThrottle(0, rig.Quiet)}
+		l := connection{in: bufio.NewReaderSize(bytes.NewReader(stream), bufferBytes), out: bufio.NewWriter(&passed), throttle: newThrottle(0, rig.Quiet), topics: newTopicLog(rig.Quiet)}
 		login, err := readLogin(context.Background(), io.NopCloser(nil), l.in)
 		if err != nil {
 			return
+		}
+		if rewritten, err := login.forNATS(true); err == nil && rewritten.packet[0] != packets.Connect<<4 {
+			t.Error("the login has become another packet")
 		}
 		if l.forward(t.Context()); !bytes.HasPrefix(stream, slices.Concat(login.packet, passed.Bytes())) {
 			t.Error("other bytes pass than came")

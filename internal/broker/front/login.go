@@ -28,7 +28,8 @@ var errNoLogin = errors.New("it is not MQTT: check mqtt:// against mqtts://")
 
 // login is a client's first packet.
 type login struct {
-	packet []byte
+	packet  []byte
+	version uint8
 	// device is nil unless the user's name is a device's.
 	device *message.Device
 }
@@ -52,18 +53,20 @@ func readLogin(ctx context.Context, client io.Closer, in *bufio.Reader) (l login
 		return l, err
 	}
 	l.packet = packet.Bytes()
-	if device, isDevice := access.ParseDeviceLogin(userOf(l.packet[head.BodyStart:])); isDevice {
+	var user string
+	l.version, user = versionAndUser(l.packet[head.BodyStart:])
+	if device, isDevice := access.ParseDeviceLogin(user); isDevice {
 		l.device = &device
 	}
 	return l, nil
 }
 
-// userOf finds the user's name in a CONNECT packet of MQTT 3.1, 3.1.1 or 5. paho's codec lacks
-// version 5, which Mosquitto speaks. It gives "" if there is none, and the broker judges the rest.
-func userOf(body cryptobyte.String) string {
-	const flagWill, flagUser, mqtt5 = 0x04, 0x80, 5
+// versionAndUser reads a CONNECT packet of MQTT 3.1, 3.1.1 or 5. paho's codec lacks
+// version 5, which Mosquitto speaks. The user is "" if there is none, and the broker judges the rest.
+func versionAndUser(body cryptobyte.String) (version uint8, user string) {
+	const flagWill, flagUser = 0x04, 0x80
 	var text cryptobyte.String
-	var version, flags uint8
+	var flags uint8
 	skipProperties := func() bool {
 		if version < mqtt5 {
 			return true
@@ -80,7 +83,7 @@ func userOf(body cryptobyte.String) string {
 		whole = whole && skipProperties() && next() && next()
 	}
 	if !whole || flags&flagUser == 0 || !next() {
-		return ""
+		return version, ""
 	}
-	return string(text)
+	return version, string(text)
 }

@@ -25,6 +25,8 @@ type Endpoint struct {
 	password  string
 	// shortcut, unless nil, replaces the network.
 	shortcut Dialer
+	// session, unless empty, replaces the client id of whoever connects.
+	session string
 }
 
 // Dialer connects to a broker within this process, for the user who will log in.
@@ -116,6 +118,12 @@ func (e Endpoint) Through(dial Dialer) Endpoint {
 	return e
 }
 
+// Resume returns an endpoint through which a client takes up another client id's session.
+func Resume(e Endpoint, clientID string) Endpoint {
+	e.session = clientID
+	return e
+}
+
 // As returns the endpoint with another login. An empty user is anonymous. The user's client
 // certificate is left behind, since a broker may take it for the login.
 func (e Endpoint) As(user, password string) Endpoint {
@@ -159,7 +167,12 @@ func (e Endpoint) Dial(ctx context.Context) (net.Conn, error) {
 	return nil, errors.Join(errs...)
 }
 
-func (e Endpoint) dialNode(ctx context.Context, node node) (net.Conn, error) {
+func (e Endpoint) dialNode(ctx context.Context, node node) (_ net.Conn, err error) {
+	defer func() {
+		if lookup, failed := errors.AsType[*net.DNSError](err); failed && strings.HasSuffix(lookup.Name, ".local") {
+			err = fmt.Errorf("%w (a static build cannot look up .local names: give the IP address)", err)
+		}
+	}()
 	dialer := &net.Dialer{Timeout: connectTimeout}
 	if node.secure {
 		return (&tls.Dialer{NetDialer: dialer, Config: e.tls}).DialContext(ctx, "tcp", node.address)

@@ -2,6 +2,7 @@ package mqttlink
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -87,7 +88,7 @@ func (s *session) connect() error {
 	config := &s.link.config
 	hello := &packets.ConnectPacket{
 		FixedHeader: packets.FixedHeader{MessageType: packets.Connect}, ProtocolName: "MQTT", ProtocolVersion: mqtt311,
-		ClientIdentifier: config.ClientID, CleanSession: !config.Durable, Keepalive: uint16(keepAlive.Seconds()),
+		ClientIdentifier: cmp.Or(config.Broker.session, config.ClientID), CleanSession: !config.Durable, Keepalive: uint16(keepAlive.Seconds()),
 		UsernameFlag: config.Broker.user != "", Username: config.Broker.user,
 		PasswordFlag: config.Broker.user != "" && config.Broker.password != "", Password: []byte(config.Broker.password),
 	}

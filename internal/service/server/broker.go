@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"time"
 
+	"plumbline/ingest"
 	"plumbline/internal/broker"
+	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/disk/dirlock"
 )
 
@@ -26,6 +29,20 @@ func withBroker(ctx context.Context, config broker.Config, dataDir string, use f
 	}
 	defer embedded.Close()
 	return use(embedded)
+}
+
+// tidyingWait is less than the broker lets a device wait for its login.
+const tidyingWait = 5 * time.Second
+
+// endUnclaimedSessions only logs a failure: the next start tries again.
+func (c Config) endUnclaimedSessions(ctx context.Context, embedded *broker.Broker) {
+	err := embedded.EndUnclaimedSessions(ctx, func(ctx context.Context, endpoint mqttlink.Endpoint) error {
+		c.Ingest.Broker, c.Ingest.Log = endpoint, c.Log.With("service", "former ingest")
+		return ingest.Run(ctx, c.Ingest)
+	})
+	if err != nil && ctx.Err() == nil {
+		c.Embedded.Log.Warn("cannot end the sessions that no service claims", "error", err)
+	}
 }
 
 // RunBroker runs the embedded broker alone until ctx ends. dataDir must exist.

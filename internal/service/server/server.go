@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -51,7 +52,18 @@ func Run(ctx context.Context, config Config) error {
 	return withBroker(ctx, config.Embedded, config.DataDir, func(embedded *broker.Broker) error {
 		endpoint := embedded.ServiceEndpoint()
 		scheme, _, _ := strings.Cut(endpoint.String(), "://")
+		var tidying sync.WaitGroup
+		defer tidying.Wait()
+		running, stop := context.WithCancel(ctx)
+		defer stop()
 		return runServices(ctx, config, endpoint, scheme+"://"+embedded.Address().String(), func() {
+			// Devices wait a moment, so that their messages do not join those of a session that is being drained.
+			tidied, done := context.WithTimeout(running, tidyingWait)
+			tidying.Go(func() {
+				defer done()
+				config.endUnclaimedSessions(running, embedded)
+			})
+			<-tidied.Done()
 			embedded.Admit()
 			config.Announce(endpoint.String())
 		})
