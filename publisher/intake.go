@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/mqttlink"
 )
 
 // A batch that is not full leaves once the sensors have been silent for quietFlush.
@@ -20,6 +21,7 @@ type intake struct {
 	resume  resumption
 	record  *recorder
 	status  *status
+	link    *mqttlink.Link
 	sent    int
 	// ended is the source's last error.
 	ended error
@@ -37,6 +39,9 @@ func (in *intake) run(ctx context.Context) error {
 			return err
 		case in.resume.admits(&reading):
 			in.status.sawReading(&reading)
+			if in.status.setCarrier(in.config.carrier()) && in.link.Connected() {
+				_ = in.link.Publish(ctx, in.status.report(true))
+			}
 			in.record.add(&reading)
 			err = in.batches.add(reading)
 		}

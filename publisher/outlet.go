@@ -53,7 +53,7 @@ func openOutlet(config Config) (*outlet, error) {
 			config.Log.Info("sending what an earlier run left in the spool", "messages", depth)
 		}
 	}
-	out.status = &status{config: config, backlog: out.backlog}
+	out.status = &status{config: config, backlog: out.backlog, carrier: config.carrier()}
 	will := out.status.will()
 	out.link = mqttlink.Open(mqttlink.Config{
 		Broker: config.Broker, ClientID: mqttlink.ClientID("device", config.Device.Site, config.Device.Name),

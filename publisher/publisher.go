@@ -59,6 +59,8 @@ type Config struct {
 	Source  Source
 	// Origin is what status says the readings come from, such as "replay".
 	Origin string
+	// Carrier is what status says carries the device. If it is empty, a recording may say.
+	Carrier model.Carrier
 	// Reference publishes the barometer as the site's stationary one.
 	Reference bool
 	// SpoolDir keeps messages until the broker has them, in at most SpoolBytes. If it is empty
@@ -77,11 +79,19 @@ func (c *Config) live() liveSource {
 	return live
 }
 
+// carrier must not be called during the source's Next.
+func (c *Config) carrier() model.Carrier {
+	if recording, says := c.Source.(interface{ Carrier() model.Carrier }); says && c.Carrier == "" {
+		return recording.Carrier()
+	}
+	return c.Carrier
+}
+
 // Run publishes until the source ends and the broker has acknowledged everything, or until
 // ctx ends. If the source fails, what it gave before is still delivered.
 func Run(ctx context.Context, config Config) (err error) {
 	config.Log = cmp.Or(config.Log, slog.Default())
-	if err := errors.Join(config.Device.Validate(), message.ValidateName("mission", config.Mission)); err != nil {
+	if err := errors.Join(config.Device.Validate(), config.Carrier.Validate(), message.ValidateName("mission", config.Mission)); err != nil {
 		return err
 	}
 	record, err := openRecorder(config.RecordPath, config.Log)
@@ -95,7 +105,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	}
 	defer func() { err = errors.Join(err, out.close()) }()
 
-	in := &intake{config: config, record: record, status: out.status}
+	in := &intake{config: config, record: record, status: out.status, link: out.link}
 	in.resume = resumption{batcher: &in.batches, spool: out.spool}
 	err = deliver(ctx, in, out)
 	if err == nil && ctx.Err() == nil {

@@ -27,6 +27,7 @@ type status struct {
 
 	mu       sync.Mutex
 	sensors  message.SensorStatus // of a recording
+	carrier  model.Carrier
 	last     message.Status
 	reported time.Time
 }
@@ -39,6 +40,14 @@ func (s *status) sawReading(reading *model.Reading) {
 	} else {
 		s.sensors.Baro = message.SensorOK
 	}
+}
+
+// setCarrier reports whether that is a change.
+func (s *status) setCarrier(carrier model.Carrier) (changed bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	changed, s.carrier = carrier != s.carrier, carrier
+	return changed
 }
 
 // keepFresh reports until ctx ends.
@@ -84,7 +93,7 @@ func (s *status) report(online bool) mqttlink.Outgoing {
 func (s *status) will() mqttlink.Outgoing { return s.retained(&message.Status{}) }
 
 func (s *status) retained(report *message.Status) mqttlink.Outgoing {
-	report.Mission, report.Source = s.config.Mission, s.config.Origin
+	report.Mission, report.Source, report.Carrier = s.config.Mission, s.config.Origin, s.carrier
 	// Encoding fails only on a float that is not finite, and the corrections' age always is.
 	data, _ := message.Encode(report)
 	return mqttlink.Outgoing{Topic: message.Topic{Device: s.config.Device, Kind: message.KindStatus}.String(), Payload: data, Retain: true}

@@ -141,10 +141,41 @@ func TestSchemasAndDecoderAgreeOnWhatIsRefused(t *testing.T) {
 			}
 			for _, example := range s.Examples {
 				for _, path := range append(s.fields(), "unknown") {
+					// A schema cannot hold a quoted number to its limits. The test below does.
+					if value == `"3"` && path == "pa" {
+						continue
+					}
 					// The decoder takes a null or an empty name for a missing one, and rounds a pressure's time.
 					agree(string(with(t, example, path, value)), value == "null" || value == `""` || path == "t_ms" && value == "-0.001")
 				}
 			}
 		}
+	}
+}
+
+func TestADevicesQuotedNumberIsTheBareOne(t *testing.T) {
+	at, compared := time.UnixMilli(1_765_000_000_000), 0
+	for _, kind := range slices.DeleteFunc(slices.Clone(kinds), func(k message.Kind) bool { return !k.FromDevice() }) {
+		s, valid := read(t, string(kind)+".schema.json"), rig.Schema(t, string(kind))
+		for _, path := range s.fields() {
+			// Only a field that takes numbers counts.
+			if valid(string(with(t, s.Examples[0], path, "3"))) != nil && valid(string(with(t, s.Examples[0], path, "100000"))) != nil {
+				continue
+			}
+			for _, number := range strings.Fields("0 3 -1 0.5 90.01 256 25999 100129.5 1.0013e5 126001 7258118400001") {
+				bare, quoted := with(t, s.Examples[0], path, number), with(t, s.Examples[0], path, `" `+number+`"`)
+				want, refusal := new(message.Decoder).Decode(message.Topic{Kind: kind}, bare, at)
+				got, err := new(message.Decoder).Decode(message.Topic{Kind: kind}, append(quoted, 0), at)
+				if compared++; !reflect.DeepEqual(got, want) || (err == nil) != (refusal == nil) {
+					t.Errorf("%s gives %+v, %v; without the quotes %+v, %v", quoted, got, err, want, refusal)
+				}
+				if violation := valid(string(quoted)); refusal == nil && violation != nil {
+					t.Errorf("the decoder takes %s, but the schema says %v", quoted, violation)
+				}
+			}
+		}
+	}
+	if compared == 0 {
+		t.Error("no field takes a number")
 	}
 }

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"math"
 	"os"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/device/doctor"
 	"plumbline/internal/device/sensors"
@@ -21,13 +24,14 @@ import (
 
 // publisherFlags are all of the publisher's.
 type publisherFlags struct {
-	config   publisher.Config
-	broker   brokerFlags
-	sensors  sensorFlags
-	files    recordingFlags
-	player   realtime.Player
-	paths    []string
-	spoolMiB uint32
+	config    publisher.Config
+	broker    brokerFlags
+	sensors   sensorFlags
+	autopilot autopilotFlags
+	files     recordingFlags
+	player    realtime.Player
+	paths     []string
+	spoolMiB  uint32
 }
 
 func publisherCommand() *cobra.Command {
@@ -40,11 +44,14 @@ func publisherCommand() *cobra.Command {
 With --gnss and --baro it runs until it is stopped: it finds baud rates, waits for what is
 unplugged, and with --spool loses nothing out of coverage. "plumb doctor" names the ports.
 
+With --mavlink it reads an autopilot's barometer and receiver, and sends it only requests for them.
+
 With --replay the readings come from a recording, and it exits once the broker has them all.`,
 		Example: `  plumb publisher --site depot --device anna --gnss /dev/ttyACM0 --baro /dev/ttyUSB0 --spool spool
   plumb publisher --config plumb.toml --gnss /dev/ttyACM0 --gnss-configure --baro iio \
       --ntrip ntrip://anna@caster.example:2101/MOUNT --ntrip-password-file ntrip.txt
   plumb publisher --site depot --device lobby --baro /dev/ttyUSB0 --reference
+  plumb publisher --site depot --device drone1 --mavlink udp://:14550
   plumb publisher --site depot --device anna --replay walk.csv --speed 0 --keep-time`,
 		// cobra.NoArgs would quote the argument, which may be a caster's URL with its password.
 		Args: cobra.ExactArgs(0),
@@ -55,12 +62,14 @@ With --replay the readings come from a recording, and it exits once the broker h
 	flags.StringVar(&config.Device.Site, "site", "", "`name` of the site: 1 to 64 of A-Z a-z 0-9 _ -")
 	flags.StringVar(&config.Device.Name, "device", "", "`name` of this device")
 	flags.StringVar(&config.Mission, "mission", message.DefaultMission, "`name` of the mission")
+	flags.StringVar((*string)(&config.Carrier), "carrier", "", "`what` carries the device: person, vehicle or drone (default: a drone with --mavlink, as a recording says, or a person)")
 	flags.BoolVar(&config.Reference, "reference", false, "publish as the site's stationary barometer")
 	flags.StringVar(&config.SpoolDir, "spool", "", "`directory` that keeps messages until the broker has them")
 	flags.Uint32Var(&f.spoolMiB, "spool-mib", 256, "`size` of the spool in MiB; when it is full, the oldest messages go")
 	flags.StringVar(&config.RecordPath, "record", "", "also add the readings to this CSV `file`, which replay reads")
 	f.sensors.register(flags)
 	f.sensors.registerSetup(flags)
+	f.autopilot.register(flags)
 	f.broker.register(flags, defaultBroker)
 	defer help.Heading(flags, "Replay")()
 	flags.StringArrayVar(&f.paths, "replay", nil, "recording or capture to publish in place of sensors; several `files` are merged")
@@ -75,8 +84,12 @@ func (f *publisherFlags) run(ctx context.Context) (err error) {
 	switch {
 	case config.Device.Site == "" || config.Device.Name == "":
 		return errors.New("say who is publishing: --site NAME and --device NAME")
-	case len(f.paths) == 0 && !f.sensors.given():
-		return errors.New("say what to publish: --replay FILE, or --gnss PORT and --baro PORT")
+	case len(f.paths) == 0 && !f.sensors.given() && f.autopilot.Address == "":
+		return errors.New("say what to publish: --replay FILE, or --gnss PORT and --baro PORT, or --mavlink ADDRESS")
+	case f.autopilot.Address != "" && (len(f.paths) > 0 || f.sensors.given() || config.Reference):
+		return errors.New("--mavlink goes without --replay, --gnss, --baro and --reference")
+	case config.Carrier.Validate() != nil:
+		return fmt.Errorf("--carrier: %w", config.Carrier.Validate())
 	case len(f.paths) > 0 && f.sensors.given():
 		return errors.New("give --replay or the sensors (--gnss, --baro), not both")
 	case f.player.Speed < 0 || math.IsNaN(f.player.Speed):
@@ -104,6 +117,11 @@ func (f *publisherFlags) live(ctx context.Context) error {
 		return err
 	case kit.GNSS == "" && (kit.NTRIP != nil || kit.ConfigureF9):
 		return errors.New("--ntrip and --gnss-configure need a receiver: --gnss PORT")
+	case f.autopilot.Address != "":
+		f.config.Carrier = cmp.Or(f.config.Carrier, model.CarrierDrone)
+		if kit.Autopilot, err = f.autopilot.load(f.files.options.GeoidM); err != nil {
+			return err
+		}
 	case kit.Baro == "" && f.config.Reference:
 		return errors.New("--reference needs a barometer: --baro PORT")
 	case kit.Baro == "":

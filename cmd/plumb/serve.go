@@ -22,6 +22,7 @@ type serveFlags struct {
 	embedded  mqttListenFlags
 	relay     relayFlags
 	phones    phonesFlags
+	bridge    bridgeFlags
 }
 
 func (f *serveFlags) register(flags *pflag.FlagSet, defaultDir, dirNote string) {
@@ -33,6 +34,7 @@ func (f *serveFlags) register(flags *pflag.FlagSet, defaultDir, dirNote string) 
 	f.embedded.register(flags, "the embedded broker")
 	f.relay.register(flags)
 	f.phones.register(flags)
+	f.bridge.register(flags)
 }
 
 // load opens nothing.
@@ -45,6 +47,9 @@ func (f *serveFlags) load() (config server.Config, err error) {
 		config.Broker = new(config.Fuser.Broker)
 	}
 	if config.Relay, err = f.relay.load(); err != nil {
+		return config, err
+	}
+	if config.Bridge, err = f.bridge.load(config.Fuser.Sites, config.Broker == nil); err != nil {
 		return config, err
 	}
 	config.Embedded, err = f.embedded.loadEmbedded(&f.console.guard.access)

@@ -26,7 +26,7 @@ func (o *opener) recognise(in *input) (*file, error) {
 		return nil, placed(err)
 	}
 	// A pipe may be live, so a header on the first line is believed without waiting for more.
-	if line := firstLine(s.Reader); in.once && !bytes.ContainsAny(line, "{#%\x00") && table.HasHeader(line, table.Hints{}) {
+	if line := firstLine(s.Reader); in.once && !bytes.ContainsAny(line, "{#%\x00") && !isFlightLog(line) && table.HasHeader(line, table.Hints{}) {
 		return o.openTable(s, textfile.Decode(s.Reader))
 	}
 	head, err := textfile.Head(s.Reader)
@@ -44,6 +44,9 @@ func (o *opener) recognise(in *input) (*file, error) {
 			}
 			return f, nil
 		}
+	}
+	if isOtherFlightTable(in, head) {
+		return nil, s.Close()
 	}
 	if err := foreign(head); err != nil {
 		return nil, unrecognised{placed(err)}

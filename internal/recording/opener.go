@@ -43,6 +43,8 @@ type opener struct {
 	ignored []ignoredInput
 	faults  []error
 	mapped  []table.Mapping
+	// flightTables wait for the rest of their logs.
+	flightTables []*input
 }
 
 type ignoredInput struct {
@@ -60,6 +62,7 @@ func (o *opener) addPaths(paths []string) error {
 			o.add(in)
 		}
 	}
+	o.joinFlightTables()
 	o.dropSecondSensors()
 	if len(o.files) > maxRecordings {
 		return fmt.Errorf("%s: more than %d recordings", strings.Join(paths, ", "), maxRecordings)

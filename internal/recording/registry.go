@@ -10,5 +10,7 @@ type format struct {
 
 // formats are tried in order, before captures, apps' logs and tables.
 func formats() []format {
-	return []format{}
+	return []format{
+		{isFlightLog, (*opener).openFlightLog},
+	}
 }

@@ -17,11 +17,13 @@ func (a Account) Permissions() (p Permissions) {
 			own(message.KindBaro), own(message.KindGNSS), own(message.KindStatus),
 			// The raw topics of the phone apps, which plumb phones translates.
 			"sensor-logger/" + path, "owntracks/" + path + "/#",
+			// A prefix for other firmware, which plumb bridge translates. Such firmware also listens under it for commands.
+			"bridge/" + path + "/#",
 		}
 		if a.Reference {
 			p.Publish = append(p.Publish, own(message.KindReference))
 		}
-		p.Subscribe = []string{own("#")}
+		p.Subscribe = []string{own("#"), "bridge/" + path + "/#"}
 	}
 	return p
 }

@@ -105,7 +105,7 @@ func (w *baroWire) reading(i int) (reading model.Baro, usable bool, err error) {
 	return reading, true, err
 }
 
-// series is a JSON number or an array of them. Whatever else stands in a number's place
+// series is a JSON number, quoted or not, or an array of them. Whatever else stands in a number's place
 // becomes NaN, so that it spoils one reading and not the batch.
 type series []float64
 
@@ -122,7 +122,7 @@ func (s *series) UnmarshalJSON(data []byte) error {
 	}
 	*s = make(series, len(items))
 	for i, item := range items {
-		value, err := strconv.ParseFloat(string(item), 64)
+		value, err := strconv.ParseFloat(string(unquoteItem(item)), 64)
 		if err != nil {
 			value = math.NaN()
 		}

@@ -1,6 +1,7 @@
 package message
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -38,6 +39,8 @@ func (d *Decoder) Decode(topic Topic, data []byte, arrived time.Time) (Payload, 
 	if len(data) > MaxPayloadBytes {
 		return nil, &Fault{TooLarge, fmt.Errorf("the payload is over the limit of %d bytes", MaxPayloadBytes)}
 	}
+	// C firmware often sends the end of its string too.
+	data = bytes.TrimRight(data, "\x00")
 	var err error
 	payload, timed := d.plain.read(topic.Kind, data)
 	if payload == nil {
@@ -84,13 +87,18 @@ func unmarshal(kind Kind, data []byte) (Payload, error) {
 	err := json.Unmarshal(data, payload)
 	if _, isSyntax := errors.AsType[*json.SyntaxError](err); isSyntax {
 		// In quotes they are valid JSON, and no more a number than before.
-		payload = blank(kind)
-		err = json.Unmarshal(nonFinite.ReplaceAllFunc(data, func(token []byte) []byte {
+		data = nonFinite.ReplaceAllFunc(data, func(token []byte) []byte {
 			if token[0] == '"' {
 				return token
 			}
 			return []byte(`"NaN"`)
-		}), payload)
+		})
+		payload = blank(kind)
+		err = json.Unmarshal(data, payload)
+	}
+	if err != nil && kind.FromDevice() {
+		payload = blank(kind)
+		err = json.Unmarshal(unquoteFields(data), payload)
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		if wrong.Field == "" {

@@ -66,7 +66,7 @@ func Open(ctx context.Context, address string, baud int) (Conn, error) {
 		if err != nil {
 			return nil, &Fault{"unreachable: " + err.Error(), "check the host and port, and that its server is running"}
 		}
-		return tcpConn{conn}, nil
+		return netConn{conn}, nil
 	}
 	opened, err := serial.Open(address, &serial.Mode{BaudRate: baud})
 	if err != nil {
@@ -97,11 +97,11 @@ func explain(address string, err error) error {
 	return fmt.Errorf("cannot open %s: %w", address, err)
 }
 
-type tcpConn struct{ net.Conn }
+type netConn struct{ net.Conn }
 
-func (c tcpConn) SetBaud(int) error { return nil }
+func (c netConn) SetBaud(int) error { return nil }
 
-func (c tcpConn) Read(data []byte) (int, error) {
+func (c netConn) Read(data []byte) (int, error) {
 	_ = c.SetReadDeadline(time.Now().Add(readTimeout))
 	n, err := c.Conn.Read(data)
 	if errors.Is(err, os.ErrDeadlineExceeded) {

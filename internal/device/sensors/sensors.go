@@ -39,7 +39,9 @@ type Config struct {
 	IIOPeriod   time.Duration
 	// NTRIP may be nil. Its Position and Log are filled in.
 	NTRIP *ntrip.Config
-	Log   *slog.Logger
+	// Autopilot, if it has an address, stands in for all the above.
+	Autopilot Autopilot
+	Log       *slog.Logger
 }
 
 // Kit is a device's sensors. It is a live publisher.Source. No failure of a sensor ends it.
@@ -64,6 +66,8 @@ func New(config Config) *Kit {
 	k.clock.Store(&message.Status{})
 	var shared *barometer
 	switch {
+	case config.Autopilot.Address != "":
+		k.addAutopilot()
 	case config.Baro == "":
 	case config.Baro == config.GNSS:
 		shared = newBarometer(k.began, nil, k.arrive)
@@ -171,7 +175,7 @@ func (k *Kit) turn(s *stamper) {
 		s.add(a)
 	}
 	s.tick(now.UnixMilli(), now.Sub(k.began))
-	k.clock.Store(&message.Status{TimeMs: int64(s.clock.at(now.Sub(k.began))), Clock: s.clock.state()})
+	k.clock.Store(&message.Status{TimeMs: int64(s.clock.at(now.Sub(k.began))), Clock: s.clockState()})
 }
 
 func (k *Kit) logChanges(logged *message.Status) {

@@ -11,8 +11,11 @@ import (
 // startWait is how long the first readings wait for the receiver to give the time.
 const startWait = 3 * time.Second
 
-// arrival is an epoch or else a pressure, and when it came by the monotonic clock.
+// arrival is one of an autopilot's reading, its date, an epoch or a pressure, and when it came by the monotonic clock.
 type arrival struct {
+	// spaced was taken at that time, and needs no evening out.
+	spaced        *model.Reading
+	autopilotMs   int64
 	epoch         *gnss.Epoch
 	pressure      model.Baro
 	usualPeriodMs float64
@@ -31,6 +34,10 @@ type stamper struct {
 	started bool
 	held    []arrival
 	first   *sighting
+
+	// autopilotZeroMs is the date at monotonic zero by an autopilot's clock, and proposedZeroMs one that waits for a second.
+	autopilotZeroMs, proposedZeroMs int64
+	byAutopilot                     bool
 }
 
 func newStamper(systemMs, afterMs int64, hasReceiver bool, use func(model.Reading)) *stamper {
@@ -41,6 +48,19 @@ func (s *stamper) add(a arrival) {
 	switch {
 	case !s.started:
 		s.hold(a)
+	case a.autopilotMs != 0:
+		zeroMs := a.autopilotMs - a.at.Milliseconds()
+		if max(zeroMs-s.proposedZeroMs, s.proposedZeroMs-zeroMs) < aheadMs {
+			s.autopilotZeroMs = zeroMs
+		}
+		s.proposedZeroMs = zeroMs
+	case a.spaced != nil && a.spaced.IsFix:
+		a.spaced.Fix.TimeMs = int64(s.clock.at(a.at))
+		s.use(model.Reading{IsFix: true, Fix: s.clock.stamp(a.spaced.Fix, 0)})
+	case a.spaced != nil:
+		s.timestamper.AfterMs = max(int64(s.clock.at(a.at)), s.timestamper.AfterMs+1)
+		a.spaced.Baro.TimeMs = s.timestamper.AfterMs
+		s.use(*a.spaced)
 	case a.epoch == nil:
 		s.usualPeriodMs = a.usualPeriodMs
 		s.timestamper.Add(a.pressure, s.clock.at(a.at))
@@ -84,8 +104,21 @@ func (s *stamper) tick(systemMs int64, now time.Duration) {
 	if !s.started && len(s.held) > 0 && now-s.held[0].at >= startWait {
 		s.start()
 	}
+	// A companion computer without a network has no date but the autopilot's.
+	autopilotMs := s.autopilotZeroMs + now.Milliseconds()
+	s.byAutopilot = s.autopilotZeroMs != 0 && autopilotMs > systemMs+aheadMs
+	if s.byAutopilot {
+		systemMs = autopilotMs
+	}
 	s.watchForStep(func() { s.clock.followSystem(systemMs, now) })
 	s.release(now)
+}
+
+func (s *stamper) clockState() string {
+	if s.byAutopilot {
+		return "gnss"
+	}
+	return s.clock.state()
 }
 
 func (s *stamper) release(now time.Duration) {

@@ -8,6 +8,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
 	"plumbline/internal/ops/wait"
+	"plumbline/internal/recording/field"
 )
 
 // Readings is a recording, in time order.
@@ -28,11 +29,50 @@ type Player struct {
 
 	began   time.Time
 	firstMs int64
+	carrier model.Carrier
+	// ahead has been read to find the first carrier, and is not yet given out.
+	ahead  *result
+	peeked bool
+}
+
+type result struct {
+	reading model.Reading
+	err     error
+}
+
+// Carrier returns what the recording says carries the device, as of the last reading or else the first.
+func (p *Player) Carrier() model.Carrier {
+	if !p.peeked {
+		reading, err := p.read()
+		p.ahead = &result{reading, err}
+	}
+	return p.carrier
+}
+
+func (p *Player) read() (model.Reading, error) {
+	ahead := p.ahead
+	if p.ahead, p.peeked = nil, true; ahead != nil {
+		return ahead.reading, ahead.err
+	}
+	records, hasCarriers := p.Readings.(interface{ NextRecord() (*field.Record, error) })
+	if !hasCarriers {
+		return p.Readings.Next()
+	}
+	for {
+		switch record, err := records.NextRecord(); {
+		case err != nil:
+			return model.Reading{}, err
+		case record.Kind == field.KindCarrier:
+			p.carrier = record.Carrier
+		case record.Kind == field.KindReading:
+			return record.Reading, nil
+		}
+	}
 }
 
 // Next waits until the next reading is due, and returns it.
 func (p *Player) Next(ctx context.Context) (model.Reading, error) {
-	reading, err := p.Readings.Next()
+	reading, err := p.read()
 	if err != nil {
 		return reading, err
 	}

@@ -15,6 +15,7 @@ import (
 	"plumbline/ingest"
 	"plumbline/internal/broker"
 	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/service/bridge"
 	"plumbline/internal/service/console"
 	"plumbline/internal/service/phones"
 	"plumbline/internal/service/relay"
@@ -22,6 +23,7 @@ import (
 
 // Config describes the services. Run fills in their Broker, Ready and Log.
 type Config struct {
+	Bridge  bridge.Config
 	Phones  phones.Config
 	Fuser   fuser.Config
 	Ingest  ingest.Config
@@ -93,6 +95,10 @@ func (c Config) services(brokerURL string) []service {
 			c.Console.Broker, c.Console.Ready, c.Console.Log = broker, ready, c.Log.With("service", "console")
 			return console.Run(ctx, c.Console)
 		},
+	}
+	if len(c.Bridge.Mappings) > 0 {
+		c.Bridge.Log = c.Log.With("service", "bridge")
+		all = append([]service{c.Bridge.Run}, all...)
 	}
 	if !c.Relay.Idle() {
 		all = append(all, c.Relay.Run)
