@@ -5,9 +5,11 @@ import (
 	"encoding/gob"
 	"errors"
 	"maps"
+	"slices"
 	"time"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 )
 
@@ -16,6 +18,7 @@ import (
 
 type savedFleet struct {
 	Latest, DeafSince, DoubtUntil, Listening, PatientUntil time.Time
+	Described                                              map[message.Device]description
 	Sites                                                  []savedSite
 	Devices                                                []savedDevice
 	Alarms                                                 map[message.Device]deviceAlarms
@@ -25,19 +28,25 @@ type savedSite struct {
 	Name, PlanTOML, ReferenceDevice string
 	ReferenceHeard                  time.Time
 	Reference                       []byte
+	Check                           referenceCheck
 }
 
 type savedDevice struct {
-	Site, Name, Mission, LastMission                 string
-	NewestMs                                         int64
-	Estimate, Published                              model.Estimate
-	Heard, OffClockSince, OffClockLast, PatientUntil time.Time
-	Silent, Joined, Doubted                          bool
-	CommandID                                        uint16
-	CommandFloor                                     int
-	Track                                            []byte
-	Baro, Fixes                                      savedStream
-	Ripening, Expiring                               savedDeadlines
+	Site, Name, Mission string
+	NewestMs            int64
+	Estimate, Published model.Estimate
+	Heard, PatientUntil time.Time
+	// Silent is read only from a checkpoint that has no Watch.
+	Silent, Joined, Doubted bool
+	Timing                  timing
+	Warnings                warnings
+	Watch                   watch
+	Corrections             corrections
+	CommandID               uint16
+	CommandFloor            int
+	Track                   []byte
+	Baro, Fixes             savedStream
+	Ripening, Expiring      savedDeadlines
 }
 
 type savedStream struct {
@@ -58,12 +67,13 @@ type savedDeadlines struct {
 func (f *fleet) save() (*savedFleet, error) {
 	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
 	saved.Alarms = maps.Clone(f.alarms.devices)
+	saved.Described = maps.Clone(f.described)
 	for name, s := range f.sites {
 		reference, err := s.reference.AppendBinary(nil)
 		if err != nil {
 			return nil, err
 		}
-		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference})
+		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference, s.check.clone()})
 	}
 	saved.Devices = make([]savedDevice, 0, len(f.devices))
 	var scratch []byte
@@ -72,11 +82,12 @@ func (f *fleet) save() (*savedFleet, error) {
 		if scratch, err = d.track.AppendBinary(scratch[:0]); err != nil {
 			return nil, err
 		}
-		s := &d.sequencer
+		s, warnings, corrections := &d.sequencer, d.warnings, d.corrections
+		warnings.All, corrections.Pending, corrections.Visits = slices.Clone(warnings.All), slices.Clone(corrections.Pending), slices.Clone(corrections.Visits)
 		saved.Devices = append(saved.Devices, savedDevice{
-			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, LastMission: d.lastMission, NewestMs: d.newestMs,
-			Estimate: d.estimate, Published: d.published, Heard: d.heard, OffClockSince: d.offClockSince, OffClockLast: d.offClockLast,
-			PatientUntil: s.redeliveryUntil, Silent: d.silent, Joined: s.joined, Doubted: s.doubted, CommandID: d.obeyed.packetID, CommandFloor: d.obeyed.floor,
+			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, NewestMs: d.newestMs,
+			Estimate: d.estimate, Published: d.published, Heard: d.heard, Timing: d.timing, Warnings: warnings, Watch: d.watch, Corrections: corrections,
+			PatientUntil: s.redeliveryUntil, Joined: s.joined, Doubted: s.doubted, CommandID: corrections.obeyed.packetID, CommandFloor: corrections.obeyed.floor,
 			Track: bytes.Clone(scratch), Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
 		})
 	}
@@ -101,7 +112,7 @@ func (f *fleet) Restore(checkpoint []byte) error {
 			continue
 		}
 		s := f.site(from.Name)
-		s.referenceDevice, s.referenceHeard = from.ReferenceDevice, from.ReferenceHeard
+		s.referenceDevice, s.referenceHeard, s.check = from.ReferenceDevice, from.ReferenceHeard, from.Check
 		errs = append(errs, s.reference.UnmarshalBinary(from.Reference), f.setPlan(from.Name, from.PlanTOML))
 	}
 	for i := range saved.Devices {
@@ -116,6 +127,7 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		return err
 	}
 	f.alarms.restore(saved.Alarms)
+	maps.Copy(f.described, saved.Described)
 	f.latest, f.deafSince, f.doubtUntil = saved.Latest, saved.DeafSince, saved.DoubtUntil
 	f.listening, f.redeliveryUntil = saved.Listening, saved.PatientUntil
 	return nil
@@ -126,9 +138,17 @@ func (f *fleet) restoreDevice(from *savedDevice) error {
 	if err != nil {
 		return err
 	}
-	d.mission, d.lastMission, d.newestMs, d.estimate, d.published = from.Mission, from.LastMission, from.NewestMs, from.Estimate, from.Published
-	d.heard, d.offClockSince, d.offClockLast, d.silent = from.Heard, from.OffClockSince, from.OffClockLast, from.Silent
-	d.obeyed = order{from.CommandID, from.CommandFloor}
+	d.mission, d.newestMs, d.estimate, d.published, d.heard = from.Mission, from.NewestMs, from.Estimate, from.Published, from.Heard
+	from.Watch.silentAfter = d.watch.silentAfter
+	from.Corrections.plan, from.Corrections.obeyed = d.corrections.plan, order{from.CommandID, from.CommandFloor}
+	d.timing, d.warnings, d.watch, d.corrections = from.Timing, from.Warnings, from.Watch, from.Corrections
+	if !d.timing.Clock.Started() {
+		// The first release kept only these.
+		d.timing.Clock.Observe(deviceclock.Sample{TimeMs: from.NewestMs, Arrived: from.Heard})
+		if d.watch.Estimated = from.Heard; from.Silent {
+			d.watch.Silence = lapse{from.Heard, from.Heard.Add(d.watch.silentAfter), from.NewestMs + d.watch.silentAfter.Milliseconds()}
+		}
+	}
 	s := &d.sequencer
 	s.joined, s.doubted, s.redeliveryUntil = from.Joined, from.Doubted, from.PatientUntil
 	s.baro, s.fixes, s.ripening, s.expiring = from.Baro.restore(), from.Fixes.restore(), from.Ripening.restore(), from.Expiring.restore()

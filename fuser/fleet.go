@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/siteplan"
 )
@@ -23,14 +24,15 @@ type publishFunc func(message.Topic, message.Payload)
 
 // fleet routes messages to devices. It reads no clock: the time comes with each call.
 type fleet struct {
-	config   Config
-	publish  publishFunc
-	alarms   alarmKeeper
-	decoder  message.Decoder
-	readings []model.Reading // reused from message to message
-	plans    *siteplan.Plans
-	sites    map[string]*site
-	devices  map[message.Device]*device
+	config    Config
+	publish   publishFunc
+	alarms    alarmKeeper
+	decoder   message.Decoder
+	readings  []model.Reading // reused from message to message
+	plans     *siteplan.Plans
+	sites     map[string]*site
+	devices   map[message.Device]*device
+	described map[message.Device]description
 	// latest is the time of the last input, and deafSince that at which the broker was lost, or zero.
 	latest, deafSince time.Time
 	// listening is since when the broker has been reachable. Silence before that proves nothing.
@@ -45,7 +47,7 @@ type fleet struct {
 func newFleet(config Config, publish publishFunc) (*fleet, error) {
 	f := &fleet{
 		config: config, plans: siteplan.New(config.Plan, "the plan"),
-		sites: map[string]*site{}, devices: map[message.Device]*device{},
+		sites: map[string]*site{}, devices: map[message.Device]*device{}, described: map[message.Device]description{},
 	}
 	f.alarms = alarmKeeper{f, publish, map[message.Device]deviceAlarms{}}
 	f.publish = f.alarms.publish
@@ -76,6 +78,7 @@ func (f *fleet) receive(in *input) (message.Payload, error) {
 
 func (f *fleet) route(in *input, payload message.Payload) (err error) {
 	id, now := in.topic.Device, in.at
+	b := batch{repeated: in.repeated, repaired: deviceclock.Repair(payload, now)}
 	switch payload := payload.(type) {
 	case *message.Baro:
 		f.readings = f.readings[:0]
@@ -89,21 +92,26 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		if len(f.readings) == 0 {
 			return err
 		}
+		b.mission, b.seq, b.readings = payload.Mission, payload.Seq, f.readings
 		if in.topic.Kind == message.KindReference {
-			f.site(id.Site).addReference(id.Name, f.readings, now)
-			return err
+			return cmp.Or(f.site(id.Site).addReference(id.Name, b, now), err)
 		}
-		return cmp.Or(err, f.add(id, batch{payload.Mission, payload.Seq, f.readings, in.repeated}, now))
+		f.site(id.Site).addWitness(id.Name, b.readings)
+		return cmp.Or(err, f.add(id, b, now))
 	case *message.GNSS:
 		if err := f.config.Limits.CheckTime(payload.TimeMs, now); err != nil {
 			return err
 		}
 		f.readings = append(f.readings[:0], model.Reading{IsFix: true, Fix: payload.Fix})
-		return f.add(id, batch{payload.Mission, payload.Seq, f.readings, in.repeated}, now)
+		b.mission, b.seq, b.readings = payload.Mission, payload.Seq, f.readings
+		return f.add(id, b, now)
+	case *message.Status:
+		return f.describe(id, payload)
 	case *message.Command:
 		err = errors.New("no readings have come from this device")
 		if d := f.devices[id]; d != nil {
-			err = d.obey(order{in.packetID, payload.SetFloor.Value}, in.repeated)
+			d.now = now
+			err = d.obey(order{in.packetID, payload.SetFloor.Value}, f.timeOf(payload, d), in.repeated)
 		}
 		if err != nil {
 			return &message.Fault{Cause: causeCommand, Err: err}
@@ -114,6 +122,20 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		}
 	}
 	return nil
+}
+
+// timeOf returns when a correction was true, or zero if only its place among the readings tells.
+func (f *fleet) timeOf(command *message.Command, d *device) time.Time {
+	switch {
+	case d.timing.Recorded:
+		return time.Time{}
+	case command.TimeMs.Valid:
+		return time.UnixMilli(min(command.TimeMs.Value, d.now.UnixMilli()))
+	case d.now.Before(f.redeliveryUntil) && !d.heard.Before(f.listening) && !d.watch.Silence.isOpen():
+		// It may have waited at the broker, with the readings around it.
+		return time.Time{}
+	}
+	return d.now
 }
 
 func (f *fleet) add(id message.Device, b batch, now time.Time) (err error) {
@@ -127,7 +149,10 @@ func (f *fleet) add(id message.Device, b batch, now time.Time) (err error) {
 		}
 		d.sequencer.doubted, d.sequencer.redeliveryUntil = now.Before(f.doubtUntil), f.redeliveryUntil
 		f.config.Log.Info("new device", "site", id.Site, "device", id.Name, "mission", b.mission)
+		// The decoder has checked it.
+		_ = d.setCarrier(f.described[id].Carrier)
 	}
+	b.recorded = f.described[id].RecordedMission == b.mission
 	return d.add(b, now)
 }
 
@@ -152,6 +177,7 @@ func (f *fleet) longestSilent() (oldest *device) {
 
 func (f *fleet) forget(d *device) {
 	delete(f.devices, d.id)
+	delete(f.described, d.id)
 	f.sites[d.id.Site].devices--
 }
 
@@ -195,13 +221,8 @@ func (f *fleet) sweep(now time.Time, connected bool) (changed bool) {
 	changed = f.alarms.sweep(now) || changed
 	listened := now.Sub(f.listening)
 	for _, d := range f.devices {
-		changed = d.sequencer.release(now) || changed
-		silence := min(now.Sub(d.heard), listened)
-		if silence >= f.config.SilentAfter && !d.silent {
-			d.fallSilent()
-			changed = true
-		}
-		if silence >= forgetAfter {
+		changed = d.sweep(now, listened) || changed
+		if min(now.Sub(d.heard), listened) >= forgetAfter {
 			f.forget(d)
 			changed = true
 		}

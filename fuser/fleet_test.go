@@ -3,6 +3,7 @@ package fuser
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -58,17 +59,20 @@ type bench struct {
 	ids     []string
 	journal [][]byte
 	refusal error
+	warning string // of the last estimate
+	log     rig.Output
 }
 
 func newBench(t *testing.T, method track.Method) *bench {
 	plan, err := building.Equal(0, 3)
 	rig.Check(t, err)
 	b := &bench{nowMs: sim.StartMs}
-	config := Config{Method: method, Plan: plan, ReorderWait: 1500 * time.Millisecond, SilentAfter: 10 * time.Second, Log: rig.Quiet}
+	config := Config{Method: method, Plan: plan, ReorderWait: 1500 * time.Millisecond, SilentAfter: 10 * time.Second, Log: slog.New(slog.NewTextHandler(&b.log, nil))}
 	b.fleet, err = newFleet(config, func(topic message.Topic, payload message.Payload) {
 		switch p := payload.(type) {
 		case *message.Estimate:
 			b.Estimate(p.Estimate)
+			b.warning = p.Warning
 		case *message.Event:
 			b.Event(p.Event)
 			b.ids = append(b.ids, topic.Name+" "+p.ID)
@@ -243,8 +247,12 @@ func TestAMissionContinuesTheWalkOrStartsAnother(t *testing.T) {
 	renamed := append(messages(readings[:500], "first", true), messages(readings[500:], "second", true)...)
 	newBench(t, track.Robust).deliver(t, renamed, "d").wantStory(t, rig.RoundTripStory)
 
-	b := newBench(t, track.Robust).deliver(t, messages(readings, "first", true), "d")
-	b.deliver(t, messages(readings, "again", true), "d").wantStory(t, rig.RoundTripStory+" "+rig.RoundTripStory)
+	b := newBench(t, track.Robust)
+	for _, mission := range []string{"first", "again"} {
+		status := sent{0, message.KindStatus, &message.Status{Mission: mission, Online: true, Source: message.SourceReplay}}
+		b.deliver(t, append(messages(readings, mission, true), status), "d")
+	}
+	b.wantStory(t, rig.RoundTripStory+" "+rig.RoundTripStory)
 }
 
 func TestAFuserThatMissedTheStartDoubtsTheFloorUntilTheNextDoor(t *testing.T) {
@@ -277,7 +285,7 @@ func TestASitesPlanReachesRunningTracks(t *testing.T) {
 	}
 	b.receive("site", message.KindPlan, []byte(`{"toml":"floor_height_m = 4"}`))
 	b.deliver(t, all[200:300], "d").receive("site", message.KindPlan, nil)
-	b.deliver(t, all[300:], "d").wantStory(t, "floor_change:4 floor_change:3 floor_change:4")
+	b.deliver(t, all[300:], "d").wantStory(t, "floor_change:4 plan_changed:3 plan_changed:4")
 }
 
 func TestThinnedEstimatesKeepEveryChangeOfFloor(t *testing.T) {

@@ -41,11 +41,8 @@ type sequencer struct {
 	ripening, expiring deadlines
 }
 
-// add takes a batch in time order, and reports whether any of it was new.
-func (s *sequencer) add(b batch, now time.Time) (fresh bool) {
-	if len(b.readings) == 0 {
-		return false
-	}
+// insert takes a batch in time order, and reports whether any of it was new.
+func (s *sequencer) insert(b batch, now time.Time) (fresh bool) {
 	stream := &s.baro
 	if b.readings[0].IsFix {
 		stream = &s.fixes
@@ -55,9 +52,13 @@ func (s *sequencer) add(b batch, now time.Time) (fresh bool) {
 		stream.heard = now
 		s.ripening.push(now.Add(min(briefHold, s.wait)), newestMs)
 		s.expiring.push(now.Add(s.wait), newestMs)
-		s.release(now)
 	}
 	return fresh
+}
+
+// awaitsRedelivery reports whether readings are held for a message that the broker may send again.
+func (s *sequencer) awaitsRedelivery(now time.Time) bool {
+	return now.Before(s.redeliveryUntil) && (s.baro.awaitsNumber() || s.fixes.awaitsNumber())
 }
 
 // release passes on the readings that need not, or may not, wait any longer, and reports whether there were any.
@@ -73,7 +74,7 @@ func (s *sequencer) release(now time.Time) (passed bool) {
 		}
 		head := &own.pending[0]
 		complete := head.TimeMs() <= ripeMs && own.continues() && other.hasNothingBefore(&head.Reading, now)
-		count, redelivering := len(own.pending)+len(other.pending), now.Before(s.redeliveryUntil) && (own.awaitsNumber() || other.awaitsNumber())
+		count, redelivering := len(own.pending)+len(other.pending), s.awaitsRedelivery(now)
 		if !complete && (head.TimeMs() > expiredMs && count <= maxHeld || redelivering && count <= maxHeldForRedelivery) {
 			return passed
 		}

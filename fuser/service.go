@@ -158,8 +158,9 @@ func (s *service) receive(d *mqttlink.Delivery) error {
 	case message.KindCommand, message.KindPlan:
 		quota, account = s.commandQuota, message.PlanTopic(topic.Site)
 	case message.KindStatus:
+		// A retained one names the carrier, and those of old devices must not take up the places.
 		if d.Retained() {
-			return nil
+			return s.receiveAlarmState(topic, d)
 		}
 	case message.KindAck, message.KindAlarms:
 		return s.receiveAlarmState(topic, d)

@@ -4,12 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"plumbline/fuser/model"
 	"plumbline/fuser/track"
 )
-
-// referenceHandover is the silence after which a site's second reference takes over.
-const referenceHandover = time.Minute
 
 // site holds what the devices of one site share.
 type site struct {
@@ -18,6 +14,7 @@ type site struct {
 	reference       track.Reference
 	referenceDevice string
 	referenceHeard  time.Time
+	check           referenceCheck
 }
 
 func (f *fleet) site(name string) *site {
@@ -40,22 +37,9 @@ func (f *fleet) setPlan(name, text string) error {
 	f.config.Log.Info("plan", "site", name, "from_console", text != "")
 	for id, d := range f.devices {
 		if id.Site == name {
+			d.corrections.plan, d.corrections.Visits = f.plans.Of(name), nil
 			err = errors.Join(err, d.track.SetPlan(f.plans.Of(name)))
 		}
 	}
 	return err
-}
-
-func (s *site) addReference(device string, readings []model.Reading, now time.Time) {
-	if device != s.referenceDevice {
-		if now.Sub(s.referenceHeard) < referenceHandover {
-			return
-		}
-		s.referenceDevice = device
-		s.reference.Replace()
-	}
-	s.referenceHeard = now
-	for _, reading := range readings {
-		s.reference.Add(reading.Baro)
-	}
 }

@@ -13,6 +13,7 @@ const (
 	foundMs = 3000
 	// settledMs adds to the seconds that a method needs to call a floor settled.
 	settledMs = 1200
+	slowMs    = 60_000
 )
 
 // debounced is a yes or no that changes only when its input has disagreed for long enough.
@@ -42,6 +43,7 @@ type announcer struct {
 	indoor    debounced
 	hasFix    debounced
 	fixLost   bool
+	replanned bool // since the last estimate
 
 	floor     model.Optional[int] // the last one announced
 	candidate model.Optional[int]
@@ -60,6 +62,12 @@ func (a *announcer) watch(estimate *model.Estimate, emit func(model.Event)) {
 	a.lastMs = nowMs
 	if !a.startMs.Valid {
 		a.startMs = model.Some(nowMs)
+	}
+	if a.replanned {
+		// The floor may have another number now, but nobody has moved.
+		event := estimate.Event(model.EventPlanChanged)
+		event.FromFloor, a.floor, a.replanned = a.floor, estimate.Floor, false
+		emit(event)
 	}
 	if nowMs-a.startMs.Value < QuietStartMs {
 		a.accept(estimate)
@@ -81,6 +89,10 @@ func (a *announcer) watch(estimate *model.Estimate, emit func(model.Event)) {
 	switch {
 	case estimate.Floor != a.candidate:
 		a.candidate, a.settledMs = estimate.Floor, 0
+		// A slow sensor's next reading is too long to wait for.
+		if estimate.FloorSettled && elapsedMs >= slowMs {
+			a.settledMs = settledMs
+		}
 	case estimate.FloorSettled:
 		a.settledMs += elapsedMs
 	}

@@ -25,3 +25,6 @@ func (r *rhythm) overdue(timeMs, leastMs int64) bool {
 	sinceMs := timeMs - r.lastMs.Value
 	return r.lastMs.Valid && sinceMs > leastMs && float64(sinceMs) > gapIntervals*r.intervalMs
 }
+
+// isGap reports whether readings are missing before one. Without a usual spacing nothing can be said to be.
+func (r *rhythm) isGap(timeMs int64) bool { return r.intervalMs > 0 && r.overdue(timeMs, gapMs) }

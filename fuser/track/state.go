@@ -60,6 +60,7 @@ func (t *Track) SetPlan(plan *building.Plan) error {
 	t.config.Plan, t.planHash = plan, 0
 	if t.fingerprint() != was {
 		t.estimator.SetPlan(plan)
+		t.announcer.replanned = t.hasLast
 	}
 	return nil
 }

@@ -181,9 +181,9 @@ func TestAnEditedPlanRenumbersFloorsAndMovesNoHeight(t *testing.T) {
 		story     string
 	}{
 		"the same plan":           {storeys(4.2), storeys(4.2), 0, "floor_change:1"},
-		"measured storeys":        {must(building.Assumed(3)), storeys(4.2), 0, "floor_change:3 floor_change:1"},
-		"another entry floor":     {storeys(4.2), must(building.Equal(1, 4.2)), 0, "floor_change:4 floor_change:2"},
-		"a person's word is kept": {must(building.Assumed(3)), must(building.Equal(1, 4.2)), 7, "floor_change:5"},
+		"measured storeys":        {must(building.Assumed(3)), storeys(4.2), 0, "plan_changed:3 floor_change:1"},
+		"another entry floor":     {storeys(4.2), must(building.Equal(1, 4.2)), 0, "plan_changed:4 floor_change:2"},
+		"a person's word is kept": {must(building.Assumed(3)), must(building.Equal(1, 4.2)), 7, "plan_changed:7 floor_change:5"},
 	} {
 		for _, method := range methods {
 			t.Run(name+"/"+string(method), func(t *testing.T) {

@@ -179,7 +179,7 @@ func (t *Track) addBaro(reading model.Baro) {
 	if previous.Valid && reading.TimeMs <= previous.Value || !t.estimator.AddBaro(reading) {
 		return
 	}
-	if previous.Valid && (t.lost || t.baro.overdue(reading.TimeMs, gapMs)) {
+	if previous.Valid && (t.lost || t.baro.isGap(reading.TimeMs)) {
 		event := t.last.Event(model.EventDataGap)
 		event.TimeMs, event.DurationS = reading.TimeMs, model.Some(float64(reading.TimeMs-previous.Value)/1000)
 		t.emit(event)

@@ -6,6 +6,7 @@
 package deviceclock
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -27,6 +28,8 @@ const (
 	oldestBacklogMs = 48 * hourMs
 	hourMs          = 3600 * 1000
 	maxOutages      = 16
+	// longestIntervalMs keeps an outage from passing for the pace of a slow device.
+	longestIntervalMs = 30_000
 	// Setting a clock moves nobody: the pressure stays within stillPa, and what a climb adds.
 	stillPa, climbPaPerS = 18.0, 24.0
 )
@@ -48,9 +51,9 @@ const (
 
 // Sample is one message.
 type Sample struct {
-	// TimeMs is the newest time in it.
-	TimeMs  int64
-	Arrived time.Time
+	// TimeMs is the newest time in it, and SpanMs how much older the oldest is.
+	TimeMs, SpanMs int64
+	Arrived        time.Time
 	// Repeated is whether the broker says that it has sent the message before.
 	Repeated bool
 	// PressurePa is 0 if the message has none.
@@ -78,6 +81,8 @@ type Run struct {
 	// Alone is the first since the present last spoke, and AloneCount how many there have been.
 	Alone      Mark
 	AloneCount int
+	// Moved is whether the run began at another pressure than the present ended on.
+	Moved bool
 }
 
 // Outage is a stretch of the device's time from which nothing has come, and a backlog still may.
@@ -108,6 +113,7 @@ func (c *Clock) Started() bool { return c.Newest.ArrivedMs != 0 }
 func (c *Clock) Observe(s Sample) Verdict {
 	m := Mark{s.TimeMs, s.Arrived.UnixMilli(), s.PressurePa}
 	leapMs := c.Newest.delayMs() - m.delayMs()
+	gapMs := m.TimeMs - s.SpanMs - c.Newest.TimeMs
 	switch {
 	case !c.Started():
 		c.Newest, c.LiveSince = m, m
@@ -117,21 +123,37 @@ func (c *Clock) Observe(s Sample) Verdict {
 			return Past
 		}
 		return c.behind(m)
-	case c.IsAhead(m.TimeMs, s.Arrived):
+	case gapMs <= toleranceMs+2*c.usualMs():
+	case c.isAhead(m.TimeMs, s.Arrived):
 		return c.ahead(m, s.Repeated)
-	case leapMs > toleranceMs && c.wasSetForward(m, leapMs):
+	case leapMs > toleranceMs && c.wasSetForward(m, min(leapMs, gapMs)):
 		if s.Repeated {
 			return Past
 		}
-		return c.step(m, false)
+		return c.step(m, !m.isLevelWith(c.Newest))
 	}
+	if min(gapMs, m.ArrivedMs-c.Newest.ArrivedMs) > stepAfterMs+2*c.usualMs() {
+		// A copy is made, since a checkpoint may share the old list.
+		c.Outages = append(slices.Clone(c.Outages[max(0, len(c.Outages)-maxOutages+1):]), Outage{c.Newest.TimeMs, m.TimeMs})
+	}
+	c.IntervalMs = max(gapMs, 0)
 	c.advance(m)
 	return Present
 }
 
-// IsAhead reports whether a time lies beyond both this machine's clock and the device's own.
-func (c *Clock) IsAhead(timeMs int64, now time.Time) bool {
-	return timeMs > now.UnixMilli()-min(0, c.Newest.delayMs(), c.OffsetMs)+toleranceMs+2*min(c.IntervalMs, 60_000)
+func (c *Clock) usualMs() int64 { return min(c.IntervalMs, longestIntervalMs) }
+
+// isAhead reports whether a time lies beyond both this machine's clock and the device's own.
+func (c *Clock) isAhead(timeMs int64, now time.Time) bool {
+	return timeMs > now.UnixMilli()-min(0, c.Newest.delayMs(), c.OffsetMs)+toleranceMs+2*c.usualMs()
+}
+
+// Allows reports whether a time from another of the device's streams can have come yet by this clock.
+func (c *Clock) Allows(timeMs int64, now time.Time) bool {
+	if c.Measured {
+		return timeMs <= c.DeviceMs(now)+toleranceMs
+	}
+	return timeMs-c.Newest.TimeMs <= offByMs || !c.isAhead(timeMs, now) && timeMs-c.Newest.TimeMs < hourMs
 }
 
 // wasSetForward tells a clock that was put right from a gap in a backlog.
@@ -148,8 +170,8 @@ func (c *Clock) ahead(m Mark, repeated bool) Verdict {
 	if c.extend(m, m.TimeMs-c.Other.Last.TimeMs < hourMs && c.Other.Last.TimeMs > c.Newest.TimeMs); c.Other.AloneCount < 2 {
 		return Ahead
 	}
-	if c.Other.Alone.isLevelWith(c.Newest) || c.Newest.delayMs()-m.delayMs() > hourMs {
-		return c.step(m, !c.Other.Alone.isLevelWith(c.Newest))
+	if !c.Other.Moved || c.Newest.delayMs()-m.delayMs() > hourMs {
+		return c.step(m, c.Other.Moved)
 	}
 	// The wearer has moved, so time did pass: this is a gap in data that is sent faster than it was taken.
 	c.advance(m)
@@ -158,7 +180,7 @@ func (c *Clock) ahead(m Mark, repeated bool) Verdict {
 
 func (c *Clock) behind(m Mark) Verdict {
 	c.extend(m, m.keepsPaceWith(c.Other.First))
-	backlog := !c.Other.Alone.isLevelWith(c.Newest) || m.PressurePa != 0 && c.inOutage(m.TimeMs)
+	backlog := c.Other.Moved || m.PressurePa != 0 && c.inOutage(m.TimeMs)
 	aloneMs := m.ArrivedMs - c.Other.Alone.ArrivedMs
 	if c.Other.AloneCount < stepMessages || aloneMs < stepAfterMs || backlog && aloneMs < doubtfulAfterMs {
 		return Past
@@ -173,15 +195,13 @@ func (c *Clock) inOutage(timeMs int64) bool {
 // extend adds a message to the other run, or starts a new one.
 func (c *Clock) extend(m Mark, fits bool) {
 	run := &c.Other
+	// The longer the present has been silent, the less its pressure says.
+	moved := !m.isLevelWith(c.Newest) || run.Moved && run.AloneCount > 0 && abs(m.TimeMs-run.Last.TimeMs) < offByMs
 	if !fits || run.Last.ArrivedMs == 0 || m.TimeMs < run.Last.TimeMs {
-		// Whether the wearer has moved shows only at the first of these messages.
-		if run.AloneCount > 0 && abs(m.TimeMs-run.Last.TimeMs) < toleranceMs && run.Alone.isLevelWith(c.Newest) {
-			m.PressurePa = c.Newest.PressurePa
-		}
 		*run = Run{First: m}
 	}
 	if run.AloneCount == 0 {
-		run.Alone = m
+		run.Alone, run.Moved = m, moved
 	}
 	if run.AloneCount == 0 || m.TimeMs > run.Last.TimeMs {
 		run.AloneCount++
@@ -190,10 +210,6 @@ func (c *Clock) extend(m Mark, fits bool) {
 }
 
 func (c *Clock) advance(m Mark) {
-	c.IntervalMs = m.TimeMs - c.Newest.TimeMs
-	if min(c.IntervalMs, m.ArrivedMs-c.Newest.ArrivedMs) > stepAfterMs {
-		c.Outages = append(c.Outages[max(0, len(c.Outages)-maxOutages+1):], Outage{c.Newest.TimeMs, m.TimeMs})
-	}
 	switch {
 	case !m.keepsPaceWith(c.LiveSince):
 		c.LiveSince = m
@@ -204,6 +220,7 @@ func (c *Clock) advance(m Mark) {
 		// Nothing arrives before it is sent.
 		c.OffsetMs = min(c.OffsetMs, m.delayMs())
 	}
+	m.PressurePa = cmp.Or(m.PressurePa, c.Newest.PressurePa)
 	c.Newest, c.Other.AloneCount = m, 0
 }
 

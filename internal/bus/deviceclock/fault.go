@@ -76,7 +76,9 @@ func (c *Clock) IsApartFrom(other *Clock) bool {
 // was. It remembers nothing, so the fuser and ingest give a reading the same time.
 func Repair(payload message.Payload, arrived time.Time) (fault Fault) {
 	repair := func(timeMs *int64) {
-		isRecent := func(ms int64) bool { return ms-arrived.UnixMilli() < 24*hourMs && arrived.UnixMilli()-ms < oldestBacklogMs }
+		isRecent := func(ms int64) bool {
+			return ms-arrived.UnixMilli() < 24*hourMs && arrived.UnixMilli()-ms < oldestBacklogMs
+		}
 		switch {
 		case *timeMs < unsetBeforeMs && isRecent(*timeMs*1000):
 			*timeMs, fault = *timeMs*1000, Seconds

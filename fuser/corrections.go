@@ -1,0 +1,205 @@
+package fuser
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+)
+
+const (
+	// Within presentMs of the newest reading, a correction is of the present: nobody changes floor so fast.
+	presentMs = 2000
+	// levelPa, about 1.5 m, is less than any storey.
+	levelPa = 18.0
+	// quietAfter is the pause at which a backlog has stopped short of a correction.
+	quietAfter                   = 2 * time.Second
+	maxPending, maxFloorsVisited = 16, 64
+)
+
+// order is a set_floor command, and the broker's number for it.
+type order struct {
+	packetID uint16
+	floor    int
+}
+
+// correction is a floor that was true at a time of the device's.
+type correction struct {
+	Floor int
+	AtMs  int64
+}
+
+// visit is the time from which the estimates gave a floor, or none.
+type visit struct {
+	FromMs int64
+	Floor  model.Optional[int]
+}
+
+// corrections applies each floor that a person names at its own time. One that is ahead of the
+// readings is shown at once, taken back if a backlog comes, and applied when that has caught up.
+// It is part of the checkpoint.
+type corrections struct {
+	Pending []correction // oldest first
+	// Before is the track without the pending corrections, while they are shown.
+	Before []byte
+	Last   model.Baro
+	// ResumedMs ends a gap that a pending correction lies in, and over which the pressure has changed.
+	ResumedMs int64
+	Visits    []visit
+
+	plan   *building.Plan
+	obeyed order
+	// applying is set while the track is being corrected, and shownAtMs while that is ahead of its time.
+	applying, again bool
+	shownAtMs       int64
+}
+
+// obey passes over an order that the broker sends again: the wearer may have moved on since.
+// The zero time means now, wherever the readings have got to.
+func (d *device) obey(o order, at time.Time, repeated bool) error {
+	c := &d.corrections
+	if repeated && o == c.obeyed {
+		return nil
+	}
+	c.obeyed = o
+	d.sequencer.drain()
+	if _, exists := c.plan.Floor(o.floor); !exists {
+		return fmt.Errorf("floor %d is not in the building plan", o.floor)
+	}
+	atMs := d.timing.Clock.DeviceMs(at)
+	switch aheadMs := atMs - d.newestMs; {
+	case at.IsZero() || max(aheadMs, -aheadMs) <= presentMs:
+		c.Pending, c.Before = nil, nil
+		return d.setFloor(o.floor, 0, false)
+	case aheadMs < 0:
+		floor, err := c.carryForward(correction{o.floor, atMs}, d.estimate.Floor)
+		if err != nil {
+			return err
+		}
+		return d.setFloor(floor, 0, false)
+	}
+	if d.takeBackCorrections(); len(c.Pending) == maxPending {
+		c.Pending = c.Pending[1:]
+	}
+	before, _ := d.track.AppendBinary(nil)
+	if err := d.setFloor(o.floor, atMs, false); err != nil {
+		return err
+	}
+	c.Pending, c.Before = append(c.Pending, correction{o.floor, atMs}), before
+	slices.SortStableFunc(c.Pending, func(x, y correction) int { return cmp.Compare(x.AtMs, y.AtMs) })
+	return nil
+}
+
+// carryForward adds to a past correction the climb since.
+func (c *corrections) carryForward(past correction, now model.Optional[int]) (int, error) {
+	later := slices.IndexFunc(c.Visits, func(v visit) bool { return v.FromMs > past.AtMs })
+	if later < 0 {
+		return past.Floor, nil
+	}
+	if later == 0 || slices.ContainsFunc(c.Visits[later-1:], func(v visit) bool { return !v.Floor.Valid }) {
+		return 0, errors.New("t_ms is from before the device last came indoors or was corrected, or too many floors ago")
+	}
+	elevationM := func(number int) float64 {
+		floor, _ := c.plan.Floor(number)
+		return floor.ElevationM
+	}
+	return c.plan.Nearest(elevationM(past.Floor) + elevationM(now.Value) - elevationM(c.Visits[later-1].Floor.Value)).Number, nil
+}
+
+func (d *device) setFloor(floor int, shownAtMs int64, again bool) error {
+	c := &d.corrections
+	c.applying, c.shownAtMs, c.again = true, shownAtMs, again
+	err := d.track.SetFloor(floor)
+	if c.applying = false; err == nil && shownAtMs == 0 {
+		c.Visits = []visit{{d.estimate.TimeMs, d.estimate.Floor}}
+	}
+	return err
+}
+
+// announces dates a floor_corrected event, and reports whether it is news.
+func (c *corrections) announces(event *model.Event) bool {
+	event.TimeMs = cmp.Or(c.shownAtMs, event.TimeMs)
+	return !c.again || event.Floor != event.FromFloor
+}
+
+func (c *corrections) noteFloor(e *model.Estimate) {
+	if len(c.Visits) == 0 || c.Visits[len(c.Visits)-1].Floor != e.Floor {
+		c.Visits = append(c.Visits[max(0, len(c.Visits)-maxFloorsVisited+1):], visit{e.TimeMs, e.Floor})
+	}
+}
+
+// isOverdue reports whether an estimate lacks a correction from before its time.
+func (c *corrections) isOverdue(timeMs int64) bool {
+	return len(c.Pending) > 0 && c.Before == nil && !c.applying && timeMs >= c.Pending[0].AtMs
+}
+
+// Add implements orderedSink.
+func (d *device) Add(reading model.Reading) {
+	c, r := &d.corrections, reading.Baro
+	if reading.IsFix {
+		d.track.Add(reading)
+		return
+	}
+	if len(c.Pending) > 0 {
+		level := math.Abs(r.PressurePa-c.Last.PressurePa) < levelPa
+		if c.Before != nil && level && r.TimeMs >= c.Pending[len(c.Pending)-1].AtMs {
+			// There is no backlog, and what was shown still holds.
+			c.Pending, c.Before, c.Visits = nil, nil, nil
+		} else if d.takeBackCorrections(); !level && r.TimeMs >= c.Pending[0].AtMs && r.TimeMs-c.Last.TimeMs > presentMs && c.Last.TimeMs < c.Pending[0].AtMs {
+			c.ResumedMs = r.TimeMs
+		}
+	}
+	c.Last = r
+	d.track.Add(reading)
+	// After a gap the track needs a few readings to believe the new pressure.
+	for len(c.Pending) > 0 && r.TimeMs >= max(c.Pending[0].AtMs, c.ResumedMs+presentMs) {
+		due := c.Pending[0]
+		c.Pending = c.Pending[1:]
+		if due.AtMs < c.ResumedMs-presentMs && d.estimate.Floor != model.Some(due.Floor) {
+			d.track.JoinLate()
+			d.log.Warn("a floor was named while the device moved unheard, so the floor is in doubt: name it again", "site", d.id.Site, "device", d.id.Name)
+		} else if err := d.setFloor(due.Floor, 0, true); err != nil {
+			d.log.Warn("cannot apply a correction", "site", d.id.Site, "device", d.id.Name, "error", err)
+		}
+	}
+}
+
+func (d *device) takeBackCorrections() {
+	if c := &d.corrections; c.Before != nil {
+		// The track has written this itself.
+		_ = d.track.UnmarshalBinary(c.Before)
+		c.Before = nil
+	}
+}
+
+// showCorrectionsAgain is for a backlog that stops short of them. It reports whether it did so.
+func (d *device) showCorrectionsAgain() bool {
+	c := &d.corrections
+	if len(c.Pending) == 0 || c.Before != nil || d.now.Sub(d.heard) < quietAfter+d.sequencer.wait || c.Last.TimeMs >= c.Pending[0].AtMs {
+		return false
+	}
+	last := c.Pending[len(c.Pending)-1]
+	c.Before, _ = d.track.AppendBinary(nil)
+	if d.setFloor(last.Floor, last.AtMs, true) != nil {
+		c.Pending, c.Before = nil, nil
+	}
+	return true
+}
+
+// stepCorrections moves the times that are kept to a clock that has been set.
+func (d *device) stepCorrections(stepMs int64) {
+	d.takeBackCorrections()
+	c := &d.corrections
+	c.Last.TimeMs, c.ResumedMs = c.Last.TimeMs+stepMs, 0
+	for i := range c.Pending {
+		c.Pending[i].AtMs += stepMs
+	}
+	for i := range c.Visits {
+		c.Visits[i].FromMs += stepMs
+	}
+}
