@@ -111,8 +111,7 @@ func (d *device) place(b batch) (used bool) {
 		t.ahead, t.ahead.readings = b, slices.Clone(b.readings)
 		return false
 	case deviceclock.Past:
-		// The sequencer knows whether it is still in time.
-		return (d.newestMs-sample.TimeMs < staleMs || b.mission == d.mission && !isFix) && d.take(b)
+		return d.mayBeInTime(b, d.newestMs-sample.TimeMs) && d.take(b)
 	case deviceclock.Present, deviceclock.Stepped:
 	}
 	t.ahead = batch{}
@@ -129,6 +128,15 @@ func (d *device) place(b batch) (used bool) {
 		d.take(held)
 	}
 	return d.take(b)
+}
+
+// mayBeInTime reports whether an older batch may belong before readings that are still held. The sequencer knows.
+func (d *device) mayBeInTime(b batch, olderMs int64) bool {
+	if b.mission != d.mission || b.readings[0].IsFix {
+		return olderMs < staleMs
+	}
+	// With nothing passed on yet, the newer time may be the bad one.
+	return d.sequencer.baro.lastMs.Valid || b.seq.Valid || olderMs < leapMs
 }
 
 // placeFix holds a fix to the pressure's clock.
