@@ -59,6 +59,16 @@ const (
 	Whole
 )
 
+// NextStart returns how many bytes come before the first that may start a frame.
+func NextStart(data []byte) int {
+	for at, b := range data {
+		if b == magicV1 || b == magicV2 {
+			return at
+		}
+	}
+	return len(data)
+}
+
 // Parse reads a known message at the start of data. The length of an unknown one cannot be checked,
 // so callers move on by one byte after anything but a whole frame.
 func Parse(data []byte) (frame Frame, size int, outcome Outcome) {

@@ -23,6 +23,7 @@ type arduPilot struct {
 	// epoch waits for the GPA that follows it with its accuracies.
 	epoch       *sample
 	onEllipsoid bool
+	primaryBaro int
 }
 
 func (a *arduPilot) nextSample(read func() (arduPilotMessage, error)) (sample, error) {
@@ -41,8 +42,11 @@ func (a *arduPilot) nextSample(read func() (arduPilotMessage, error)) (sample, e
 		switch m.name {
 		case "PARM":
 			const heightEllipsoid = 1 << 4
-			if m.parameter == "GPS_DRV_OPTIONS" {
-				a.onEllipsoid = max(whole(m.row("Value")), 0)&heightEllipsoid != 0
+			switch value := max(whole(m.row("Value")), 0); m.parameter {
+			case "GPS_DRV_OPTIONS":
+				a.onEllipsoid = value&heightEllipsoid != 0
+			case "BARO_PRIMARY", "GND_PRIMARY":
+				a.primaryBaro = int(value)
 			}
 		case "GPS", "GPS2":
 			epoch := a.readEpoch(m.row, instance)
@@ -56,9 +60,13 @@ func (a *arduPilot) nextSample(read func() (arduPilotMessage, error)) (sample, e
 				addAccuracies(&a.epoch.Solution, m.row)
 			}
 		default:
+			rank := instance + 1
+			if instance == a.primaryBaro {
+				rank = 0
+			}
 			if m.row.first("Health", "H") != 0 {
 				return sample{timeUs: bootUs(m.row, "TimeMS"), Sample: mavlink.Sample{
-					Sensor: "BARO " + strconv.Itoa(instance), Rank: instance, Baro: mavlink.Pressure(m.row("Press"), m.row("Temp")),
+					Sensor: "BARO " + strconv.Itoa(instance), Rank: rank, Baro: mavlink.Pressure(m.row("Press"), m.row("Temp")),
 				}}, nil
 			}
 		}

@@ -44,7 +44,6 @@ type dataFlash struct {
 	arduPilot
 	data    *bufio.Reader
 	formats [256]dataFlashFormat
-	lost    bool
 }
 
 func (d *dataFlash) next() (sample, error) { return d.nextSample(d.message) }
@@ -62,13 +61,11 @@ func (d *dataFlash) message() (arduPilotMessage, error) {
 		}
 		end := format.bytes
 		if end == 0 || end > len(data) || !bytes.HasPrefix(dataFlashMagic, data[end:min(end+len(dataFlashMagic), len(data))]) {
-			if !d.lost {
-				d.lost, d.damaged = true, d.damaged+1
-			}
+			d.lost = true
 			_, _ = d.data.Discard(1)
 			continue
 		}
-		d.record, d.lost = d.record+1, false
+		d.found()
 		_, _ = d.data.Discard(end)
 		body := data[dataFlashHeaderBytes:end]
 		if data[2] == fmtType {

@@ -67,8 +67,17 @@ type decoder interface {
 type position struct {
 	// record is the line or the message, from 1.
 	record int
-	// damaged counts the places that were passed over.
+	// damaged counts the places that were passed over. lost says that one has not ended yet.
 	damaged int
+	lost    bool
+}
+
+// found notes a whole binary message.
+func (p *position) found() {
+	if p.lost {
+		p.damaged++
+	}
+	p.record, p.lost = p.record+1, false
 }
 
 func (p *position) progress() *position { return p }

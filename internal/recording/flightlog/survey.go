@@ -70,7 +70,7 @@ func (s *sensor) add(next *sample) {
 	if grade == 0 || next.timeUs < 0 {
 		return
 	}
-	if s.worth == 0 {
+	if s.rank = next.Rank; s.worth == 0 {
 		s.firstUs = next.timeUs
 	}
 	if second := next.timeUs / 1e6; second != s.lastSecond || s.worth == 0 {
@@ -143,7 +143,7 @@ func survey(format Format, file File, found map[sensorKey]*sensor, log *slog.Log
 			if len(found) == maxSensors {
 				return fmt.Errorf("the log has more than %d sensors", maxSensors)
 			}
-			found[key] = &sensor{sensorKey: key, file: file, isFix: next.IsFix, rank: next.Rank}
+			found[key] = &sensor{sensorKey: key, file: file, isFix: next.IsFix}
 		}
 		if found[key].file.Name != file.Name {
 			return fmt.Errorf("%s is a table of the same sensor: name the files of one flight", found[key].file.Name)
@@ -154,7 +154,10 @@ func survey(format Format, file File, found map[sensorKey]*sensor, log *slog.Log
 		maps.DeleteFunc(found, func(key sensorKey, _ *sensor) bool { return t.bystanders[key.from] })
 	}
 	if damaged := d.progress().damaged; damaged > 0 {
-		log.Warn("the log is damaged or cut short, and the rest of it is read", "file", file.Name, "places", damaged)
+		log.Warn("passing over damage in the log", "file", file.Name, "places", damaged)
+	}
+	if d.progress().lost {
+		log.Info("the log does not end with a whole message, as after a power cut", "file", file.Name)
 	}
 	return nil
 }

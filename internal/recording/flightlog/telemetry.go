@@ -2,7 +2,6 @@ package flightlog
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -33,8 +32,11 @@ type telemetry struct {
 	data *bufio.Reader
 	// bystanders have said that they are no vehicle.
 	bystanders map[mavlink.Address]bool
-	// stamped and unstamped count the frames with and without a time that can be real.
-	stamped, unstamped int
+	// unstamped counts the frames without a time that can be real.
+	unstamped int
+	lastUs    int64
+	// clockUnset says that the log opens with a stamp from 1970. Elsewhere, such bytes are a payload's.
+	started, clockUnset bool
 }
 
 func (t *telemetry) next() (sample, error) {
@@ -43,27 +45,34 @@ func (t *telemetry) next() (sample, error) {
 		if err == nil && len(data) <= stampBytes {
 			err = io.EOF
 		}
-		if errors.Is(err, io.EOF) && t.unstamped > t.stamped {
+		if errors.Is(err, io.EOF) && t.unstamped > t.record {
 			err = errors.New("this is MAVLink without times, as in an .rlog: take the ground station's .tlog")
 		}
 		if err != nil {
 			return sample{}, err
 		}
+		if !t.started {
+			t.started, t.clockUnset = true, binary.BigEndian.Uint64(data) < earliestDateUs && mavlink.NextStart(data[stampBytes:]) == 0
+		}
+		if skip := mavlink.NextStart(data[stampBytes:]); skip > 0 {
+			_, _ = t.data.Discard(skip)
+			continue
+		}
 		frame, size, outcome := mavlink.Parse(data[stampBytes:])
 		stampUs := int64(binary.BigEndian.Uint64(data))
-		// Zeros are common in a payload, so a stamp that is nearly all zeros is none.
-		isStamp := model.ValidateTime(stampUs/1000) == nil && !bytes.HasPrefix(data, make([]byte, 6))
+		isStamp := model.ValidateTime(stampUs/1000) == nil && (stampUs > earliestDateUs || t.clockUnset)
 		_, _ = t.data.Discard(max(size, 1))
 		switch {
 		case outcome == mavlink.NoFrame:
 		case outcome != mavlink.Whole:
-			if isStamp && stampUs > earliestDateUs {
-				t.damaged++
-			}
+			// Without a likely stamp, it is only some other message's bytes.
+			const nearUs = 10_000_000
+			t.lost = t.lost || isStamp && max(stampUs-t.lastUs, t.lastUs-stampUs) < nearUs
 		case !isStamp:
-			t.unstamped, t.damaged = t.unstamped+1, t.damaged+1
+			t.unstamped, t.lost = t.unstamped+1, true
 		default:
-			t.stamped, t.record = t.stamped+1, t.record+1
+			t.found()
+			t.lastUs = stampUs
 			if frame.ID == mavlink.Heartbeat {
 				if t.bystanders == nil {
 					t.bystanders = map[mavlink.Address]bool{}

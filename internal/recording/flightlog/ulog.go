@@ -49,7 +49,7 @@ type ulogSubscription struct {
 type ulog struct {
 	position
 	data          *bufio.Reader
-	started, lost bool
+	started       bool
 	formats       map[string]*ulogFormat
 	formatBytes   int
 	subscriptions map[uint16]ulogSubscription
@@ -117,14 +117,12 @@ func (u *ulog) message() (kind byte, body []byte, err error) {
 				return 0, nil, err
 			}
 			if len(data) >= end && u.fits(kind, data[ulogHeaderBytes:end]) && (len(data) < end+ulogHeaderBytes || isULogKind(data[end+2])) {
-				u.record, u.lost = u.record+1, false
+				u.found()
 				_, _ = u.data.Discard(end)
 				return kind, data[ulogHeaderBytes:end], nil
 			}
 		}
-		if !u.lost {
-			u.lost, u.damaged = true, u.damaged+1
-		}
+		u.lost = true
 		_, _ = u.data.Discard(1)
 	}
 }
