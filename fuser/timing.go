@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"iter"
+	"math"
 	"slices"
 	"time"
 
@@ -18,7 +19,7 @@ const (
 	leapMs = 60_000
 	// staleMs behind the pressure, a fix or another mission's reading is old data, and not just late.
 	staleMs = 10_000
-	// A recording that begins within sequelMs of the last one's end goes on with its track.
+	// A recording that begins within sequelMs of the last one's end, and at its pressure, goes on with its track.
 	sequelMs = 600_000
 )
 
@@ -63,6 +64,7 @@ type timing struct {
 	// Clock follows the pressure, or the fixes while none comes.
 	Clock, FixClock deviceclock.Clock
 	PressureHeard   time.Time
+	PressureMission string
 	// Recorded is whether the track follows a recording.
 	Recorded bool
 	// ahead is the last batch, if it was dated ahead. The next shows whether its time was bad.
@@ -97,7 +99,7 @@ func (d *device) place(b batch) (used bool) {
 			return d.placeFix(b)
 		}
 	} else {
-		t.PressureHeard = d.now
+		t.PressureHeard, t.PressureMission = d.now, b.mission
 		d.checkSharedTimes(b)
 	}
 	before := t.Clock.Newest
@@ -192,8 +194,15 @@ func (d *device) stepClock(resumeMs int64) {
 // isAnotherRecording reports whether someone has gone on from one replay to an unrelated one.
 func (d *device) isAnotherRecording(b batch) bool {
 	const overlapMs = 1000
-	gapMs := b.readings[0].TimeMs() - d.newestMs
-	return b.recorded && d.timing.Recorded && b.mission != d.mission && !b.repeated && (gapMs < -overlapMs || gapMs > sequelMs)
+	if !b.recorded || !d.timing.Recorded || b.repeated {
+		return false
+	}
+	first, last := &b.readings[0], &d.corrections.Last
+	if gapMs := first.TimeMs() - d.newestMs; b.mission != d.mission && (gapMs < -overlapMs || gapMs > sequelMs) {
+		return true
+	}
+	return !first.IsFix && d.timing.PressureMission != "" && b.mission != d.timing.PressureMission &&
+		first.TimeMs()-last.TimeMs > leapMs && math.Abs(first.Baro.PressurePa-last.PressurePa) > levelPa
 }
 
 func (d *device) restart() {

@@ -69,6 +69,10 @@ func (d *device) checkSeen(listened time.Duration) (raised bool) {
 		return true
 	}
 	lag, since := d.sequencer.wait+estimateLag, w.Estimated
+	if d.track.SensorFault() != "" {
+		// The track has taken some seconds to be sure of that.
+		limit /= 2
+	}
 	limit = w.Estimates.OverdueAfter(limit)
 	overdue := !w.Failure.isOpen() && min(d.now.Sub(since), listened) >= limit && d.heard.Sub(since) > lag
 	if w.Silence.isOpen() {

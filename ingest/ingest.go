@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/limit"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
@@ -58,12 +59,13 @@ type Config struct {
 }
 
 type worker struct {
-	writer
+	pipeline
 	link    *mqttlink.Link
 	limits  limit.Config
 	quota   *limit.Quota
 	decoder message.Decoder
 	gaps    gapWatch
+	undated map[message.Device]bool
 	points  []store.Point
 }
 
@@ -73,10 +75,11 @@ func Run(ctx context.Context, config Config) error {
 	config.Log = cmp.Or(config.Log, slog.Default())
 	log := config.Log.With("database", config.Store.String())
 	batchMessages := config.Store.BatchPoints() / usualPointsPerMessage
-	w := worker{limits: config.Limits, quota: limit.NewQuota(config.Limits), gaps: gapWatch{devices: map[message.Device]*watched{}}, writer: writer{
+	w := worker{limits: config.Limits, quota: limit.NewQuota(config.Limits), gaps: gapWatch{devices: map[message.Device]*watched{}}, undated: map[message.Device]bool{}}
+	w.writer = writer{
 		store: config.Store, deadLetterPath: config.DeadLetterPath, refusals: refusal.For("ingest", config.Log),
 		log: log, backoff: retry.New(log, "waiting for the database"), need: ops.NewNeed("ingest: the database takes no writes"),
-	}}
+	}
 	defer w.need.Drop()
 	defer w.refusals.Summarise()
 	w.link = mqttlink.Open(mqttlink.Config{
@@ -86,6 +89,7 @@ func Run(ctx context.Context, config Config) error {
 	defer w.link.Close()
 
 	writing, giveUp := wait.WithGrace(ctx, shutdownGrace)
+	defer w.abandon()
 	defer giveUp()
 	if !w.write(ctx, writing, nil) {
 		return nil
@@ -93,11 +97,27 @@ func Run(ctx context.Context, config Config) error {
 	log.Info("storing")
 	gapChecks := time.NewTicker(time.Second)
 	defer gapChecks.Stop()
-	for {
+	for behind := false; ; {
 		checkGaps := false
+		arrivals, oldest, nextStart := w.link.Arrivals(), chan struct{}(nil), (<-chan time.Time)(nil)
+		if len(w.underWay) > 0 {
+			oldest = w.underWay[0].done
+			if pause := startEvery - time.Since(w.started); pause > 0 && !behind {
+				arrivals, nextStart = nil, time.After(pause)
+			}
+		}
 		select {
-		case <-w.link.Arrivals():
-			w.link.Linger(ctx, batchAge, batchMessages)
+		case <-oldest:
+			if !w.settle(ctx, writing, len(w.underWay)) {
+				return nil
+			}
+			continue
+		case <-nextStart:
+			continue
+		case <-arrivals:
+			if oldest == nil {
+				w.link.Linger(ctx, batchAge, batchMessages)
+			}
 		case <-gapChecks.C:
 			checkGaps = true
 		case <-ctx.Done():
@@ -105,7 +125,11 @@ func Run(ctx context.Context, config Config) error {
 		// The last round stores what came at QoS 0, which the broker would not send again.
 		stopping := ctx.Err() != nil
 		deliveries := w.link.Take(batchMessages)
-		if !w.storeAll(ctx, writing, deliveries, checkGaps) || stopping && (len(deliveries) < batchMessages || writing.Err() != nil) {
+		if behind = len(deliveries) == batchMessages; !w.storeAll(ctx, writing, deliveries, checkGaps) {
+			return nil
+		}
+		if stopping && (!behind || writing.Err() != nil) {
+			w.settle(ctx, writing, 0)
 			return nil
 		}
 	}
@@ -114,18 +138,18 @@ func Run(ctx context.Context, config Config) error {
 func (w *worker) storeAll(ctx, writing context.Context, deliveries []mqttlink.Delivery, checkGaps bool) (stored bool) {
 	// Time is judged only up to what has been read, or a stall would make holes look final.
 	now := time.Now()
+	if len(deliveries) == 0 && len(w.underWay) > 0 {
+		return true
+	}
 	for {
 		taken := 0
 		for ; taken < len(deliveries) && len(w.points) < w.store.BatchPoints(); taken++ {
 			d := &deliveries[taken]
 			now = d.Arrived
-			w.refusals.Note(now, d.Topic(), w.decode(d))
+			w.refusals.Note(now, d.Topic(), w.decode(ctx, d))
 		}
-		if !w.flush(ctx, writing, now) {
+		if !w.flush(ctx, writing, now, deliveries[:taken]) {
 			return false
-		}
-		for _, delivery := range deliveries[:taken] {
-			delivery.Ack()
 		}
 		if deliveries = deliveries[taken:]; len(deliveries) == 0 {
 			return !checkGaps || w.storeGaps(ctx, writing, now)
@@ -140,23 +164,20 @@ func (w *worker) storeGaps(ctx, writing context.Context, now time.Time) (stored 
 	}
 	w.gaps.confirm(ctx, w.store, now)
 	w.points = w.gaps.appendDue(w.points, now)
-	return w.flush(ctx, writing, now)
+	return w.flush(ctx, writing, now, nil)
 }
 
-// flush writes the points that have gathered.
-func (w *worker) flush(ctx, writing context.Context, now time.Time) (stored bool) {
-	if w.dropTooFarAhead(now); len(w.points) > 0 {
-		if !w.write(ctx, writing, w.points) {
-			return false
-		}
-		lag.Observe(time.Since(time.UnixMilli(w.points[0].TimeMs)).Seconds())
+// flush starts to write the points that have gathered from these messages.
+func (w *worker) flush(ctx, writing context.Context, now time.Time, deliveries []mqttlink.Delivery) (stored bool) {
+	if w.dropTooFarAhead(now); len(w.points)+len(deliveries) == 0 {
+		return true
 	}
-	clear(w.points)
-	w.points = w.points[:0]
-	return true
+	stored = w.start(ctx, writing, w.points, deliveries)
+	w.points, w.spare = w.spare, nil
+	return stored
 }
 
-func (w *worker) decode(d *mqttlink.Delivery) error {
+func (w *worker) decode(ctx context.Context, d *mqttlink.Delivery) error {
 	topic, err := message.ParseTopic(d.Topic())
 	// A retained reading comes again with every subscription, and would get a new arrival time.
 	if err != nil || d.Retained() && topic.Kind != message.KindStatus {
@@ -171,6 +192,15 @@ func (w *worker) decode(d *mqttlink.Delivery) error {
 		}
 	}
 	payload, err := w.decoder.Decode(topic, d.Payload(), d.Arrived)
+	// The fuser names the fault.
+	deviceclock.Repair(payload, d.Arrived)
+	if status, isStatus := payload.(*message.Status); isStatus {
+		undated := !message.IsDated(d.Payload())
+		if d.Retained() && undated && !w.dateRetained(ctx, topic.Device, status) {
+			return nil
+		}
+		w.noteStatus(topic.Device, undated)
+	}
 	if limited {
 		resumed := w.link.Since()
 		if w.recovered.After(resumed) {

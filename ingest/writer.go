@@ -42,8 +42,13 @@ type writer struct {
 
 // write tries until it succeeds, or ctx ends. An attempt that has begun may go on until writing ends.
 func (w *writer) write(ctx, writing context.Context, points []store.Point) (stored bool) {
-	for {
-		count, err := len(points), w.store.Write(writing, points)
+	return w.retry(ctx, writing, points, w.store.Write(writing, points))
+}
+
+// retry is write, after a first attempt with this result.
+func (w *writer) retry(ctx, writing context.Context, points []store.Point, err error) (stored bool) {
+	for ; ; err = w.store.Write(writing, points) {
+		count := len(points)
 		if rejected, ok := errors.AsType[*store.RejectedError](err); ok {
 			for _, r := range rejected.Rejections {
 				topic := message.Topic{Device: r.Point.Device, Kind: r.Point.Measurement.Name}

@@ -28,6 +28,7 @@ type status struct {
 	mu       sync.Mutex
 	sensors  message.SensorStatus // of a recording
 	carrier  model.Carrier
+	stuck    stuckWatch
 	last     message.Status
 	reported time.Time
 }
@@ -39,6 +40,7 @@ func (s *status) sawReading(reading *model.Reading) {
 		s.sensors.GNSS = message.SensorOK
 	} else {
 		s.sensors.Baro = message.SensorOK
+		s.stuck.add(reading.Baro)
 	}
 }
 
@@ -69,10 +71,13 @@ func (s *status) due() bool {
 
 func (s *status) current() message.Status {
 	live := s.config.live()
-	if live == nil {
-		return message.Status{Sensors: s.sensors}
+	now := message.Status{Sensors: s.sensors}
+	if live != nil {
+		now = live.Health()
 	}
-	now := live.Health()
+	if now.Sensors.Baro == message.SensorOK && s.stuck.isStuck() {
+		now.Sensors.Baro = stateStuck
+	}
 	for _, text := range []*string{&now.Sensors.Baro, &now.Sensors.GNSS, &now.Corrections.State} {
 		*text = strings.ToValidUTF8((*text)[:min(len(*text), maxStateBytes)], "")
 	}

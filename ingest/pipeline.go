@@ -1,0 +1,92 @@
+package ingest
+
+import (
+	"context"
+	"time"
+
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/store"
+	"plumbline/internal/store/influx"
+)
+
+const (
+	// InfluxDB 3 answers a write only when it next flushes its log, once a second, so several must be under way.
+	influxWritesAtOnce = 32
+	// startEvery spaces out writes that overlap, so that small ones do not take up all the places.
+	startEvery = 100 * time.Millisecond
+)
+
+// batch is a write that is under way, and the messages that it holds.
+type batch struct {
+	points     []store.Point
+	deliveries []mqttlink.Delivery
+	// err is that of the first attempt, once done is closed.
+	err  error
+	done chan struct{}
+}
+
+// pipeline overlaps writes, but settles them, and acknowledges their messages, in the order they came.
+// While one is being tried again, no new one starts.
+type pipeline struct {
+	writer
+	underWay []*batch // oldest first
+	started  time.Time
+	// spare is the room of a batch that has been settled.
+	spare []store.Point
+}
+
+func (p *pipeline) writesAtOnce() int {
+	if _, remote := p.store.(*influx.Store); remote {
+		return influxWritesAtOnce
+	}
+	return 1
+}
+
+// start takes over the points, and returns when there is room for another write.
+func (p *pipeline) start(ctx, writing context.Context, points []store.Point, deliveries []mqttlink.Delivery) (stored bool) {
+	b := &batch{points: points, deliveries: deliveries, done: make(chan struct{})}
+	p.underWay, p.started = append(p.underWay, b), time.Now()
+	if len(points) == 0 {
+		close(b.done)
+	} else {
+		go func() {
+			defer close(b.done)
+			b.err = p.store.Write(writing, points)
+		}()
+	}
+	return p.settle(ctx, writing, p.writesAtOnce()-1)
+}
+
+// settle finishes the writes that have ended, and waits until at most so many are left.
+func (p *pipeline) settle(ctx, writing context.Context, most int) (stored bool) {
+	for len(p.underWay) > 0 {
+		b := p.underWay[0]
+		select {
+		case <-b.done:
+		default:
+			if len(p.underWay) <= most {
+				return true
+			}
+			<-b.done
+		}
+		if len(b.points) > 0 {
+			if !p.retry(ctx, writing, b.points, b.err) {
+				return false
+			}
+			lag.Observe(time.Since(time.UnixMilli(b.points[0].TimeMs)).Seconds())
+		}
+		for _, delivery := range b.deliveries {
+			delivery.Ack()
+		}
+		clear(b.points)
+		p.underWay[0], p.underWay, p.spare = nil, p.underWay[1:], b.points[:0]
+	}
+	return true
+}
+
+// abandon waits for the writes that are left, so that the store can be closed. The broker sends their messages again.
+func (p *pipeline) abandon() {
+	for _, b := range p.underWay {
+		<-b.done
+	}
+}
