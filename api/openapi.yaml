@@ -57,7 +57,7 @@ paths:
         required: true
         content:
           application/json:
-            schema: { type: object, required: [set_floor], properties: { set_floor: { type: integer } } }
+            schema: { type: object, required: [set_floor], properties: { set_floor: { type: integer }, t_ms: { type: integer, format: int64, description: When it was true. The default is now. } } }
       responses:
         "202": { description: The broker has it. A `floor_corrected` event follows when the fuser has applied it. }
         default: { $ref: "#/components/responses/Refusal" }
@@ -219,6 +219,8 @@ components:
   schemas:
     Name: { type: string, pattern: "^[A-Za-z0-9_-]{1,64}$" }
     Time: { type: integer, format: int64, minimum: 0 }
+    Carrier: { type: string, enum: [person, vehicle, drone] }
+    FloorBasis: { type: string, enum: [assumed, door, crew, person] }
     Period:
       type: object
       required: [from_ms, to_ms]
@@ -230,7 +232,15 @@ components:
         now_ms: { type: integer, format: int64, description: The server's clock }
         broker_connected: { type: boolean, description: False while nothing new can arrive }
         devices: { type: array, items: { $ref: "#/components/schemas/Device" } }
-        events: { type: array, description: "The last 200, and older alerts that nobody has acknowledged", items: { $ref: "#/components/schemas/Event" } }
+        events: { type: array, description: "The last 200, and older alerts that are open or unacknowledged", items: { $ref: "#/components/schemas/Event" } }
+        alarms:
+          type: array
+          description: All that are open or unacknowledged, the most dangerous first. A stream gives them again when they change.
+          items: { $ref: "#/components/schemas/Event" }
+        unwatched:
+          type: array
+          description: Sites whose fuser has stopped, so that no alarm can come. An entry without a site is a fuser of all sites.
+          items: { type: object, required: [heard_ms], properties: { site: { $ref: "#/components/schemas/Name" }, heard_ms: { $ref: "#/components/schemas/Time" } } }
         plans:
           type: object
           required: [default, sites]
@@ -248,7 +258,10 @@ components:
         estimate: { $ref: "#/components/schemas/Estimate" }
         floor_name: { type: string }
         level: { $ref: "#/components/schemas/Level" }
-        heard_ms: { type: integer, format: int64, description: "When the estimate arrived. Its age counts from this or its t_ms, whichever is earlier." }
+        heard_ms: { type: integer, format: int64, description: "When the estimate arrived, or 0 if nothing says when the device was last heard" }
+        measured_ms: { type: integer, format: int64, description: "When its reading was taken, by the server's clock. Its age counts from this." }
+        from_alarm: { type: boolean, description: "The estimate is only the place that an open alarm gives, and its height means nothing" }
+        carrier: { $ref: "#/components/schemas/Carrier" }
         status: { $ref: "#/components/schemas/Status" }
         reference: { type: boolean, description: Whether it is a stationary barometer }
         trace:
@@ -271,6 +284,11 @@ components:
         relative_m: { type: number }
         floor: { type: integer }
         floor_alt: { type: integer }
+        floor_low: { type: integer }
+        floor_high: { type: integer }
+        floor_basis: { $ref: "#/components/schemas/FloorBasis" }
+        site_m: { type: number }
+        warning: { type: string }
         floor_settled: { type: boolean }
         floor_confidence: { type: number, minimum: 0, maximum: 1 }
         indoor: { type: boolean }
@@ -297,8 +315,10 @@ components:
         t_ms: { $ref: "#/components/schemas/Time" }
         online: { type: boolean }
         source: { type: string }
+        carrier: { $ref: "#/components/schemas/Carrier" }
+        clock: { type: string }
         sensors: { type: object, properties: { baro: { type: string }, gnss: { type: string } } }
-        corrections: { type: object, properties: { age_s: { type: number } } }
+        corrections: { type: object, properties: { state: { type: string }, age_s: { type: number } } }
         spool: { type: object, properties: { depth: { type: integer }, dropped: { type: integer } } }
     Event:
       type: object
@@ -315,14 +335,23 @@ components:
         floor_confidence: { type: number }
         indoor: { type: boolean }
         from_floor: { type: integer }
+        floor_low: { type: integer }
+        floor_high: { type: integer }
+        floor_basis: { $ref: "#/components/schemas/FloorBasis" }
+        site_m: { type: number }
+        detail: { type: string }
         duration_s: { type: number }
         severity:
           type: string
           enum: [critical, warning, minor, info]
-          description: Gravest first. A silence is critical, a fix lost outdoors a warning, and a gap minor.
+          description: Gravest first. A silence or a failed sensor is critical, a fix lost outdoors a warning, and a gap minor.
         alert: { type: boolean, description: Whether it is graver than info and so wants acknowledging }
         acknowledged: { type: boolean, description: Never set in a playback }
         acknowledged_by: { type: string }
+        acknowledged_ms: { $ref: "#/components/schemas/Time" }
+        open: { type: boolean, description: Whether the alarm's cause still lasts. Acknowledging does not close it. }
+        opened_ms: { $ref: "#/components/schemas/Time" }
+        closed_ms: { $ref: "#/components/schemas/Time" }
     Plan:
       type: object
       description: It has either floor_height_m or floors. Elevations may be sent over any datum, and come back over the entry floor.
@@ -346,6 +375,9 @@ components:
         sites: { type: array, description: Those given by --site. None means all., items: { $ref: "#/components/schemas/Name" } }
         has_store: { type: boolean }
         phone_login: { type: boolean, description: Whether devices have passwords }
+        broker_url: { type: string, description: Where devices publish }
+        doubtful_below: { type: number, description: The floor_confidence under which a floor is doubtful }
+        wide_floors: { type: integer, description: How many floors a doubtful range spans before the height is said first }
     Mission:
       type: object
       required: [site, mission, devices, from_ms, to_ms]

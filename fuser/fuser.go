@@ -102,7 +102,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	clientID := mqttlink.ClientID("fuser", config.Sites...)
 	s.rivals = newRivalWatch(config, clientID)
 	s.link = mqttlink.Open(mqttlink.Config{
-		Broker: config.Broker, ClientID: clientID, OptionalFilters: []string{announcePrefix + "+"}, Greeting: s.rivals.greeting,
+		Broker: config.Broker, ClientID: clientID, OptionalFilters: []string{message.AnnouncePrefix + "+"}, Greeting: s.rivals.greeting,
 		Filters: message.Filters(config.Sites), Durable: true, ReadPause: readPause, Ready: config.Ready, Log: config.Log,
 	})
 	defer s.link.Close()

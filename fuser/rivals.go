@@ -9,31 +9,21 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops"
+	"plumbline/internal/text/planfile"
 )
 
-const (
-	// Each fuser announces itself under announcePrefix and its client id.
-	announcePrefix = "plumb/fusers/"
-	announceEvery  = 5 * time.Second
-	remindEvery    = time.Minute
-)
+const remindEvery = time.Minute
 
 var rivalSeen = ops.Metrics.NewGauge(prometheus.GaugeOpts{Name: "plumb_fuser_rival", Help: "1 while another fuser serves one of this one's sites."})
-
-// announcement says who a fuser is. No sites means all.
-type announcement struct {
-	ID    string   `json:"id"`
-	Host  string   `json:"host"`
-	Sites []string `json:"sites"`
-}
 
 // rivalWatch says so when two fusers serve one site. It shares the fuser's connection, since a broker
 // may allow one for each login.
 type rivalWatch struct {
 	config  Config
-	own     announcement
+	own     message.Announcement
 	message mqttlink.Outgoing
 	// Until our own announcement has come back, the others may be old ones from the queue.
 	echoed                bool
@@ -42,10 +32,13 @@ type rivalWatch struct {
 
 func newRivalWatch(config Config, clientID string) *rivalWatch {
 	host, _ := os.Hostname()
-	own := announcement{rand.Text(), host, config.Sites}
+	own := message.Announcement{ID: rand.Text(), Host: host, Sites: config.Sites}
+	if config.Plan != nil && !config.Plan.IsAssumed() {
+		own.PlanTOML = planfile.Format(config.Plan)
+	}
 	// Strings always encode.
 	payload, _ := json.Marshal(own)
-	return &rivalWatch{config: config, own: own, message: mqttlink.Outgoing{Topic: announcePrefix + clientID, Payload: payload}, announced: time.Now()}
+	return &rivalWatch{config: config, own: own, message: mqttlink.Outgoing{Topic: message.AnnouncePrefix + clientID, Payload: payload}, announced: time.Now()}
 }
 
 // greeting is retained for a twin with the very same sites: that one has our client id, and so
@@ -58,17 +51,17 @@ func (r *rivalWatch) greeting() mqttlink.Outgoing {
 
 // due reports whether it is time to publish the announcement again.
 func (r *rivalWatch) due(now time.Time) bool {
-	if now.Sub(r.announced) < announceEvery {
+	if now.Sub(r.announced) < message.AnnounceEvery {
 		return false
 	}
-	if r.announced = now; now.Sub(r.seen) > 3*announceEvery {
+	if r.announced = now; now.Sub(r.seen) > 3*message.AnnounceEvery {
 		rivalSeen.Set(0)
 	}
 	return true
 }
 
 func (r *rivalWatch) hear(d *mqttlink.Delivery) {
-	var other announcement
+	var other message.Announcement
 	if json.Unmarshal(d.Payload(), &other) != nil || other.ID == "" {
 		return
 	}

@@ -144,7 +144,7 @@ func (s *service) swamped() bool {
 }
 
 func (s *service) receive(d *mqttlink.Delivery) error {
-	if strings.HasPrefix(d.Topic(), announcePrefix) {
+	if strings.HasPrefix(d.Topic(), message.AnnouncePrefix) {
 		s.rivals.hear(d)
 		return nil
 	}

@@ -56,7 +56,8 @@ func consoleCommand() *cobra.Command {
 		Long: `Serve the web page alone.
 
 It needs only the broker. Given a store, it has missions to play back, and starts with everyone's
-last floor on show. Give it the fuser's --building or --floor-height. --method is for dropped recordings.`,
+last floor on show. It learns the fuser's --building or --floor-height from the fuser. --method is for
+dropped recordings.`,
 		Example: `  plumb console
   plumb console --building depot.toml --influx-url http://localhost:8086`,
 		Args: cobra.NoArgs,

@@ -36,7 +36,7 @@ func (f *relayFlags) register(flags *pflag.FlagSet) {
 
 // load leaves Sites, Plan and StateDir to the caller.
 func (f *relayFlags) load() (config relay.Config, err error) {
-	config = relay.Config{LateAfter: f.webhooks.lateAfter, StaleAfter: f.staleAfter, Log: slog.Default()}
+	config = relay.Config{LateAfter: f.webhooks.lateAfter, NtfyRoutinePerDay: int(f.webhooks.ntfyRoutinePerDay), StaleAfter: f.staleAfter, Log: slog.Default()}
 	// Estimates are passed on once a second, and must not expire between two.
 	if config.LateAfter <= 0 || f.staleAfter < 3*time.Second {
 		return config, errors.New("--late-after must be above 0, and --stale-after at least 3s")
@@ -55,10 +55,11 @@ func (f *relayFlags) load() (config relay.Config, err error) {
 }
 
 type webhookFlags struct {
-	urls        []string
-	path, kinds string
-	lateAfter   time.Duration
-	tls         clientTLSFlags
+	urls              []string
+	path, kinds       string
+	lateAfter         time.Duration
+	ntfyRoutinePerDay uint
+	tls               clientTLSFlags
 }
 
 func (f *webhookFlags) register(flags *pflag.FlagSet) {
@@ -67,6 +68,7 @@ func (f *webhookFlags) register(flags *pflag.FlagSet) {
 		settings.Variable("webhook")+" keeps it out of the process list")
 	flags.StringVar(&f.path, "webhook-file", "", "read more webhooks from this `file`, one a line")
 	flags.StringVar(&f.kinds, "webhook-events", relay.DefaultKinds, "`kinds` of event to post, or all; a URL may end in its own: #fix_lost,entered")
+	flags.UintVar(&f.ntfyRoutinePerDay, "ntfy-routine-per-day", 150, "`number` of routine events that an ntfy topic gets in 24 hours, so that its quota is left for alarms; 0 means all")
 	flags.DurationVar(&f.lateAfter, "late-after", time.Minute, "`age` at which a webhook's event is marked as late")
 	f.tls.register(flags, "webhook", "the webhooks")
 }
@@ -95,7 +97,7 @@ type takFlags struct {
 
 func (f *takFlags) register(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&f.addresses, "tak", nil, "send Cursor-on-Target to this `address`: udp://, tcp:// or tls://host:port; may be repeated")
-	flags.StringVar(&f.symbol, "tak-type", "a-f-G-U-C", "Cursor-on-Target `type` of everyone, such as a-f-A-M-F-Q for drones")
+	flags.StringVar(&f.symbol, "tak-type", relay.DefaultTAKType, "Cursor-on-Target `type` of everyone; under the default, drones and vehicles have their own")
 	flags.StringVar(&f.position, "tak-position", "", "`lat,lon` at which TAK shows those who have had no fix (default: they are left out)")
 	f.tls.register(flags, "tak", "the TAK server")
 	flags.StringVar(&f.certifiedAs, "tak-server-name", "", "`name` in the TAK server's certificate, if that is not its address")

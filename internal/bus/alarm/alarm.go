@@ -92,6 +92,11 @@ func Closes(event, opened model.EventKind) bool {
 	return slices.Contains(ruleOf(opened).closedBy, event)
 }
 
+// IsAllClear reports whether a kind of event ends an urgent alarm about someone indoors.
+func IsAllClear(kind model.EventKind) bool {
+	return slices.ContainsFunc(rules, func(r rule) bool { return r.indoors.severity.IsUrgent() && slices.Contains(r.closedBy, kind) })
+}
+
 // ClosingKind returns the event that ends an alarm, if a new estimate shows that its cause is over.
 func ClosingKind(opened model.EventKind, e *model.Estimate) (kind model.EventKind, over bool) {
 	shown := map[model.EventKind]bool{

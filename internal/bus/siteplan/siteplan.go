@@ -3,6 +3,7 @@
 package siteplan
 
 import (
+	"cmp"
 	"iter"
 
 	"plumbline/fuser/building"
@@ -15,6 +16,8 @@ type Plans struct {
 	fallback     *building.Plan
 	nameInErrors string
 	own          map[string]ownPlan
+	// announced are the fusers' fallbacks, by site. That of a fuser of all sites is under the empty name.
+	announced map[string]ownPlan
 }
 
 type ownPlan struct {
@@ -24,7 +27,7 @@ type ownPlan struct {
 
 // New starts with every site on the fallback. nameInErrors stands where a file's name would.
 func New(fallback *building.Plan, nameInErrors string) *Plans {
-	return &Plans{fallback: fallback, nameInErrors: nameInErrors, own: map[string]ownPlan{}}
+	return &Plans{fallback: fallback, nameInErrors: nameInErrors, own: map[string]ownPlan{}, announced: map[string]ownPlan{}}
 }
 
 // Set takes the text of a site's plan message, and reports whether it differs from the last.
@@ -45,6 +48,24 @@ func (p *Plans) Set(site, toml string) (changed bool, err error) {
 	return true, nil
 }
 
+// SetAnnounced puts a fuser's fallback before this one's, since the floors come from it. No sites
+// means all. It reports whether anything has changed; text that does not parse counts as none.
+func (p *Plans) SetAnnounced(sites []string, toml string) (changed bool) {
+	if len(sites) == 0 {
+		sites = []string{""}
+	}
+	for _, site := range sites {
+		if p.announced[site].toml != toml {
+			plan, _ := planfile.Parse(p.nameInErrors, []byte(toml))
+			if toml == "" {
+				plan = nil
+			}
+			p.announced[site], changed = ownPlan{plan, toml}, true
+		}
+	}
+	return changed
+}
+
 // Clear returns every site to the fallback.
 func (p *Plans) Clear() { clear(p.own) }
 
@@ -53,7 +74,7 @@ func (p *Plans) Of(site string) *building.Plan {
 	if p.HasOwn(site) {
 		return p.own[site].plan
 	}
-	return p.fallback
+	return cmp.Or(p.announced[site].plan, p.Fallback())
 }
 
 // HasOwn reports whether a site's plan came in a message.
@@ -63,7 +84,17 @@ func (p *Plans) HasOwn(site string) bool { return p.TOML(site) != "" }
 func (p *Plans) TOML(site string) string { return p.own[site].toml }
 
 // Fallback returns the plan of the sites that have none of their own.
-func (p *Plans) Fallback() *building.Plan { return p.fallback }
+func (p *Plans) Fallback() *building.Plan { return cmp.Or(p.announced[""].plan, p.fallback) }
+
+// Announced returns the sites for which a fuser has announced a fallback by name.
+func (p *Plans) Announced() (sites []string) {
+	for site, announced := range p.announced {
+		if site != "" && announced.plan != nil {
+			sites = append(sites, site)
+		}
+	}
+	return sites
+}
 
 // Own yields each site that has its own plan, with that plan, in no order.
 func (p *Plans) Own() iter.Seq2[string, *building.Plan] {

@@ -2,12 +2,15 @@ package console
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"sync"
 	"time"
 
 	"plumbline/fuser/building"
+	"plumbline/internal/bus/alarm"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/siteplan"
 )
 
@@ -21,10 +24,16 @@ type update struct {
 	BrokerConnected bool         `json:"broker_connected"`
 	Devices         []deviceView `json:"devices"`
 	Events          []eventView  `json:"events"`
-	Plans           *plansView   `json:"plans,omitzero"`
+	// Alarms replace the last ones given. They are nil if nothing has changed.
+	Alarms []eventView `json:"alarms,omitzero"`
+	// Unwatched are the sites whose fuser has stopped, and can raise no alarm.
+	Unwatched []alarm.Unwatched `json:"unwatched,omitempty"`
+	Plans     *plansView        `json:"plans,omitzero"`
 }
 
-func (u *update) isEmpty() bool { return len(u.Devices)+len(u.Events) == 0 && u.Plans == nil }
+func (u *update) isEmpty() bool {
+	return len(u.Devices)+len(u.Events) == 0 && u.Alarms == nil && u.Plans == nil
+}
 
 // board is what the page shows. Every change gets a version, so that each viewer asks for
 // what it has not seen, and a slow one needs no queue. It is safe for concurrent use.
@@ -34,7 +43,11 @@ type board struct {
 	devices map[message.Device]*deviceView
 	labels  map[message.Device]string
 	log     eventLog
-	plans   *siteplan.Plans
+	alarms  map[message.Device]alarm.List
+	// alarmsVersion is that of the last change in them.
+	alarmsVersion int64
+	fusers        alarm.FuserWatch
+	plans         *siteplan.Plans
 	// plansVersion is that of the last plan message.
 	plansVersion int64
 	grounds      map[string]ground
@@ -45,7 +58,7 @@ type board struct {
 func newBoard(plan *building.Plan) *board {
 	return &board{
 		version: 1, devices: map[message.Device]*deviceView{}, labels: map[message.Device]string{},
-		log:   eventLog{acks: map[message.Device]message.Ack{}},
+		log: eventLog{acks: map[message.Device]message.Ack{}}, alarms: map[message.Device]alarm.List{}, alarmsVersion: 1,
 		plans: siteplan.New(plan, "plan"), plansVersion: 1,
 		grounds: map[string]ground{}, news: make(chan struct{}),
 	}
@@ -62,13 +75,16 @@ func (b *board) apply(topic message.Topic, payload message.Payload, arrivedMs in
 			b.place(d)
 		}
 	case *message.Event:
-		b.log.add(newEventView(topic.Device, *payload), b.version)
-		close(b.news)
-		b.news = make(chan struct{})
+		b.takeEvent(topic.Device, *payload, arrivedMs)
+		b.hurry()
+	case *message.Alarms:
+		b.setAlarms(topic.Device, payload.Alarms, arrivedMs)
+		b.placeUnseen(topic.Device)
+		b.hurry()
 	case *message.Status:
 		d := b.device(topic.Device)
-		d.Status = payload
-		if d.Estimate == nil && !d.Reference {
+		d.Status, d.statusMs, d.Carrier = payload, arrivedMs, cmp.Or(payload.Carrier, d.Carrier)
+		if d.Estimate == nil && !d.Reference && payload.TimeMs != 0 {
 			d.HeardMs = min(arrivedMs, payload.TimeMs)
 		}
 	case *message.Baro:
@@ -84,10 +100,34 @@ func (b *board) apply(topic message.Topic, payload message.Payload, arrivedMs in
 		}
 	case *message.Ack:
 		b.log.acknowledge(topic.Device, *payload, b.version)
+		b.setAlarms(topic.Device, b.alarms[topic.Device], arrivedMs)
 	case *message.Plan:
 		return b.setPlan(topic.Site, payload.TOML)
 	}
 	return nil
+}
+
+func (b *board) hurry() {
+	close(b.news)
+	b.news = make(chan struct{})
+}
+
+// hearFuser takes a fuser's announcement, and with it the plan that the fuser was started with.
+func (b *board) hearFuser(d mqttlink.Delivery) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	fuser, latest := b.fusers.Hear(d.Topic(), d.Payload(), d.Retained(), d.Arrived)
+	if latest && b.plans.SetAnnounced(fuser.Sites, fuser.PlanTOML) {
+		b.version++
+		b.plansVersion = b.version
+		b.replan(fuser.Serves)
+	}
+}
+
+func (b *board) unwatched(sites []string, now time.Time) []alarm.Unwatched {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.fusers.Unwatched(sites, now)
 }
 
 // device returns a device that is about to change.
@@ -114,13 +154,18 @@ func (b *board) setPlan(site, text string) error {
 	if _, err := b.plans.Set(site, text); err != nil {
 		return &message.Fault{Cause: message.Impossible, Err: err}
 	}
-	delete(b.grounds, site)
+	b.replan(func(other string) bool { return other == site })
+	return nil
+}
+
+// replan places everyone anew at the sites whose plan has changed.
+func (b *board) replan(changed func(site string) bool) {
+	maps.DeleteFunc(b.grounds, func(site string, _ ground) bool { return changed(site) })
 	for id, d := range b.devices {
-		if id.Site == site && d.Estimate != nil {
+		if changed(id.Site) && d.Estimate != nil {
 			b.place(b.device(id))
 		}
 	}
-	return nil
 }
 
 // plan returns the plan in force at a site, and whether it is the site's own.
@@ -144,8 +189,12 @@ func (b *board) backfill(past *board) {
 	b.version++
 	for id, old := range past.devices {
 		d := b.device(id)
-		if d.Estimate == nil {
-			d.Estimate, d.HeardMs = old.Estimate, old.HeardMs
+		if d.Estimate == nil || d.FromAlarm {
+			// An alarm's times are the fuser's, and so better than the device's own in the store.
+			if !d.FromAlarm {
+				d.HeardMs, d.MeasuredMs = old.HeardMs, old.HeardMs
+			}
+			d.Estimate, d.FromAlarm, d.leveller = old.Estimate, false, leveller{}
 			b.place(d)
 		}
 		older := slices.DeleteFunc(old.Trace, func(p tracePoint) bool { return len(d.Trace) > 0 && p.TimeMs >= d.Trace[0].TimeMs })
@@ -158,6 +207,18 @@ func (b *board) backfill(past *board) {
 	b.log.events = nil
 	for _, event := range events {
 		b.log.add(event, b.version)
+	}
+	// A fuser from before alarms were a state has left only events.
+	for _, event := range past.log.events {
+		past.alarms[event.Device] = past.alarms[event.Device].WithEvent(&event.Event, event.TimeMs)
+	}
+	for id, list := range past.alarms {
+		if b.alarms[id] == nil {
+			b.setAlarms(id, list, time.Now().UnixMilli())
+		}
+	}
+	for id, list := range b.alarms {
+		b.log.reconcile(id, list, b.version)
 	}
 }
 
@@ -176,12 +237,15 @@ func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) 
 	if b.plansVersion > seen.version {
 		changes.Plans = newPlansView(b.plans)
 	}
+	if b.alarmsVersion > seen.version {
+		changes.Alarms = b.alarmViews()
+	}
 	traceVersion := b.version
 	if traces {
 		traceVersion = seen.version
 	}
 	for id, d := range b.devices {
-		if changes.NowMs-d.HeardMs > forgetAfter.Milliseconds() {
+		if changes.NowMs-max(d.HeardMs, d.statusMs) > forgetAfter.Milliseconds() {
 			delete(b.devices, id)
 		} else if d.version > seen.version {
 			changes.Devices = append(changes.Devices, b.view(d, traceVersion))

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,6 +21,7 @@ import (
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops/httpserver"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/service/phones"
 	"plumbline/internal/store"
 )
@@ -53,6 +55,8 @@ type server struct {
 	board  *board
 	// acking makes reading a device's acknowledgements and adding to them one step.
 	acking sync.Mutex
+	// undated tells recall of a device that the board knows only by a retained last will.
+	undated chan struct{}
 	// chores bounds the work on missions and recordings, which must not starve the live view.
 	chores *semaphore.Weighted
 }
@@ -64,10 +68,11 @@ func Run(ctx context.Context, config Config) error {
 	link := mqttlink.Open(mqttlink.Config{
 		// Any number of consoles may watch, so each has an id of its own.
 		Broker: config.Broker, ClientID: mqttlink.ClientID("console", config.Listener.Addr().String(), time.Now().String()),
-		Filters: message.Filters(config.Sites), Ready: config.Ready, Failed: retained.linkFailed, Log: config.Log,
+		Filters: message.Filters(config.Sites), OptionalFilters: []string{message.AnnouncePrefix + "+"},
+		Ready: config.Ready, Failed: retained.linkFailed, Log: config.Log,
 	})
 	defer link.Close()
-	s := &server{config: config, link: link, board: newBoard(config.Plan), chores: semaphore.NewWeighted(maxChores)}
+	s := &server{config: config, link: link, board: newBoard(config.Plan), undated: make(chan struct{}, 1), chores: semaphore.NewWeighted(maxChores)}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return httpserver.Run(ctx, config.Listener, httpserver.Config{
@@ -104,10 +109,18 @@ func (s *server) follow(ctx context.Context, retained *notes) {
 			}
 		}
 		for _, delivery := range s.link.Take(takeLimit) {
+			if strings.HasPrefix(delivery.Topic(), message.AnnouncePrefix) {
+				s.board.hearFuser(delivery)
+			}
 			// Raw readings, and faults in them, are the fuser's business.
 			topic, err := message.ParseTopic(delivery.Topic())
 			if err == nil && topic.Kind != message.KindBaro && topic.Kind != message.KindGNSS {
 				payload, err := decoder.Decode(topic, delivery.Payload(), delivery.Arrived)
+				if status, ok := payload.(*message.Status); ok && delivery.Retained() && !message.IsDated(delivery.Payload()) {
+					// It may be months old.
+					status.TimeMs = 0
+					wait.Signal(s.undated)
+				}
 				if err = errors.Join(err, s.board.apply(topic, payload, delivery.Arrived.UnixMilli())); err == nil {
 					retained.hear(topic, delivery.Payload(), delivery.Arrived)
 				}

@@ -4,14 +4,13 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 )
 
 const (
 	traceSpan   = 5 * time.Minute
 	traceStepMs = 1000
-	// A step back beyond clockStepMs is a clock that was set, and not a repeated message.
-	clockStepMs = 30_000
 )
 
 type deviceView struct {
@@ -21,13 +20,22 @@ type deviceView struct {
 	Estimate  *message.Estimate `json:"estimate,omitzero"`
 	FloorName string            `json:"floor_name,omitzero"`
 	Level     *level            `json:"level,omitzero"`
-	// HeardMs is when the estimate arrived, by the server's clock.
-	HeardMs   int64           `json:"heard_ms"`
+	// HeardMs is when the estimate arrived, by the server's clock. It is 0 if nothing says when the device was last heard.
+	HeardMs int64 `json:"heard_ms"`
+	// MeasuredMs is when its reading was taken, by the same clock.
+	MeasuredMs int64 `json:"measured_ms,omitzero"`
+	// FromAlarm is whether the estimate is only the place that an open alarm gives.
+	FromAlarm bool `json:"from_alarm,omitzero"`
+	// Carrier outlasts a last will, which may leave it out.
+	Carrier   model.Carrier   `json:"carrier,omitzero"`
 	Status    *message.Status `json:"status,omitzero"`
 	Reference bool            `json:"reference,omitzero"`
 	Trace     []tracePoint    `json:"trace"`
 	leveller  leveller
-	version   int64
+	clock     deviceclock.Estimates
+	// statusMs is when the status arrived.
+	statusMs int64
+	version  int64
 }
 
 type tracePoint struct {
@@ -40,14 +48,17 @@ type tracePoint struct {
 
 // follow takes an estimate, and reports whether it was news.
 func (d *deviceView) follow(e *message.Estimate, arrivedMs, version int64) bool {
-	last := d.Estimate
-	if last != nil && e.TimeMs <= last.TimeMs {
-		// A repeat comes at once. After a pause, it is the device's clock that went back.
-		if last.TimeMs-e.TimeMs < clockStepMs && arrivedMs-d.HeardMs < 3*traceStepMs && e.Mission == last.Mission {
-			return false
-		}
+	last, arrived := d.Estimate, time.UnixMilli(arrivedMs)
+	switch verdict := d.clock.Observe(e, arrived); {
+	case verdict == deviceclock.Past || verdict == deviceclock.Ahead:
+		return false
+	case verdict == deviceclock.Stepped || last != nil && e.TimeMs < last.TimeMs:
 		d.Trace = nil
 	}
+	if d.FromAlarm {
+		d.FromAlarm, d.leveller = false, leveller{}
+	}
+	d.MeasuredMs = d.clock.When(e.TimeMs, arrived).UnixMilli()
 	if last != nil && last.Mission != e.Mission && e.RelativeM == 0 {
 		// A new track counts from a new start.
 		d.Trace, d.leveller = nil, leveller{}

@@ -21,6 +21,11 @@ type eventView struct {
 	Alert          bool   `json:"alert,omitzero"`
 	Acknowledged   bool   `json:"acknowledged,omitzero"`
 	AcknowledgedBy string `json:"acknowledged_by,omitzero"`
+	// Open is whether the alarm's cause still lasts. The times are the servers'.
+	Open           bool  `json:"open,omitzero"`
+	OpenedMs       int64 `json:"opened_ms,omitzero"`
+	AcknowledgedMs int64 `json:"acknowledged_ms,omitzero"`
+	ClosedMs       int64 `json:"closed_ms,omitzero"`
 	version        int64
 }
 
@@ -32,7 +37,7 @@ func newEventView(device message.Device, event message.Event) eventView {
 	return eventView{Device: device, Event: event, Severity: severity, Alert: severity.IsAlarm()}
 }
 
-func (e *eventView) isOpen() bool { return e.Alert && !e.Acknowledged }
+func (e *eventView) needsAttention() bool { return e.Open || e.Alert && !e.Acknowledged }
 
 // eventLog is the events in their order of arrival, and what has been acknowledged.
 type eventLog struct {
@@ -41,28 +46,30 @@ type eventLog struct {
 	acks map[message.Device]message.Ack
 }
 
-func (l *eventLog) add(event eventView, version int64) {
+// add reports false for a repeat.
+func (l *eventLog) add(event eventView, version int64) bool {
 	repeated := func(e eventView) bool {
 		return e.TimeMs == event.TimeMs && e.ID == event.ID && e.Kind == event.Kind && e.Device == event.Device
 	}
 	if slices.ContainsFunc(l.events, repeated) {
-		return
+		return false
 	}
 	if ack := l.acks[event.Device]; !event.Acknowledged && slices.Contains(ack.IDs, event.ID) {
 		event.Acknowledged, event.AcknowledgedBy = true, ack.By
 	}
 	event.version = version
 	if l.events = append(l.events, event); len(l.events) > keptEvents {
-		oldest := max(slices.IndexFunc(l.events[:keptEvents-recentEvents], func(e eventView) bool { return !e.isOpen() }), 0)
+		oldest := max(slices.IndexFunc(l.events[:keptEvents-recentEvents], func(e eventView) bool { return !e.needsAttention() }), 0)
 		l.events = slices.Delete(l.events, oldest, oldest+1)
 	}
+	return true
 }
 
 // merged returns a device's acknowledgements with more added, so that two consoles never undo each other's.
 func (l *eventLog) merged(device message.Device, more message.Ack) message.Ack {
 	ids := slices.DeleteFunc(slices.Clone(l.acks[device].IDs), func(id string) bool { return slices.Contains(more.IDs, id) })
 	ids = append(ids, more.IDs...)
-	return message.Ack{IDs: ids[max(0, len(ids)-message.MaxAckIDs):], By: more.By}
+	return message.Ack{IDs: ids[max(0, len(ids)-message.MaxAckIDs):], By: more.By, TimeMs: more.TimeMs}
 }
 
 func (l *eventLog) acknowledge(device message.Device, ack message.Ack, version int64) {
@@ -75,11 +82,11 @@ func (l *eventLog) acknowledge(device message.Device, ack message.Ack, version i
 }
 
 // since gives the recent events that came after a version. An alert is given however old it is,
-// until it is acknowledged, and then once more to say so.
+// until it is closed and acknowledged, and then once more to say so.
 func (l *eventLog) since(version int64) []eventView {
 	events := []eventView{}
 	for i := range l.events {
-		if e := &l.events[i]; e.version > version && (i >= len(l.events)-recentEvents || e.isOpen() || e.Acknowledged && version > 0) {
+		if e := &l.events[i]; e.version > version && (i >= len(l.events)-recentEvents || e.needsAttention() || (e.Alert || e.Acknowledged) && version > 0) {
 			events = append(events, *e)
 		}
 	}

@@ -20,7 +20,10 @@ const (
 
 func (s *server) changes(seen cursor, traces bool) (update, cursor) {
 	u, next := s.board.since(seen, time.Now(), traces)
-	u.BrokerConnected = s.link.Connected()
+	// A console that has just connected cannot have heard the fuser yet.
+	if u.BrokerConnected = s.link.Connected(); u.BrokerConnected && time.Since(s.link.Since()) > message.AnnounceEvery+time.Second {
+		u.Unwatched = s.board.unwatched(s.config.Sites, time.Now())
+	}
 	return u, next
 }
 

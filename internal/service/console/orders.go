@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"plumbline/fuser/model"
 	"plumbline/internal/auth/access"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
@@ -65,6 +66,8 @@ func (s *server) setFloor(w http.ResponseWriter, r *http.Request, id message.Dev
 	if _, exists := plan.Floor(command.SetFloor.Value); !exists {
 		return refuse(http.StatusBadRequest, "floor %d is not in the plan of site %s", command.SetFloor.Value, id.Site)
 	}
+	// A fuser that is away, or that waits for a backlog, applies it at this time.
+	command.TimeMs = model.Some(command.TimeMs.Or(time.Now().UnixMilli()))
 	return answer(w, http.StatusAccepted, s.publish(r, topic, command))
 }
 
@@ -87,7 +90,7 @@ func (s *server) acknowledge(w http.ResponseWriter, r *http.Request, id message.
 	if len(ack.IDs) == 0 {
 		return refuse(http.StatusBadRequest, "ids lists no event")
 	}
-	ack.By = access.From(r).Name
+	ack.By, ack.TimeMs = access.From(r).Name, time.Now().UnixMilli()
 	s.acking.Lock()
 	defer s.acking.Unlock()
 	return answer(w, http.StatusNoContent, s.publish(r, topic, new(s.board.withAcks(id, *ack))))

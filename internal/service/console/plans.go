@@ -61,6 +61,9 @@ type plansView struct {
 
 func newPlansView(plans *siteplan.Plans) *plansView {
 	view := &plansView{newPlanView(plans.Fallback(), false), map[string]planView{}}
+	for _, site := range plans.Announced() {
+		view.Sites[site] = newPlanView(plans.Of(site), false)
+	}
 	for site, plan := range plans.Own() {
 		view.Sites[site] = newPlanView(plan, true)
 	}

@@ -6,8 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/ops/retry"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/report/mission"
 	"plumbline/internal/store"
 )
@@ -21,10 +23,51 @@ func (s *server) recall(ctx context.Context) {
 		past, err := s.readPast(ctx, time.Now())
 		if err == nil {
 			s.board.backfill(past)
+			s.dateLastWills(ctx)
 			return
 		}
 		if backoff.Wait(ctx, err) != nil {
 			return
+		}
+	}
+}
+
+// dateLastWills looks in the store for when devices were last heard that have left only a last will.
+func (s *server) dateLastWills(ctx context.Context) {
+	// The pause lets the rest of what the broker retains come.
+	for wait.Sleep(ctx, time.Second) == nil {
+		if names := s.board.undated(); len(names) > 0 {
+			latest, err := mission.Latest(ctx, s.config.Store, mission.Selection{Sites: s.config.Sites, Devices: names})
+			if err != nil && ctx.Err() == nil {
+				s.config.Log.Warn("cannot look up when offline devices were last heard", "error", err)
+			}
+			s.board.date(latest)
+		}
+		select {
+		case <-s.undated:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (b *board) undated() (names []string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for id, d := range b.devices {
+		if d.HeardMs == 0 {
+			names = append(names, id.Name)
+		}
+	}
+	return names
+}
+
+func (b *board) date(latest map[message.Device]*message.Estimate) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.version++
+	for id, e := range latest {
+		if d := b.devices[id]; d != nil && d.HeardMs == 0 {
+			b.device(id).HeardMs = min(e.TimeMs, d.statusMs)
 		}
 	}
 }
@@ -39,6 +82,8 @@ func (s *server) readPast(ctx context.Context, now time.Time) (*board, error) {
 			if heardMs > now.UnixMilli() {
 				heardMs = now.Add(-traceSpan).UnixMilli()
 			}
+			// The store has no arrivals to judge a clock by.
+			past.device(id).clock = deviceclock.Estimates{}
 			past.device(id).follow(e, heardMs, past.version)
 		}
 	}

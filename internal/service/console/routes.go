@@ -76,11 +76,19 @@ type session struct {
 	Sites      []string    `json:"sites"`
 	HasStore   bool        `json:"has_store"`
 	PhoneLogin bool        `json:"phone_login"`
+	// BrokerURL is where devices publish.
+	BrokerURL string `json:"broker_url,omitzero"`
+	// The page judges a floor by the same figures as the relay.
+	DoubtfulBelow float64 `json:"doubtful_below"`
+	WideFloors    int     `json:"wide_floors"`
 }
 
 func (s *server) session(r *http.Request) session {
 	caller := access.From(r)
-	return session{caller.Name, caller.Role, append([]string{}, s.config.Sites...), s.config.Store != nil, s.config.Phones.Login}
+	return session{
+		User: caller.Name, Role: caller.Role, Sites: append([]string{}, s.config.Sites...), HasStore: s.config.Store != nil,
+		PhoneLogin: s.config.Phones.Login, BrokerURL: s.config.Phones.BrokerURL, DoubtfulBelow: message.DoubtfulBelow, WideFloors: message.WideFloors,
+	}
 }
 
 // index brings the state with the page, so that its first paint is not empty.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"plumbline/internal/bus/alarm"
+	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/text/words"
 )
@@ -19,27 +19,41 @@ type alert struct {
 	Version int `json:"version"`
 	message.Device
 	message.Event
-	Wearer        string  `json:"name"`
-	FloorName     string  `json:"floor_name,omitzero"`
-	FromFloorName string  `json:"from_floor_name,omitzero"`
-	Doubtful      bool    `json:"doubtful"`
-	Source        string  `json:"source,omitzero"`
-	Late          bool    `json:"late"`
-	AgeS          float64 `json:"age_s"`
-	Text          string  `json:"text"`
+	Wearer        string        `json:"name"`
+	FloorName     string        `json:"floor_name,omitzero"`
+	FromFloorName string        `json:"from_floor_name,omitzero"`
+	Doubtful      bool          `json:"doubtful"`
+	Source        string        `json:"source,omitzero"`
+	Carrier       model.Carrier `json:"carrier,omitzero"`
+	// Open is whether the event is an alarm that is not known to be over.
+	Open     bool    `json:"open"`
+	Late     bool    `json:"late"`
+	AgeS     float64 `json:"age_s"`
+	Text     string  `json:"text"`
+	happened time.Time
 }
 
 // newAlert is called for every attempt, since an event may turn late while it waits.
 func newAlert(p person, event message.Event, now time.Time, lateAfter time.Duration) alert {
-	happened := time.UnixMilli(event.TimeMs)
+	happened, state := p.clock.When(event.TimeMs, now), p.alarmOf(event)
+	// A relay that starts during a silence has no estimates to judge the device's clock by.
+	if !p.clock.Known() && state.IsOpen() && state.OpenedMs != 0 && p.alarmsFromFuser {
+		happened = time.UnixMilli(state.OpenedMs)
+	}
 	age := max(now.Sub(happened), 0).Truncate(time.Millisecond)
 	a := alert{
 		Version: 1, Device: p.device, Event: event, Wearer: p.name(), Source: p.source,
 		FloorName: p.floorName(event.Floor), FromFloorName: p.floorName(event.FromFloor), Doubtful: isDoubtful(event.Event),
 		Late: age > lateAfter, AgeS: age.Seconds(), Text: p.describe(event.Event),
+		Carrier: p.carrier, Open: state.IsOpen(), happened: happened,
 	}
 	if a.Late {
 		a.Text = fmt.Sprintf("LATE, from %s ago: %s", words.RoughDuration(a.AgeS), a.Text)
+		if open, found := p.urgentAlarm(); found && open.ID == event.ID {
+			a.Text += " This alarm is still open."
+		} else if found {
+			a.Text += " Another alarm is open now: " + strings.ReplaceAll(string(open.Kind), "_", " ") + "."
+		}
 	}
 	return a
 }
@@ -50,7 +64,7 @@ func (a alert) footer() string {
 	if a.Late {
 		layout = "2006-01-02 " + layout
 	}
-	return fmt.Sprintf("%s/%s, %s, event %s", a.Site, a.Name, time.UnixMilli(a.TimeMs).Format(layout), oneLine(a.ID))
+	return fmt.Sprintf("%s/%s, %s, event %s", a.Site, a.Name, a.happened.Format(layout), oneLine(a.ID))
 }
 
 func (a alert) request(ctx context.Context, hook Webhook) (*http.Request, error) {
@@ -91,14 +105,14 @@ func (a alert) slack() ([]byte, error) {
 func (a alert) ntfy(header http.Header) (body []byte) {
 	title, priority := strings.ReplaceAll(string(a.Kind), "_", " ")+" at "+a.Site, "default"
 	switch {
+	case isUrgent(a.Event.Event) && (a.Open || !a.Late):
+		priority = "high"
 	case a.Late:
 		// A low priority makes no sound.
 		title, priority = "late: "+title, "low"
-	case alarm.SeverityOf(a.Event.Event).IsUrgent():
-		priority = "high"
 	}
 	header.Set("Content-Type", "text/plain; charset=utf-8")
-	header.Set("X-Title", strings.ToUpper(title[:1])+title[1:])
+	header.Set("X-Title", capitalised(title))
 	header.Set("X-Priority", priority)
 	header.Set("X-Tags", string(a.Kind))
 	return []byte(a.Text + "\n" + a.footer())

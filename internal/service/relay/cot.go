@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"plumbline/fuser/model"
@@ -18,6 +19,9 @@ const (
 	// The fuser takes no position from a fix that is worse than this.
 	goodPositionM = 50
 )
+
+// DefaultTAKType is a friendly ground unit.
+const DefaultTAKType = "a-f-G-U-C"
 
 type cotEvent struct {
 	XMLName xml.Name `xml:"event"`
@@ -38,7 +42,27 @@ type cotEvent struct {
 	Contact struct {
 		Callsign string `xml:"callsign,attr"`
 	} `xml:"detail>contact"`
-	Remarks string `xml:"detail>remarks"`
+	Remarks string    `xml:"detail>remarks"`
+	Floor   *cotFloor `xml:"detail>plumbline"`
+}
+
+// cotFloor is for programs. TAK passes on a detail that it does not know.
+type cotFloor struct {
+	Floor string `xml:"floor,attr"`
+	Low   string `xml:"floor_low,attr,omitempty"`
+	High  string `xml:"floor_high,attr,omitempty"`
+	Basis string `xml:"floor_basis,attr,omitempty"`
+	SiteM string `xml:"site_m,attr,omitempty"`
+}
+
+// cotTypes are a friendly unmanned rotorcraft and a friendly ground vehicle.
+var cotTypes = map[model.Carrier]string{model.CarrierDrone: "a-f-A-M-H-Q", model.CarrierVehicle: "a-f-G-E-V"}
+
+func attribute[T model.Number](value model.Optional[T]) string {
+	if !value.Valid {
+		return ""
+	}
+	return decimal(float64(value.Value))
 }
 
 // cursorOnTarget returns nothing for someone who cannot be put on a map. All its times come
@@ -53,7 +77,16 @@ func cursorOnTarget(p person, config TAK, staleAfter time.Duration) []byte {
 	if p.source != "" {
 		event.How = "m-s"
 	}
-	if e.Floor.Valid {
+	if own, listed := cotTypes[p.carrier]; listed && config.Type == DefaultTAKType {
+		event.Type = own
+	}
+	if e.Floor.Valid && (e.FloorLow.Valid || e.FloorBasis != "") {
+		event.Floor = &cotFloor{attribute(e.Floor), attribute(e.FloorLow), attribute(e.FloorHigh), string(e.FloorBasis), attribute(e.SiteM)}
+	}
+	if a, open := p.urgentAlarm(); open {
+		event.Remarks = "ALARM: " + strings.ReplaceAll(string(a.Kind), "_", " ") + ". " + event.Remarks
+	}
+	if e.Floor.Valid && wideRange(e.Event("")) == "" {
 		event.Remarks += fmt.Sprintf(" %d%% sure.", message.Percent(e.FloorConfidence))
 	}
 

@@ -5,11 +5,14 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"strings"
 	"sync"
 	"time"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/alarm"
+	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
@@ -29,11 +32,16 @@ type person struct {
 	device message.Device
 	label  string
 	// source is set if the readings are not live.
-	source string
-	plan   *building.Plan
+	source  string
+	carrier model.Carrier
+	plan    *building.Plan
+	alarms  alarm.List
+	// alarmsFromFuser is false while the list is only what the relay has made of events.
+	alarmsFromFuser bool
 
 	estimate model.Estimate
-	// measured is the estimate's time, or its arrival if the device's clock is ahead. It is zero without one.
+	clock    deviceclock.Estimates
+	// measured is the estimate's time by this machine's clock. It is zero without one.
 	measured time.Time
 	fix      model.Fix
 
@@ -47,6 +55,10 @@ func (p person) name() string { return cmp.Or(oneLine(p.label), p.device.Name) }
 type crew struct {
 	// briefed is closed once the broker has handed over the names and plans that it kept.
 	briefed chan struct{}
+	feeds   []*alarmFeed
+	// Only watch uses these two.
+	fusers    alarm.FuserWatch
+	unwatched []alarm.Unwatched
 
 	mu       sync.Mutex
 	people   map[message.Device]person
@@ -74,7 +86,7 @@ func (c *crew) watch(ctx context.Context, sites []string, config mqttlink.Config
 
 	in := reader{sites: sites}
 	var lull <-chan time.Time
-	for starting := subscribed; ; {
+	for starting, seconds := subscribed, time.Tick(time.Second); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -85,13 +97,11 @@ func (c *crew) watch(ctx context.Context, sites []string, config mqttlink.Config
 			close(c.briefed)
 		case now := <-sweeps.C:
 			c.forget(now)
+		case now := <-seconds:
+			c.checkFusers(sites, !link.Responsive(), now)
 		case <-link.Arrivals():
 			for _, delivery := range link.Take(takeLimit) {
-				topic, payload, err := in.decode(delivery)
-				if err == nil {
-					err = c.note(topic, payload, delivery.Arrived)
-				}
-				refusals.Note(delivery.Arrived, delivery.Topic(), err)
+				refusals.Note(delivery.Arrived, delivery.Topic(), c.receive(&in, delivery))
 				delivery.Ack()
 				if lull != nil && delivery.Retained() {
 					lull = time.After(briefingLull)
@@ -99,6 +109,22 @@ func (c *crew) watch(ctx context.Context, sites []string, config mqttlink.Config
 			}
 		}
 	}
+}
+
+func (c *crew) receive(in *reader, delivery mqttlink.Delivery) error {
+	if strings.HasPrefix(delivery.Topic(), message.AnnouncePrefix) {
+		if fuser, latest := c.fusers.Hear(delivery.Topic(), delivery.Payload(), delivery.Retained(), delivery.Arrived); latest {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.plans.SetAnnounced(fuser.Sites, fuser.PlanTOML)
+		}
+		return nil
+	}
+	topic, payload, err := in.decode(delivery)
+	if err != nil {
+		return err
+	}
+	return c.note(topic, payload, delivery.Arrived)
 }
 
 func (c *crew) note(topic message.Topic, payload message.Payload, arrived time.Time) error {
@@ -116,12 +142,23 @@ func (c *crew) note(topic message.Topic, payload message.Payload, arrived time.T
 	case *message.Label:
 		p.label, p.revision = payload.Name, c.revision
 	case *message.Status:
-		p.source = payload.Source
+		p.source, p.carrier = payload.Source, cmp.Or(payload.Carrier, p.carrier)
 	case *message.GNSS:
 		p.fix = payload.Fix
 	case *message.Estimate:
-		p.estimate, p.revision = payload.Estimate, c.revision
-		p.measured = time.UnixMilli(min(payload.TimeMs, arrived.UnixMilli()))
+		if verdict := p.clock.Observe(payload, arrived); verdict == deviceclock.Present || verdict == deviceclock.Stepped {
+			p.estimate, p.measured, p.revision = payload.Estimate, p.clock.When(payload.TimeMs, arrived), c.revision
+		}
+	case *message.Event:
+		p.alarms = p.alarms.WithEvent(payload, arrived.UnixMilli())
+		c.raise(topic.Device, *payload)
+	case *message.Alarms:
+		p.alarms, p.alarmsFromFuser, p.revision = payload.Alarms, true, c.revision
+		for _, a := range p.alarms {
+			if a.IsOpen() && !a.IsAcknowledged() {
+				c.raise(topic.Device, a.Event)
+			}
+		}
 	default:
 		return nil
 	}

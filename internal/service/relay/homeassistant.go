@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -29,6 +30,10 @@ type HomeAssistant struct {
 type homeState struct {
 	Floor      model.Optional[int]     `json:"floor"`
 	Confidence model.Optional[int]     `json:"floor_confidence"`
+	FloorLow   model.Optional[int]     `json:"floor_low"`
+	FloorHigh  model.Optional[int]     `json:"floor_high"`
+	FloorBasis string                  `json:"floor_basis"`
+	SiteM      model.Optional[float64] `json:"site_m"`
 	Place      string                  `json:"place"`
 	HeightM    model.Optional[float64] `json:"height"`
 	SigmaM     model.Optional[float64] `json:"height_uncertainty"`
@@ -42,6 +47,8 @@ func newHomeState(p person) homeState {
 	state := homeState{Floor: e.Floor, Place: p.place(), HeightM: e.HeightM, SigmaM: e.SigmaM, RelativeM: e.RelativeM, Indoor: "OFF"}
 	state.HeightM.Value, state.RelativeM = math.Round(e.HeightM.Value*10)/10, math.Round(e.RelativeM*10)/10+0
 	state.SigmaM.Value = math.Ceil(e.SigmaM.Value*10) / 10
+	state.FloorLow, state.FloorHigh, state.FloorBasis = e.FloorLow, e.FloorHigh, cmp.Or(string(e.FloorBasis), "unknown")
+	state.SiteM = model.Optional[float64]{Value: math.Round(e.SiteM.Value*10)/10 + 0, Valid: e.SiteM.Valid}
 	if e.Floor.Valid {
 		state.Confidence = model.Some(message.Percent(e.FloorConfidence))
 	}
@@ -67,6 +74,10 @@ type entity struct {
 var entities = []entity{
 	{component: "sensor", key: "floor", Name: "Floor", Icon: "mdi:stairs"},
 	{component: "sensor", key: "floor_confidence", Name: "Floor confidence", Icon: "mdi:help-circle-outline", Unit: "%", StateClass: "measurement"},
+	{component: "sensor", key: "floor_low", Name: "Lowest likely floor", Icon: "mdi:stairs-down"},
+	{component: "sensor", key: "floor_high", Name: "Highest likely floor", Icon: "mdi:stairs-up"},
+	{component: "sensor", key: "floor_basis", Name: "Floor basis", Icon: "mdi:help-circle-outline"},
+	{component: "sensor", key: "site_m", Name: "Height above floor 0", Unit: "m", DeviceClass: "distance", StateClass: "measurement"},
 	{component: "sensor", key: "place", Name: "Place", Icon: "mdi:map-marker"},
 	{component: "sensor", key: "height", Name: "Height above the ellipsoid", Unit: "m", DeviceClass: "distance", StateClass: "measurement"},
 	{component: "sensor", key: "height_uncertainty", Name: "Height uncertainty", Unit: "m", DeviceClass: "distance", StateClass: "measurement"},

@@ -76,8 +76,10 @@ func TestHomeAssistantFollowsAPersonOnItsOwnBroker(t *testing.T) {
 	})
 	fuser.Publish(t, estimateTopic, `{"relative_m":-0.01}`)
 	expect(map[string]string{"Anna Floor": "null", "Anna Indoors": `"OFF"`, "Anna Height above the ellipsoid": "null", "Anna Height above the start": "0"})
+	// Old data is stale, and does not take the place of the present.
 	fuser.Publish(t, estimateTopic, upstairs)
-	expect(map[string]string{"Anna Floor": "unavailable"})
+	fuser.Publish(t, "plumb/v1/depot/ben/estimate", upstairs)
+	expect(map[string]string{"ben Floor": "unavailable", "Anna Floor": "null"})
 
 	homeBroker.Stop(t, os.Kill)
 	rig.Mosquitto(t, home)

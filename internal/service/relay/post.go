@@ -19,7 +19,6 @@ const (
 	postTimeout = 10 * time.Second
 	// An endpoint that needs a person's attention is asked seldom: ntfy bans those who insist.
 	setUpPause     = 30 * time.Second
-	throttledPause = 5 * time.Second
 	longestPause   = 5 * time.Minute
 	maxAnswerBytes = 64 << 10
 )
@@ -92,10 +91,7 @@ func pauseAfter(response *http.Response) time.Duration {
 	if until, err := http.ParseTime(asked); err == nil {
 		return min(time.Until(until), longestPause)
 	}
-	switch status := response.StatusCode; {
-	case status == http.StatusTooManyRequests:
-		return throttledPause
-	case status >= 500, status == http.StatusRequestTimeout:
+	if status := response.StatusCode; status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests {
 		return 0
 	}
 	return setUpPause
@@ -115,7 +111,8 @@ func (c Config) SendTest(ctx context.Context, report func(Webhook, error)) {
 		Version: 1, Device: message.Device{Site: "plumbline", Name: "test"}, Event: message.Event{Mission: message.DefaultMission, ID: rand.Text()},
 		Wearer: "test", Text: "This is a test: alerts from Plumbline will arrive here.",
 	}
-	test.Kind, test.TimeMs = "test", time.Now().UnixMilli()
+	test.happened = time.Now()
+	test.Kind, test.TimeMs = "test", test.happened.UnixMilli()
 	for _, hook := range c.Webhooks {
 		p := newPoster(hook, c.WebhookTLS)
 		report(hook, p.post(ctx, test))

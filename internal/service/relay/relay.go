@@ -36,6 +36,8 @@ type Config struct {
 	WebhookTLS *tls.Config
 	// LateAfter is the age at which an event is no longer news.
 	LateAfter time.Duration
+	// NtfyRoutinePerDay is how many routine events an ntfy endpoint gets in 24 hours. 0 means all.
+	NtfyRoutinePerDay int
 	// StateDir keeps the ids of announced events across restarts. It may be empty.
 	StateDir string
 
@@ -48,9 +50,9 @@ type Config struct {
 }
 
 // Idle reports whether no outlet is switched on.
-func (c Config) Idle() bool { return len(c.Webhooks) == 0 && !c.wantsEstimates() }
-
-func (c Config) wantsEstimates() bool { return len(c.TAK.Destinations) > 0 || c.HomeAssistant != nil }
+func (c Config) Idle() bool {
+	return len(c.Webhooks) == 0 && len(c.TAK.Destinations) == 0 && c.HomeAssistant == nil
+}
 
 // Run relays until ctx ends. It calls ready, which may be nil, once it is subscribed.
 // No outlet is waited for, by ready or by another outlet.
@@ -64,15 +66,17 @@ func (c Config) Run(ctx context.Context, broker mqttlink.Endpoint, ready func())
 	}
 	people := newCrew(c.Plan)
 	group, ctx := errgroup.WithContext(ctx)
+	for _, hook := range c.Webhooks {
+		feed := people.newFeed()
+		group.Go(func() error { return runWebhookSender(ctx, c, hook, people, feed, broker, subscribed) })
+	}
 	group.Go(func() error {
 		people.watch(ctx, c.Sites, mqttlink.Config{
-			Broker: broker, ClientID: mqttlink.ClientID("relay", rand.Text()), Filters: c.filters(c.watchedKinds()...), Ready: subscribed, Log: c.Log,
+			Broker: broker, ClientID: mqttlink.ClientID("relay", rand.Text()), Filters: c.filters(c.watchedKinds()...),
+			OptionalFilters: []string{message.AnnouncePrefix + "+"}, Ready: subscribed, Log: c.Log,
 		})
 		return nil
 	})
-	for _, hook := range c.Webhooks {
-		group.Go(func() error { return runWebhookSender(ctx, c, hook, people, broker, subscribed) })
-	}
 	for _, destination := range c.TAK.Destinations {
 		group.Go(func() error {
 			feedTAK(ctx, c, destination, people)
@@ -89,10 +93,8 @@ func (c Config) Run(ctx context.Context, broker mqttlink.Endpoint, ready func())
 }
 
 func (c Config) watchedKinds() []message.Kind {
-	kinds := []message.Kind{message.KindPlan, message.KindLabel, message.KindStatus}
-	if c.wantsEstimates() {
-		kinds = append(kinds, message.KindEstimate)
-	}
+	// Webhooks need the estimates too: they show how a device's clock stands.
+	kinds := []message.Kind{message.KindPlan, message.KindLabel, message.KindStatus, message.KindEstimate, message.KindEvent, message.KindAlarms}
 	if len(c.TAK.Destinations) > 0 {
 		// An estimate does not say how good its position is.
 		kinds = append(kinds, message.KindGNSS)

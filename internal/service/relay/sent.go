@@ -6,7 +6,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"time"
 
 	"plumbline/internal/disk/wholefile"
 )
@@ -15,6 +17,8 @@ const (
 	sentHeader = "plumb-sent 1\n"
 	// keptIDs is how many events are remembered at least. The log is cut back when it holds twice that.
 	keptIDs = 10_000
+	// routinePrefix and a time make a key that no event has, since a site has no space.
+	routinePrefix = "routine "
 )
 
 // sentLog remembers the events that one webhook has had, since brokers and a restarted fuser
@@ -52,6 +56,22 @@ func openSentLog(dir, name string) (*sentLog, error) {
 }
 
 func (s *sentLog) has(key string) bool { return s.seen[key] }
+
+// addRoutine counts a routine event against the day's quota, also across a restart.
+func (s *sentLog) addRoutine(at time.Time) error {
+	return s.add(routinePrefix + strconv.FormatInt(at.UnixMilli(), 10))
+}
+
+func (s *sentLog) routineSince(from time.Time) (count int) {
+	for _, key := range s.keys {
+		if text, routine := strings.CutPrefix(key, routinePrefix); routine {
+			if atMs, _ := strconv.ParseInt(text, 10, 64); atMs > from.UnixMilli() {
+				count++
+			}
+		}
+	}
+	return count
+}
 
 // add remembers the key also if it returns an error.
 func (s *sentLog) add(key string) error {

@@ -36,7 +36,7 @@ type TAK struct {
 	TLS *tls.Config
 	// ServerName is the name in the server's certificate. If it is empty, the address's host is.
 	ServerName string
-	// Type is the symbol, such as a-f-G-U-C.
+	// Type is the symbol. Under DefaultTAKType, drones and vehicles have their own.
 	Type string
 	// Position stands in for a device that has never had a fix. If it is nil, such a device is left out.
 	Position *Position

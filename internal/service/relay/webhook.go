@@ -14,10 +14,10 @@ import (
 // allKinds stands for every kind of event, also those of a newer fuser.
 const allKinds model.EventKind = "all"
 
-var knownKinds = append(alarm.Kinds(), allKinds)
+var knownKinds = append(alarm.Kinds(), fuserSilent, fuserBack, allKinds)
 
 // DefaultKinds are the events that are announced unless others are chosen.
-const DefaultKinds = "floor_change,floor_corrected,fix_lost,device_silent,device_back"
+const DefaultKinds = "floor_change,floor_corrected,fix_lost,device_silent,device_back,sensor_failed,sensor_back,fuser_silent,fuser_back"
 
 // form is the shape of the requests that an endpoint takes.
 type form string

@@ -116,14 +116,15 @@ func TestOldEventIsMarkedLate(t *testing.T) {
 	broker, generic, ntfy := rig.FreeMosquitto(t), newEndpoint(t), newEndpoint(t)
 	start(t, withWebhooks(t, generic.URL, "ntfy+"+ntfy.URL+"/crew"), broker)
 	const silent = `{"id":"%d","t_ms":%[1]d,"kind":"device_silent","floor":3,"floor_confidence":1,"indoor":true}`
-	rig.Connect(t, broker).Publish(t, eventTopic,
-		fmt.Sprintf(silent, time.Now().Add(-3*time.Hour).UnixMilli()), fmt.Sprintf(silent, time.Now().Add(time.Hour).UnixMilli()))
+	client := rig.Connect(t, broker)
+	client.Publish(t, eventTopic, fmt.Sprintf(silent, time.Now().Add(-3*time.Hour).UnixMilli()))
+	client.Publish(t, "plumb/v1/depot/ben/event", fmt.Sprintf(silent, time.Now().Add(time.Hour).UnixMilli()))
 	if got := generic.await(t, 2, 0); !strings.Contains(got[0].body, `"late":true`) || !strings.Contains(got[1].body, `"late":false,"age_s":0,`) {
 		t.Errorf("got %s and %s", got[0].body, got[1].body)
 	}
 	got := ntfy.await(t, 2, 0)
 	if !strings.HasPrefix(got[0].body, "LATE, from 3 h ago: anna fell silent, last known on floor 3.") ||
-		got[0].header.Get("X-Priority") != "low" || got[1].header.Get("X-Priority") != "high" {
+		got[0].header.Get("X-Priority") != "high" || got[1].header.Get("X-Priority") != "high" {
 		t.Errorf("got %+v", got)
 	}
 }

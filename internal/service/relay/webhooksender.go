@@ -5,16 +5,17 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/refusal"
 	"plumbline/internal/ops"
-	"plumbline/internal/ops/retry"
 	"plumbline/internal/ops/wait"
 )
 
@@ -24,7 +25,8 @@ const (
 	// maxQueued bounds events at QoS 0. At QoS 1 the broker's in-flight window does that.
 	maxQueued = 100_000
 	// probeEvery is how many answers of 500 one event gets before a later one is tried.
-	probeEvery = 5
+	probeEvery  = 5
+	remindEvery = 30 * time.Second
 )
 
 var (
@@ -36,19 +38,10 @@ var (
 	}, []string{"webhook"})
 )
 
-// queuedEvent is an event that waits for its endpoint.
-type queuedEvent struct {
-	key    string
-	device message.Device
-	event  message.Event
-	// deliveries are all the copies that the broker has sent, each of which it wants acknowledged.
-	deliveries []mqttlink.Delivery
-	crashes    int
-}
-
-// webhookSender carries events to one webhook, in order. It has a durable session of its own and
+// webhookSender carries events to one webhook. It has a durable session of its own and
 // acknowledges an event only once it is delivered, so the broker is its queue: a dead endpoint
-// holds up nobody else, and a restart loses nothing.
+// holds up nobody else, and a restart loses nothing. The broker hands over only so many at a
+// time, so alarms also come from the crew, past whatever waits there.
 type webhookSender struct {
 	poster
 	people    *crew
@@ -57,16 +50,24 @@ type webhookSender struct {
 	in        reader
 	refusals  *refusal.Log
 	sent      *sentLog
-	queue     []*queuedEvent
-	queued    map[string]*queuedEvent
+	// routinePerDay is 0 for an endpoint without a quota.
+	routinePerDay         int
+	alarms, routine       eventQueue
+	queued                map[string]*queuedEvent
+	failureNews, dropNews rate.Sometimes
 }
 
-func runWebhookSender(ctx context.Context, config Config, hook Webhook, people *crew, broker mqttlink.Endpoint, ready func()) (err error) {
+func runWebhookSender(ctx context.Context, config Config, hook Webhook, people *crew, feed *alarmFeed, broker mqttlink.Endpoint, ready func()) (err error) {
 	log := config.Log.With("webhook", hook.String())
 	id := mqttlink.ClientID("webhook", append([]string{hook.identity()}, config.Sites...)...)
 	s := &webhookSender{
 		poster: newPoster(hook, config.WebhookTLS), people: people, lateAfter: config.LateAfter,
 		in: reader{sites: config.Sites}, log: log, refusals: refusal.For("relay", log), queued: map[string]*queuedEvent{},
+		alarms: eventQueue{longestPause: longestAlarmPause}, routine: eventQueue{longestPause: longestPause},
+		failureNews: rate.Sometimes{Interval: remindEvery}, dropNews: rate.Sometimes{Interval: remindEvery},
+	}
+	if hook.form == formNtfy {
+		s.routinePerDay = config.NtfyRoutinePerDay
 	}
 	if s.sent, err = openSentLog(config.StateDir, id); err != nil {
 		return err
@@ -78,61 +79,81 @@ func runWebhookSender(ctx context.Context, config Config, hook Webhook, people *
 	defer link.Close()
 	select {
 	case <-people.briefed:
-		s.run(ctx, link)
+		s.run(ctx, link, feed)
 	case <-ctx.Done():
 	}
 	return nil
 }
 
-func (s *webhookSender) run(ctx context.Context, link *mqttlink.Link) {
+func (s *webhookSender) run(ctx context.Context, link *mqttlink.Link, feed *alarmFeed) {
 	posting, giveUp := wait.WithGrace(ctx, shutdownGrace)
 	defer giveUp()
-	backoff := retry.New(s.log, "waiting for the webhook")
 	for ctx.Err() == nil {
-		for _, delivery := range link.Take(maxQueued - len(s.queue)) {
+		for _, delivery := range link.Take(maxQueued - len(s.routine.events)) {
 			s.accept(delivery)
 		}
-		waiting.WithLabelValues(strconv.Itoa(s.hook.number)).Set(float64(len(s.queue)))
-		if len(s.queue) == 0 {
-			select {
-			case <-ctx.Done():
-			case <-link.Arrivals():
-			}
+		for _, raised := range feed.take() {
+			s.enqueue(raised.device, raised.event)
+		}
+		waiting.WithLabelValues(strconv.Itoa(s.hook.number)).Set(float64(len(s.queued)))
+		// While an alarm waits, whatever the endpoint will take is the alarm's.
+		queue := &s.alarms
+		if len(queue.events) == 0 {
+			queue = &s.routine
+		}
+		var due <-chan time.Time
+		if pause := time.Until(queue.notBefore); len(queue.events) > 0 && pause <= 0 {
+			s.attempt(posting, queue)
 			continue
+		} else if len(queue.events) > 0 {
+			due = time.After(pause)
 		}
-		if err := s.deliverFirst(posting); err != nil {
-			if refused, ok := errors.AsType[*answer](err); backoff.Wait(ctx, err) == nil && ok {
-				_ = wait.Sleep(ctx, refused.pause)
-			}
-			continue
+		arrivals := link.Arrivals()
+		if len(s.routine.events) >= maxQueued {
+			arrivals = nil
 		}
-		if backoff.Reset() {
-			s.log.Info("the webhook answers again", "waiting", len(s.queue)-1)
+		select {
+		case <-ctx.Done():
+		case <-arrivals:
+		case <-feed.wake:
+		case <-due:
 		}
-		for _, delivery := range s.queue[0].deliveries {
-			delivery.Ack()
-		}
-		delete(s.queued, s.queue[0].key)
-		s.queue[0], s.queue = nil, s.queue[1:]
 	}
+}
+
+func (s *webhookSender) attempt(ctx context.Context, queue *eventQueue) {
+	q := queue.events[0]
+	if queue == &s.alarms {
+		q = queue.mostUrgent(s.people)
+	}
+	if err := s.deliverOrProbe(ctx, q); err != nil {
+		s.failureNews.Do(func() { s.log.Warn("waiting for the webhook", "error", err) })
+		queue.backOff(err, time.Now())
+		return
+	}
+	if queue.remove(q); queue.failures > 0 {
+		s.log.Info("the webhook answers again", "waiting", len(s.queued)-1)
+		queue.failures, s.failureNews = 0, rate.Sometimes{Interval: remindEvery}
+	}
+	for _, delivery := range q.deliveries {
+		delivery.Ack()
+	}
+	delete(s.queued, q.key)
 }
 
 func (s *webhookSender) accept(delivery mqttlink.Delivery) {
 	topic, payload, err := s.in.decode(delivery)
 	s.refusals.Note(delivery.Arrived, delivery.Topic(), err)
-	event, ok := payload.(*message.Event)
-	if !ok || !s.hook.wants(event.Kind) {
+	var q *queuedEvent
+	if event, ok := payload.(*message.Event); ok {
+		if event.ID == "" {
+			event = message.NewEvent(topic.Device, event.Mission, event.Event)
+		}
+		q = s.enqueue(topic.Device, *event)
+	}
+	if q == nil {
 		delivery.Ack()
 		return
-	}
-	if event.ID == "" {
-		event = message.NewEvent(topic.Device, event.Mission, event.Event)
-	}
-	key := topic.Site + "/" + topic.Name + "/" + event.ID
-	q := s.queued[key]
-	if q == nil {
-		q = &queuedEvent{key: key, device: topic.Device, event: *event}
-		s.queued[key], s.queue = q, append(s.queue, q)
 	}
 	// The embedded broker repeats what is unacknowledged twice a minute, for as long as an outage lasts.
 	const maxCopies = 8
@@ -141,22 +162,44 @@ func (s *webhookSender) accept(delivery mqttlink.Delivery) {
 	}
 }
 
-// deliverFirst returns nil once the first event needs no more attempts.
-func (s *webhookSender) deliverFirst(ctx context.Context) error {
-	first := s.queue[0]
-	err := s.deliver(ctx, first, false)
+// enqueue returns nil for an event that the webhook does not want, or has had.
+func (s *webhookSender) enqueue(device message.Device, event message.Event) *queuedEvent {
+	key := device.Site + "/" + device.Name + "/" + event.ID
+	if s.queued[key] != nil || !s.hook.wants(event.Kind) || s.sent.has(key) {
+		return s.queued[key]
+	}
+	q, queue := &queuedEvent{key: key, device: device, event: event}, &s.alarms
+	if isRoutine(event.Event) {
+		queue = &s.routine
+	}
+	s.queued[key], queue.events = q, append(queue.events, q)
+	return q
+}
+
+// deliverOrProbe returns nil once the event needs no more attempts.
+func (s *webhookSender) deliverOrProbe(ctx context.Context, q *queuedEvent) error {
+	err := s.deliver(ctx, q, false)
 	if refused, ok := errors.AsType[*answer](err); !ok || refused.status != http.StatusInternalServerError {
 		return err
 	}
 	// A receiver that crashes on one event must not lose all later ones for it.
-	if first.crashes++; first.crashes%probeEvery != 0 || len(s.queue) == 1 {
+	if q.crashes++; q.crashes%probeEvery != 0 || len(s.queued) == 1 {
 		return err
 	}
-	later := s.queue[1+(first.crashes/probeEvery-1)%(len(s.queue)-1)]
-	if s.sent.has(later.key) || s.deliver(ctx, later, false) != nil {
+	others := slices.DeleteFunc(slices.Concat(s.alarms.events, s.routine.events), func(other *queuedEvent) bool { return other == q })
+	later := others[(q.crashes/probeEvery-1)%len(others)]
+	if s.sent.has(later.key) || s.routineLeft(later) == 0 || s.deliver(ctx, later, false) != nil {
 		return err
 	}
-	return s.deliver(ctx, first, true)
+	return s.deliver(ctx, q, true)
+}
+
+// routineLeft returns how many more routine events the endpoint may have today, or -1 if q is under no limit.
+func (s *webhookSender) routineLeft(q *queuedEvent) int {
+	if s.routinePerDay == 0 || !isRoutine(q.event.Event) {
+		return -1
+	}
+	return max(s.routinePerDay-s.sent.routineSince(time.Now().Add(-24*time.Hour)), 0)
 }
 
 // deliver returns nil for an event that has been announced or given up, now or before.
@@ -165,10 +208,25 @@ func (s *webhookSender) deliver(ctx context.Context, q *queuedEvent, othersPass 
 		return nil
 	}
 	count := func(outcome string) { attempts.WithLabelValues(strconv.Itoa(s.hook.number), outcome).Inc() }
-	err := s.post(ctx, newAlert(s.people.find(q.device), q.event, time.Now(), s.lateAfter))
+	left := s.routineLeft(q)
+	if left == 0 {
+		count("dropped")
+		s.dropNews.Do(func() {
+			s.log.Warn("leaving out routine events, to keep the rest of the day's quota for alarms; see --ntfy-routine-per-day", "sent", s.routinePerDay)
+		})
+		return nil
+	}
+	a := newAlert(s.people.find(q.device), q.event, time.Now(), s.lateAfter)
+	if left == 1 {
+		a.Text += " Routine events now pause, to keep the day's quota for alarms."
+	}
+	var noteErr error
+	err := s.post(ctx, a)
 	switch refused, ok := errors.AsType[*answer](err); {
 	case err == nil:
-		count("delivered")
+		if count("delivered"); left > 0 {
+			noteErr = s.sent.addRoutine(time.Now())
+		}
 	case ok && (refused.final() || othersPass && refused.status == http.StatusInternalServerError):
 		count("dropped")
 		s.log.Error("giving up an event that the webhook refuses", "site", q.device.Site, "device", q.device.Name, "kind", q.event.Kind, "id", q.event.ID, "error", err)
@@ -176,7 +234,7 @@ func (s *webhookSender) deliver(ctx context.Context, q *queuedEvent, othersPass 
 		count("failed")
 		return err
 	}
-	if err := s.sent.add(q.key); err != nil {
+	if err := errors.Join(noteErr, s.sent.add(q.key)); err != nil {
 		s.log.Warn("cannot note an announced event: it may be announced again after a restart", "error", err)
 	}
 	return nil

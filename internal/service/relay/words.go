@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"unicode"
@@ -35,11 +36,59 @@ func isDoubtful(event model.Event) bool {
 	return event.Floor.Valid && event.FloorConfidence.Or(1) < message.DoubtfulBelow
 }
 
+// wideRange gives "35 m up, floor 8 to 13", or nothing where one floor says enough.
+func wideRange(event model.Event) string {
+	low, high := event.FloorLow, event.FloorHigh
+	if !isDoubtful(event) || !low.Valid || !high.Valid || high.Value-low.Value+1 < message.WideFloors {
+		return ""
+	}
+	floors := fmt.Sprintf("%s to %d", words.Floor(low.Value), high.Value)
+	switch metres := event.SiteM; {
+	case !metres.Valid:
+		return floors
+	case metres.Value < 0:
+		return fmt.Sprintf("%.0f m down, %s", -metres.Value, floors)
+	default:
+		return fmt.Sprintf("%.0f m up, %s", metres.Value, floors)
+	}
+}
+
+// at gives an event's floor, or its height and range, after a preposition that suits both.
+func (p person) at(event model.Event) (preposition, place string) {
+	wide := wideRange(event)
+	if wide != "" && event.SiteM.Valid {
+		return "", wide
+	}
+	return "on ", cmp.Or(wide, p.floorWords(event.Floor))
+}
+
+func describeFuser(site string, event model.Event) string {
+	where, lasted := "", words.RoughDuration(event.DurationS.Value)
+	if site != allSites {
+		where = " at " + site
+	}
+	if event.Kind == fuserBack {
+		return fmt.Sprintf("The fuser is back%s, after %s.", where, lasted)
+	}
+	return fmt.Sprintf("Nobody is being watched%s: no word from the fuser for %s%s. No other alarm can come until it is back.", where, lasted, detailWords(event))
+}
+
+func detailWords(event model.Event) string {
+	if event.Detail == "" {
+		return ""
+	}
+	return " (" + oneLine(event.Detail) + ")"
+}
+
 // describe says what happened in the past tense, which is also true of a late event.
 func (p person) describe(event model.Event) string {
+	if event.Kind == fuserSilent || event.Kind == fuserBack {
+		return describeFuser(p.device.Site, event)
+	}
 	var on, from string
+	preposition, place := p.at(event)
 	if event.Floor.Valid {
-		on = ", on " + p.floorWords(event.Floor)
+		on = ", " + preposition + place
 	}
 	if event.FromFloor.Valid {
 		from = " from " + p.floorWords(event.FromFloor)
@@ -51,7 +100,7 @@ func (p person) describe(event model.Event) string {
 	var deed string
 	switch kind := event.Kind; {
 	case kind == model.EventFloorChange && event.Floor.Valid:
-		deed = "reached " + p.floorWords(event.Floor) + from
+		deed = "reached " + place + from
 	case kind == model.EventFloorCorrected && event.Floor.Valid:
 		deed = "was corrected to " + p.floorWords(event.Floor) + from
 	case kind == model.EventEntered:
@@ -70,11 +119,22 @@ func (p person) describe(event model.Event) string {
 		deed = "came back, having been silent" + lasted + p.lastKnown(event)
 	case kind == model.EventDataGap:
 		deed = "sent no readings" + lasted + p.lastKnown(event)
+	case kind == model.EventSensorFailed:
+		deed = "has a failed sensor" + detailWords(event) + " and cannot be followed" + p.lastKnown(event)
+	case kind == model.EventSensorBack:
+		deed = "can be followed again: the sensor is back" + on
+	case kind == model.EventPlanChanged && event.Floor.Valid:
+		deed = "has not moved, and is " + preposition + place + " of the new plan"
+	case kind == model.EventPlanChanged:
+		deed = "is on a new plan"
 	default:
 		deed = "raised " + string(kind) + on
 	}
 	text := p.name() + " " + deed + "."
-	if isDoubtful(event) {
+	if event.Floor.Valid && event.FloorBasis == model.BasisAssumed {
+		text += " The floor is assumed: it is counted from where the device was switched on."
+	}
+	if isDoubtful(event) && wideRange(event) == "" {
 		text += fmt.Sprintf(" The floor is doubtful: %d%% sure.", message.Percent(event.FloorConfidence.Value))
 	}
 	return text + p.sourceWords()
@@ -82,7 +142,11 @@ func (p person) describe(event model.Event) string {
 
 func (p person) lastKnown(event model.Event) string {
 	if event.Floor.Valid {
-		return ", last known on " + p.floorWords(event.Floor)
+		preposition, place := p.at(event)
+		return ", last known " + preposition + place
+	}
+	if p.isMachine() {
+		return " (a " + string(p.carrier) + ")"
 	}
 	// The fuser leaves the floor out both outdoors and before a first estimate.
 	return ", on no known floor"
@@ -95,10 +159,14 @@ func (p person) sourceWords() string {
 	return fmt.Sprintf(" Not live: %.20s.", oneLine(p.source))
 }
 
+func (p person) isMachine() bool { return p.carrier != "" && p.carrier != model.CarrierPerson }
+
 // place says where the latest estimate puts the wearer.
 func (p person) place() string {
 	e := p.estimate
 	switch {
+	case !e.Floor.Valid && p.isMachine():
+		return capitalised(string(p.carrier))
 	case !e.Floor.Valid && e.Indoor:
 		return "Indoors, floor unknown"
 	case !e.Floor.Valid:
@@ -108,11 +176,19 @@ func (p person) place() string {
 	if !e.FloorSettled {
 		text = "Between floors, near " + p.floorWords(e.Floor)
 	}
-	if e.FloorConfidence < message.DoubtfulBelow {
+	if wide := wideRange(e.Event("")); wide != "" {
+		text = capitalised(wide)
+	} else if e.FloorConfidence < message.DoubtfulBelow {
 		text += ", doubtful"
 		if e.FloorAlt.Valid {
 			text += ": maybe " + p.floorWords(e.FloorAlt)
 		}
 	}
+	if e.FloorBasis == model.BasisAssumed {
+		text += ", assumed"
+	}
 	return text
 }
+
+// capitalised is for the relay's own words, which are ASCII.
+func capitalised(text string) string { return strings.ToUpper(text[:1]) + text[1:] }

@@ -1,17 +1,14 @@
-// The alerts that nobody has acknowledged, of every site, above every view.
+// The alarms of every site, above every view. The server says which are open, and in what order.
 import { Outcome, call, mayCommand, route } from "./api.js";
-import { Keyed, button, byId, h, icon, say, set } from "./dom.js";
+import { Keyed, button, byId, h, icon, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
-import { warningOf } from "./people.js";
 import { prefs } from "./prefs.js";
 import { ring } from "./sound.js";
 import { describe, duration } from "./words.js";
 
-/** @import { CrewEvent, Severity } from "./types.js" */
+/** @import { CrewEvent } from "./types.js" */
 
 const RING_EVERY_MS = 10_000;
-/** The server judges each event. A silence that is over goes below the warnings. @type {(Severity | "over")[]} */
-const GRAVEST_FIRST = ["critical", "warning", "over", "minor", "info"];
 const MOST_IDS = 500;
 
 export class Alerts {
@@ -26,6 +23,8 @@ export class Alerts {
   #more = button({ class: "link" }, () => (this.#expanded = !this.#expanded));
   #all = button({ class: "link" }, () => this.#acknowledge([...this.#byPerson.keys()]), "Acknowledge all");
   #footer = h("footer", {}, this.#more, mayCommand ? this.#all : "");
+  /** Acknowledged, and still open. */
+  #standing = h("p", { class: "standing" });
   #outcome = new Outcome();
   /** @type {Set<string>} */
   #rung = new Set();
@@ -36,30 +35,42 @@ export class Alerts {
   /** @param {import("./feed.js").Feed} feed */
   constructor(feed) {
     this.feed = feed;
-    byId("alerts").append(this.#rows.parent, this.#footer, this.#outcome.element);
+    byId("alerts").append(this.#rows.parent, this.#footer, this.#standing, this.#outcome.element);
   }
 
-  open() {
+  unacknowledged() {
     /** @param {CrewEvent} event */
     const chosen = (event) => event.kind === "floor_change" && event.t_ms >= this.#floorsFromMs;
-    return [...this.feed.events.values()].filter((event) => !event.acknowledged && (event.alert || chosen(event)));
+    return [...this.feed.alarms, ...[...this.feed.events.values()].filter(chosen).reverse()].filter((event) => !event.acknowledged);
   }
 
-  /** Whether a silent device has been heard again. @param {CrewEvent} event */
-  #isOver(event) {
-    const device = this.feed.devices.get(keyOf(event));
-    return event.kind === "device_silent" && device?.estimate !== undefined && !warningOf(device, this.feed.nowMs);
+  /** @param {CrewEvent} event */
+  #age(event) {
+    return duration(this.feed.nowMs - (event.opened_ms ?? event.t_ms));
   }
 
-  /** Returns how many people have an open alert. */
+  /** @param {number} room */
+  #drawStanding(room) {
+    const standing = this.feed.alarms.filter((alarm) => alarm.open && alarm.acknowledged), more = standing.length - room;
+    const lines = standing.slice(0, this.#expanded ? undefined : room).map((alarm) => ({
+      key: keyOf(alarm), name: this.feed.nameOf(alarm), what: `${describe(alarm)}${alarm.acknowledged_by ? ` · seen by ${alarm.acknowledged_by}` : ""}`,
+    }));
+    set(this.#standing, { hidden: lines.length === 0 });
+    redraw(this.#standing, [lines, more], () => [
+      h("b", {}, `Still open${standing.length > 1 ? ` (${standing.length})` : ""}:`),
+      ...lines.map(({ key, name, what }) => h("span", {}, h("a", { href: `#/live/${key}` }, name), " ", what)),
+      more > 0 ? button({ class: "link" }, () => (this.#expanded = !this.#expanded), this.#expanded ? "Show fewer" : `${more} more`) : "",
+    ]);
+    return standing.length;
+  }
+
+  /** Returns how many people have an alert that nobody has acknowledged. */
   draw() {
     const { feed } = this;
     this.#floorsFromMs = prefs.floorAlerts ? Math.min(this.#floorsFromMs, feed.nowMs) : Infinity;
-    /** @param {CrewEvent} event */
-    const rank = (event) => GRAVEST_FIRST.indexOf(this.#isOver(event) ? "over" : event.severity);
-    const open = this.open().sort((a, b) => rank(a) - rank(b) || b.t_ms - a.t_ms);
+    const unseen = this.unacknowledged();
     this.#byPerson = new Map();
-    for (const event of open) this.#byPerson.set(keyOf(event), [...(this.#byPerson.get(keyOf(event)) ?? []), event]);
+    for (const event of unseen) this.#byPerson.set(keyOf(event), [...(this.#byPerson.get(keyOf(event)) ?? []), event]);
 
     const room = innerWidth < 700 || innerHeight < 600 ? 1 : 2, people = [...this.#byPerson];
     const shown = this.#expanded ? people : people.slice(0, room), manySites = feed.sites().length > 1;
@@ -67,17 +78,19 @@ export class Alerts {
       const [event, ...others] = shown[i][1];
       say(who, feed.nameOf(event) + (manySites ? ` (${event.site})` : ""));
       say(what, describe(event));
-      say(when, `${duration(feed.nowMs - event.t_ms)} ago${this.#isOver(event) ? " · now heard again" : ""}${others.length ? ` · and ${others.length} more` : ""}`);
-      set(element, { "data-grave": rank(event) === 0 });
+      const over = event.alert && !event.open && event.severity !== "minor";
+      say(when, `${this.#age(event)} ago${over ? " · now over" : ""}${others.length ? ` · and ${others.length} more` : ""}`);
+      set(element, { "data-grave": event.open && event.severity === "critical" });
     });
-    this.#expanded &&= people.length > room;
+    const standing = this.#drawStanding(room);
+    this.#expanded &&= Math.max(people.length, standing) > room;
     say(this.#more, this.#expanded ? "Show fewer" : `${people.length - room} more with alerts`);
     set(this.#more, { "aria-expanded": String(this.#expanded) });
     set(this.#footer, { hidden: people.length <= room });
-    if (open.length === 0) this.#outcome.clear();
+    if (unseen.length === 0) this.#outcome.clear();
 
     // A viewer cannot acknowledge, so hears each alert once.
-    const keys = open.map(eventKey), quietMs = Date.now() - this.#rungAt;
+    const keys = unseen.map(eventKey), quietMs = Date.now() - this.#rungAt;
     if (keys.some((key) => !this.#rung.has(key)) ? quietMs > 1000 : mayCommand && keys.length > 0 && quietMs > RING_EVERY_MS) {
       ring();
       [this.#rung, this.#rungAt] = [new Set(keys), Date.now()];

@@ -26,7 +26,7 @@ function flow(people, widthOf, roomPx) {
 export function seatCrowd({ people, home, sky, size, left, freePx, gapPx, namePx }, entry) {
   /** @param {Person} person */
   const widthOf = (person) => {
-    const flagEm = person.warning ? STALE_FLAG_EM - (person.doubtful ? 0 : 0.7) : person.flag && 0.4 + 0.52 * person.flag.length;
+    const flagEm = person.warning ? STALE_FLAG_EM - (person.doubtful || person.assumed ? 0 : 0.7) : person.flag && 0.4 + 0.52 * person.flag.length;
     return Math.ceil(Math.min(namePx(person), WIDEST_NAME_PX) + size.extraPx + Number(flagEm) * size.fontPx);
   };
   const outdoors = people.filter((person) => person.floor === undefined).sort((a, b) => b.storey - a.storey);

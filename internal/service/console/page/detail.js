@@ -1,24 +1,26 @@
 // All about one person: where they are, their trace and their events.
 import { button, h, icon, redraw, say, set, svg } from "./dom.js";
 import { EventList } from "./events.js";
+import { faultsOf } from "./people.js";
 import { TRACE_BOX, drawTrace } from "./trace.js";
 import { FIXES, duration, signed } from "./words.js";
 
 /** @import { Person } from "./people.js" */
 
+const BASES = { assumed: "Switching on", door: "The door", crew: "The crew", person: "A correction" };
+
 /** @param {Person} person @returns {[term: string, value: string | undefined][]} */
-function factsOf({ estimate: e, device: { status }, ageMs }) {
-  /** @param {string | undefined} state */
-  const fault = (state) => (state === "ok" ? undefined : state);
+function factsOf({ estimate: e, device: { status, from_alarm: fromAlarm }, ageMs }) {
+  if (fromAlarm) return [["Age", duration(ageMs)]];
   const correctionsS = status?.corrections?.age_s, spool = status?.spool;
   return [
     e.height_m === undefined
       ? ["Height over start", `${signed(e.relative_m, 1)} m`]
       : ["Height (WGS-84)", `${signed(e.height_m, 1)} ± ${Math.max(e.sigma_m ?? 0, 0.1).toFixed(1)} m`],
+    ["Above floor 0", e.site_m === undefined ? undefined : `${signed(e.site_m, 1)} m`],
+    ["Floor counted from", e.floor_basis && BASES[e.floor_basis]],
     ["Fix", FIXES[e.fix]],
     ["Age", duration(ageMs)],
-    ["Barometer fault", fault(status?.sensors?.baro)],
-    ["Receiver fault", fault(status?.sensors?.gnss)],
     ["Corrections", correctionsS === undefined ? undefined : `${duration(correctionsS * 1000)} old`],
     ["Waiting to be sent", spool?.depth ? String(spool.depth) : undefined],
     ["Messages dropped", spool?.dropped ? String(spool.dropped) : undefined],
@@ -29,6 +31,7 @@ export class Detail {
   #name = h("h2", { tabindex: -1 });
   #context = h("p", { class: "quiet" });
   #warning = h("p", { class: "warning" });
+  #faults = h("p", { class: "faults caution" });
   #badge = h("p", { class: "badge" });
   #place = h("strong");
   #certainty = h("span");
@@ -40,7 +43,7 @@ export class Detail {
   constructor(close, controls) {
     this.element = h("section", { class: "detail panel", "aria-label": "The chosen person", hidden: true },
       h("header", {}, h("div", {}, this.#name, this.#context), button({ class: "plain", "aria-label": "Close" }, close, icon("close"))),
-      this.#warning,
+      this.#warning, this.#faults,
       h("div", { class: "where" }, this.#badge, h("p", {}, this.#place, this.#certainty)),
       this.#trace, this.#facts, ...controls, h("h3", {}, "Events"), this.#events.element);
   }
@@ -60,7 +63,10 @@ export class Detail {
     const source = device.status?.source === estimate.mission ? "" : device.status?.source;
     say(this.#context, [device.name && device.device, estimate.mission && `mission ${estimate.mission}`, source].filter(Boolean).join(" · "));
     say(this.#warning, person.warning);
-    say(this.#badge, person.floor === undefined ? "Out" : signed(person.floor) + (person.doubtful ? "?" : ""));
+    say(this.#faults, faultsOf(device).join("; "));
+    const floor = person.floor === undefined ? "Out" : signed(person.floor) + (person.doubtful || person.assumed ? "?" : "");
+    say(this.#badge, person.wide ? `${signed(person.wide.low)}–${signed(person.wide.high)}` : floor);
+    set(this.#badge, { "data-wide": Boolean(person.wide) });
     say(this.#place, person.place);
     say(this.#certainty, person.certainty);
     const facts = factsOf(person);

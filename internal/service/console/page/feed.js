@@ -19,6 +19,10 @@ export class Feed {
   devices = new Map();
   /** In their order of arrival, so that a device with a wrong clock cannot crowd the others out. @type {Map<string, CrewEvent>} */
   events = new Map();
+  /** Those that are open or unacknowledged, the most dangerous first. @type {CrewEvent[]} */
+  alarms = [];
+  /** @type {import("./types.js").Unwatched[]} */
+  unwatched = [];
   plans = /** @type {Plans} */ (opening.state.plans);
   brokerConnected = false;
   signedOut = false;
@@ -46,24 +50,27 @@ export class Feed {
       const update = JSON.parse(message.data);
       this.signedOut = false;
       this.#take(update);
-      if (update.events.length > 0) this.onNews();
+      if (update.events.length > 0 || update.alarms) this.onNews();
     };
   }
 
   /** @param {Update} update */
   #take(update) {
     [this.#serverMs, this.#heardAt, this.brokerConnected] = [update.now_ms, Date.now(), update.broker_connected];
+    this.unwatched = update.unwatched ?? [];
+    // A server that has restarted knows no alarms until it reaches the broker.
+    if (update.alarms && (update.broker_connected || update.alarms.length > 0)) this.alarms = update.alarms;
     this.plans = update.plans ?? this.plans;
     for (const device of update.devices) {
       const known = this.devices.get(keyOf(device));
       // A restarted server may know less than this page, and the last floor must stay on show.
-      const forgot = known?.estimate && !device.estimate;
+      const forgot = known?.estimate && (!device.estimate || device.from_alarm && known.heard_ms >= device.heard_ms - LOST_MS);
       this.devices.set(keyOf(device), forgot ? { ...known, status: device.status, name: device.name } : device);
     }
-    for (const event of update.events) this.events.set(eventKey(event), { ...this.events.get(eventKey(event)), ...event });
-    for (const [key, event] of this.events) {
+    for (const event of update.events) this.events.set(eventKey(event), { ...this.events.get(eventKey(event)), open: false, ...event });
+    for (const key of this.events.keys()) {
       if (this.events.size <= KEPT_EVENTS) break;
-      if (!event.alert || event.acknowledged) this.events.delete(key);
+      this.events.delete(key);
     }
   }
 

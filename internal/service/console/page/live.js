@@ -1,5 +1,6 @@
 // The live view: one site's scene, kept current.
-import { call, mayCommand, route } from "./api.js";
+import { call, mayCommand, route, session } from "./api.js";
+import { Cautions } from "./cautions.js";
 import { Keyed, h, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
 import { Orders } from "./orders.js";
@@ -15,9 +16,19 @@ const OLD_MS = 3_600_000;
 
 /** @param {Device} device @param {number} nowMs */
 function aside(device, nowMs) {
-  const fault = device.status?.sensors?.baro, what = device.reference ? "reference barometer" : "no estimate yet";
-  const warning = warningOf(device, nowMs) || (fault && fault !== "ok" ? fault : "");
+  const what = device.reference ? "reference barometer" : "no estimate yet", warning = warningOf(device, nowMs);
   return { text: `${device.name ?? device.device}: ${what}${warning && `. ${warning}`}`, bad: warning !== "" };
+}
+
+/** A command that sends one reading to this console's broker. */
+function sampleCommand() {
+  const [, scheme = "", host = "", port = ""] = /^(\w+):\/\/\[?([^,\]]*?)\]?(?::(\d+))?(?:[,/]|$)/.exec(session.broker_url ?? "") ?? [];
+  const reachable = ["", "0.0.0.0", "::"].includes(host) ? location.hostname : host;
+  const flags = [
+    !["127.0.0.1", "localhost"].includes(reachable) && `-h ${reachable}`, port && port !== "1883" && `-p ${port}`,
+    scheme === "mqtts" && "--cafile ca.pem", session.phone_login && "-u LOGIN -P PASSWORD",
+  ];
+  return ["mosquitto_pub", ...flags.filter(Boolean), `-t plumb/v1/s/d/baro -m '{"pa":100129}'`].join(" ");
 }
 
 export class Live {
@@ -33,7 +44,7 @@ export class Live {
     h("p", {}, "Someone appears here with their first pressure reading."),
     h("p", { class: "actions", hidden: !mayCommand }, h("a", { class: "button primary", href: "#/phone" }, "Add a phone"), h("a", { class: "button", href: "#/missions" }, "Open a recording")),
     h("p", { class: "quiet" }, "Or send one reading to this console's broker:"),
-    h("pre", {}, `mosquitto_pub -t plumb/v1/s/d/baro -m '{"pa":100129}'`));
+    h("pre", {}, sampleCommand()));
   /** The chosen person's past, and for whom and on which connection it was asked. @type {Past & {of: string}} */
   #past = { of: "", trace: [], events: [] };
 
@@ -42,8 +53,9 @@ export class Live {
     this.feed = feed;
     this.alerts = alerts;
     this.orders = new Orders(feed);
+    this.cautions = new Cautions(feed);
     this.scene = new Scene({
-      title: [this.#tabs.parent, this.#source], notes: [this.#notes, this.#empty], controls: mayCommand ? [this.orders.element] : [],
+      title: [this.#tabs.parent, this.#source, this.cautions.element], notes: [this.#notes, this.#empty], controls: mayCommand ? [this.orders.element] : [],
       onChoose: (id) => {
         history.replaceState(null, "", `#/live/${this.site}${id && `/${id}`}`);
         this.draw();
@@ -61,7 +73,7 @@ export class Live {
   draw() {
     const { feed } = this, { nowMs } = feed, sites = feed.sites(), all = [...feed.devices.values()];
     if (!sites.includes(this.site)) this.site = all.length > 0 ? sites[0] : "";
-    const current = all.filter((device) => !prefs.hideOld || nowMs - device.heard_ms < OLD_MS), open = this.alerts.open();
+    const current = all.filter((device) => !prefs.hideOld || nowMs - device.heard_ms < OLD_MS), unseen = this.alerts.unacknowledged();
     this.#tabs.match(sites, true).forEach(({ element, heads }, i) => {
       const people = current.filter((device) => device.site === sites[i] && device.estimate);
       const stale = people.filter((device) => warningOf(device, nowMs)).length;
@@ -86,9 +98,10 @@ export class Live {
     ]);
 
     const events = [...feed.events.values()].filter((event) => event.site === this.site);
-    const alerted = new Set(open.filter((event) => event.site === this.site).map((event) => event.device));
+    const alerted = new Set(unseen.filter((event) => event.site === this.site).map((event) => event.device));
     const chosen = feed.devices.get(keyOf({ site: this.site, device: this.scene.chosen }));
     if (!chosen) this.#past.of = "";
+    this.cautions.draw(devices);
     this.orders.draw(chosen, plan);
     this.scene.draw({ plan, devices, events, nowMs, gapMs: STALE_MS, alerted, pastOf: () => this.#pastOf(/** @type {Device} */ (chosen), events) });
   }

@@ -38,7 +38,10 @@ function navigate() {
 function outage() {
   if (feed.signedOut) return "You have been signed out. Nothing below is live.";
   if (feed.lost) return "This page has lost its server, and is reconnecting. Nothing below is live.";
-  return feed.brokerConnected ? "" : "The console cannot reach the broker, and is waiting for it. Nothing below is live.";
+  if (!feed.brokerConnected) return "The console cannot reach the broker, and is waiting for it. Nothing below is live.";
+  const sites = feed.unwatched.flatMap(({ site }) => (site && feed.sites().includes(site) ? [site] : []));
+  if (feed.unwatched.some(({ site }) => !site)) return "The fuser has stopped. Nobody is being watched, and no alarm can come.";
+  return sites.length ? `The fuser of ${sites.join(", ")} has stopped. Nobody there is being watched, and no alarm can come.` : "";
 }
 
 function draw() {

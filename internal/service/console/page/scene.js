@@ -6,7 +6,7 @@ import { EventList } from "./events.js";
 import { floorsOf } from "./floors.js";
 import { personOf } from "./people.js";
 import { Section } from "./section.js";
-import { byName } from "./words.js";
+import { byName, wideRange } from "./words.js";
 
 /** @import { CrewEvent, Device, Past, Plan } from "./types.js" */
 /** @import { Person } from "./people.js" */
@@ -26,10 +26,10 @@ import { byName } from "./words.js";
 const GROUPS = [
   { label: "inside", kind: "inside", fits: (person) => person.floor !== undefined },
   { label: "outside", kind: "outside", fits: (person) => person.floor === undefined },
-  { label: "in doubt", kind: "doubt", fits: (person) => person.doubtful || person.look === "doubt" },
+  { label: "in doubt", kind: "doubt", fits: (person) => person.doubtful || person.assumed || person.look === "doubt" },
   { label: "stale", kind: "stale", fits: (person) => person.warning !== "" },
 ];
-const KEY = { settled: "on a floor", up: "moving", between: "between floors", doubt: "in doubt", stale: "stale: last known", bar: "uncertainty" };
+const KEY = { settled: "on a floor", up: "moving", between: "between floors", doubt: "in doubt", assumed: "assumed", stale: "stale: last known", bar: "uncertainty" };
 /** With fewer people than this, the eye is quicker than a search. */
 const CROWD = 12;
 /** With more than this, the cross-section needs a tablet's whole width. */
@@ -113,7 +113,10 @@ export class Scene {
     const planText = JSON.stringify(plan);
     if (plan.floors || this.#plan && this.#plan !== planText) this.#seenFloors.clear();
     this.#plan = planText;
-    for (const { estimate } of devices) this.include(estimate?.floor);
+    for (const { estimate } of devices) {
+      const wide = estimate && wideRange(estimate);
+      for (const floor of [estimate?.floor, wide?.low, wide?.high]) this.include(floor);
+    }
     const floors = floorsOf(plan, this.#seenFloors);
     const people = devices.flatMap((device) => (device.estimate ? [personOf(device, device.estimate, floors, nowMs)] : []));
     people.sort((a, b) => byName(a.name, b.name));

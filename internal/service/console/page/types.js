@@ -9,6 +9,11 @@
  * @property {number} relative_m
  * @property {number} [floor]
  * @property {number} [floor_alt]
+ * @property {number} [floor_low]
+ * @property {number} [floor_high]
+ * @property {FloorBasis} [floor_basis]
+ * @property {number} [site_m]
+ * @property {string} [warning]
  * @property {boolean} floor_settled
  * @property {number} floor_confidence
  * @property {boolean} indoor
@@ -16,6 +21,7 @@
  * @property {number} speed_mps
  */
 
+/** @typedef {"assumed" | "door" | "crew" | "person"} FloorBasis */
 /** @typedef {{elevation_m: number, spread_m: number, from_start?: boolean, doubtful?: boolean}} Level */
 /** @typedef {{t_ms: number, relative_m: number, sigma_m?: number}} TracePoint */
 
@@ -24,6 +30,7 @@
  * @property {string} mission
  * @property {boolean} online
  * @property {string} [source]
+ * @property {string} [clock]
  * @property {{baro?: string, gnss?: string}} [sensors]
  * @property {{age_s?: number}} [corrections]
  * @property {{depth?: number, dropped?: number}} [spool]
@@ -36,7 +43,10 @@
  * @property {string} [name]
  * @property {Estimate} [estimate]
  * @property {Level} [level]
- * @property {number} heard_ms
+ * @property {number} heard_ms 0 if that is unknown
+ * @property {number} [measured_ms]
+ * @property {boolean} [from_alarm]
+ * @property {"person" | "vehicle" | "drone"} [carrier]
  * @property {Status} [status]
  * @property {boolean} [reference]
  */
@@ -54,6 +64,11 @@
  * @property {number} t_ms
  * @property {number} [floor]
  * @property {number} [from_floor]
+ * @property {number} [floor_low]
+ * @property {number} [floor_high]
+ * @property {FloorBasis} [floor_basis]
+ * @property {number} [site_m]
+ * @property {string} [detail]
  * @property {number} [floor_confidence]
  * @property {boolean} indoor
  * @property {number} [duration_s]
@@ -61,12 +76,16 @@
  * @property {boolean} [alert]
  * @property {boolean} [acknowledged]
  * @property {string} [acknowledged_by]
+ * @property {number} [acknowledged_ms]
+ * @property {boolean} [open]
+ * @property {number} [opened_ms]
  */
 
 /** @typedef {{number: number, elevation_m: number, name?: string}} Floor */
 /** @typedef {{entry_floor: number, floor_height_m?: number, floors?: Floor[], assumed?: boolean, own?: boolean}} Plan */
 /** @typedef {{default: Plan, sites: Record<string, Plan>}} Plans */
-/** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], plans?: Plans}} Update */
+/** @typedef {{site?: string, heard_ms: number}} Unwatched */
+/** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], alarms?: CrewEvent[], unwatched?: Unwatched[], plans?: Plans}} Update */
 
 /**
  * @typedef {object} Session
@@ -75,6 +94,9 @@
  * @property {string[]} sites
  * @property {boolean} has_store
  * @property {boolean} phone_login
+ * @property {string} [broker_url]
+ * @property {number} doubtful_below
+ * @property {number} wide_floors
  */
 
 /** @typedef {{site: string, mission: string, from_ms: number, to_ms: number, devices: string[]}} MissionSummary */

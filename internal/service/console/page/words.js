@@ -1,7 +1,18 @@
 // How values are put into words.
+import { session } from "./api.js";
 
-/** Below this confidence a floor gets a question mark. */
-export const DOUBTFUL = 0.8;
+/** @typedef {Pick<import("./types.js").CrewEvent, "floor" | "floor_confidence" | "floor_low" | "floor_high" | "site_m">} Placed */
+
+/** @param {Placed} at */
+export const isDoubtful = (at) => (at.floor_confidence ?? 1) < session.doubtful_below;
+
+/** The height and the floors of a range too wide for one floor to stand for it. @param {Placed} at */
+export function wideRange(at) {
+  const { floor_low: low, floor_high: high, site_m: metres } = at;
+  if (!isDoubtful(at) || low === undefined || high === undefined || high - low + 1 < session.wide_floors) return undefined;
+  const height = metres === undefined ? "" : `${Math.abs(metres).toFixed(0)} m ${metres < 0 ? "down" : "up"}`, floors = `${signed(low)} to ${signed(high)}`;
+  return { low, high, height, floors, text: `${height && `${height}, `}floor ${floors}` };
+}
 
 /** @param {number} value @param {number} [digits] */
 export function signed(value, digits = 0) {
@@ -41,6 +52,11 @@ const UNDATED_MS = 86_400_000;
 /** @param {number} ms */
 export const clock = (ms) => (ms < UNDATED_MS ? `+${new Date(ms).toISOString().slice(11, 19)}` : CLOCK.format(ms));
 
+const ZONE = new Intl.DateTimeFormat("en", { timeZoneName: "shortOffset" });
+
+/** The zone that clock is in at a time, such as "UTC+2". @param {number} ms */
+export const zone = (ms) => (ZONE.formatToParts(ms).find((part) => part.type === "timeZoneName")?.value ?? "").replace("GMT", "UTC").replace(/\+0$/, "");
+
 /** @param {number} ms */
 export const day = (ms) => (ms < UNDATED_MS ? "No date" : DAY.format(ms));
 
@@ -63,20 +79,25 @@ export const FIXES = { fixed: "RTK fixed", float: "RTK float", dgps: "Differenti
 
 /** @param {import("./types.js").CrewEvent} event */
 export function describe(event) {
-  const doubt = (event.floor_confidence ?? 1) < DOUBTFUL ? ` (doubtful, ${percent(event.floor_confidence ?? 0)})` : "";
-  const floor = event.floor === undefined ? "" : `floor ${signed(event.floor)}${doubt}`;
+  const doubt = [event.floor_basis === "assumed" && "assumed", isDoubtful(event) && `doubtful, ${percent(event.floor_confidence ?? 0)}`].filter(Boolean).join("; ");
+  const wide = wideRange(event), on = wide?.height ? "" : "on ";
+  const floor = event.floor === undefined ? "" : wide?.text ?? `floor ${signed(event.floor)}${doubt && ` (${doubt})`}`;
+  const last = floor ? `, last ${on}${floor}` : event.indoor ? "" : " outdoors";
   const from = event.from_floor === undefined ? "" : `, from ${signed(event.from_floor)}`;
   const lasted = duration((event.duration_s ?? 0) * 1000);
   switch (event.kind) {
-    case "floor_change": return `Now on ${floor}${from}`;
+    case "floor_change": return `Now ${on}${floor}${from}`;
     case "floor_corrected": return `Corrected to ${floor}${from}`;
-    case "entered": return floor ? `Went indoors, on ${floor}` : "Went indoors";
+    case "entered": return floor ? `Went indoors, ${on}${floor}` : "Went indoors";
     case "exited": return "Came outdoors";
     case "fix_lost": return event.indoor ? "Lost the GNSS fix indoors" : "Lost the GNSS fix outdoors";
     case "fix_regained": return "Regained the GNSS fix";
-    case "device_silent": return floor ? `Fell silent, last on ${floor}` : "Fell silent";
+    case "device_silent": return `Fell silent${last}`;
     case "device_back": return `Back after ${lasted}`;
     case "data_gap": return `Readings missing for ${lasted}`;
+    case "sensor_failed": return `Sensor failed${last}${event.detail ? `: ${event.detail}` : ""}`;
+    case "sensor_back": return "The sensor is back";
+    case "plan_changed": return floor ? `New plan: this is ${floor}${event.from_floor === undefined ? "" : `, was ${signed(event.from_floor)}`}` : "New plan";
     default: return event.kind;
   }
 }

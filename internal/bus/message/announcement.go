@@ -1,0 +1,28 @@
+package message
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// AnnouncePrefix and a fuser's client id make the topic on which it announces itself.
+	AnnouncePrefix = "plumb/fusers/"
+	// AnnounceEvery is how often it does.
+	AnnounceEvery = 5 * time.Second
+)
+
+// Announcement says that a fuser is running, and what it serves.
+type Announcement struct {
+	ID   string `json:"id"`
+	Host string `json:"host"`
+	// Sites are those that it serves; none means all.
+	Sites []string `json:"sites"`
+	// PlanTOML is its plan for the sites without one of their own. It is empty if it was given none.
+	PlanTOML string `json:"plan,omitzero"`
+}
+
+// Serves reports whether the fuser serves a site.
+func (a Announcement) Serves(site string) bool {
+	return len(a.Sites) == 0 || slices.Contains(a.Sites, site)
+}
