@@ -29,7 +29,7 @@ func TestTheOpenAPIFileListsExactlyTheRoutes(t *testing.T) {
 	}
 }
 
-func TestAnAlertOutlastsAnyNumberOfEventsUntilItIsAcknowledged(t *testing.T) {
+func TestAnAlertOutlastsAnyNumberOfEventsUntilItIsAcknowledgedAndOver(t *testing.T) {
 	b, topic := newBoard(threeMetreStoreys(t)), message.Topic{Device: message.Device{Site: "s", Name: "d"}}
 	rig.Check(t, b.apply(topic, &message.Event{ID: "alert", Event: model.Event{Kind: model.EventDeviceSilent}}, 0))
 	for i := range keptEvents + 10 {
@@ -39,11 +39,15 @@ func TestAnAlertOutlastsAnyNumberOfEventsUntilItIsAcknowledged(t *testing.T) {
 	if len(state.Events) != recentEvents+1 || state.Events[0].ID != "alert" || len(b.log.events) != keptEvents {
 		t.Fatalf("%d events of %d kept, the first %+v", len(state.Events), len(b.log.events), state.Events[0])
 	}
-	rig.Check(t, b.apply(topic, &message.Ack{IDs: []string{"alert"}, By: "kim"}, 0))
+	rig.Check(t, b.apply(topic, &message.Ack{IDs: []string{"alert"}, By: "kim"}, 1))
 	if changes, _ := b.since(seen, time.Now(), false); len(changes.Events) != 1 || changes.Events[0].AcknowledgedBy != "kim" {
 		t.Errorf("an open page is told %+v", changes.Events)
 	}
-	if state, _ = b.since(cursor{}, time.Now(), false); len(state.Events) != recentEvents {
+	if state, _ = b.since(cursor{}, time.Now(), false); len(state.Alarms) != 1 || !state.Events[0].Open {
+		t.Errorf("while it is open, a new page gets the alarms %+v", state.Alarms)
+	}
+	rig.Check(t, b.apply(topic, &message.Event{ID: "back", Event: model.Event{Kind: model.EventDeviceBack}}, 0))
+	if state, _ = b.since(cursor{}, time.Now(), false); len(state.Events) != recentEvents || len(state.Alarms) > 0 {
 		t.Errorf("a new page gets %d events", len(state.Events))
 	}
 }
