@@ -75,7 +75,7 @@ func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	fuser := connected(t, "fuser", "--broker", broker, "--silent-after=2s", "--floor-height=4.5", "--state", t.TempDir())
 	cable, lists := rig.NewCable(t, broker), rig.Connect(t, broker, "plumb/v1/s/anna/alarms")
 	_, cut := consoleOf(t, cable.Address)
-	cut.await(t, "GET /sites/s/plan", `200 .*"floor_height_m":4.5}`)
+	cut.await(t, "GET /sites/s/plan", `200 .*"floor_height_m":4.5,`)
 	stop := wearer(t, broker, "anna", 0, false)
 	cut.await(t, "GET /state", `200 .*"estimate"`)
 
@@ -240,7 +240,7 @@ func TestThePageTellsAGuessFromAMeasurement(t *testing.T) {
 			return nil
 		})
 	}
-	for look, note := range map[string]string{"doubt": "35 m up, 8 to 13", "assumed": "2? assumed", "drone": "+20 m · drone"} {
+	for look, note := range map[string]string{"doubt": "35 m up, 8 to 13", "assumed": "2? assumed", "drone": "drone +20 m"} {
 		whileFresh(fmt.Sprintf(`document.querySelector(".marker[data-look=%s] small")?.textContent === %q`, look, note))
 	}
 	p.await(t, ".cautions .fault", "^guess: its clock is <b>behind; barometer: stuck at one value$")

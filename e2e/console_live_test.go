@@ -22,7 +22,7 @@ func TestDemoShowsASimulatedCrewChangingFloor(t *testing.T) {
 	p := openPage(t, demo.console)
 	p.await(t, "#simulated", "^SIMULATED$")
 	p.await(t, ".marker[data-device=sim-command][data-look=outdoors]", `^Command\nRTK fixed$`)
-	p.await(t, ".marker[data-device=sim-drone]", `^Drone\n\+\d+ m`)
+	p.await(t, ".marker[data-device=sim-drone]", `^Drone\n(drone )?\+\d+ m`)
 	p.await(t, ".log li", `Attack 1.*Now on floor \d, from`)
 	p.await(t, ".marker[data-look=settled]", `\non \d · \d\d%$`)
 	p.await(t, ".floor[data-occupied]", `^\d\n(Shops|Offices|Flats|Plant room)\n\d$`)

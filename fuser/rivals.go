@@ -11,8 +11,8 @@ import (
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/bus/siteplan"
 	"plumbline/internal/ops"
-	"plumbline/internal/text/planfile"
 )
 
 const remindEvery = time.Minute
@@ -33,9 +33,7 @@ type rivalWatch struct {
 func newRivalWatch(config Config, clientID string) *rivalWatch {
 	host, _ := os.Hostname()
 	own := message.Announcement{ID: rand.Text(), Host: host, Sites: config.Sites}
-	if config.Plan != nil && !config.Plan.IsAssumed() {
-		own.PlanTOML = planfile.Format(config.Plan)
-	}
+	siteplan.Announce(&own, config.Plan)
 	// Strings always encode.
 	payload, _ := json.Marshal(own)
 	return &rivalWatch{config: config, own: own, message: mqttlink.Outgoing{Topic: message.AnnouncePrefix + clientID, Payload: payload}, announced: time.Now()}

@@ -18,8 +18,10 @@ type Announcement struct {
 	Host string `json:"host"`
 	// Sites are those that it serves; none means all.
 	Sites []string `json:"sites"`
-	// PlanTOML is its plan for the sites without one of their own. It is empty if it was given none.
-	PlanTOML string `json:"plan,omitzero"`
+	// PlanTOML is its plan for the sites without one of their own. With only a storey
+	// height to assume, it has FloorHeightM instead.
+	PlanTOML     string  `json:"plan,omitzero"`
+	FloorHeightM float64 `json:"floor_height_m,omitzero"`
 }
 
 // Serves reports whether the fuser serves a site.

@@ -4,9 +4,11 @@ package siteplan
 
 import (
 	"cmp"
+	"fmt"
 	"iter"
 
 	"plumbline/fuser/building"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/text/planfile"
 )
 
@@ -17,7 +19,12 @@ type Plans struct {
 	nameInErrors string
 	own          map[string]ownPlan
 	// announced are the fusers' fallbacks, by site. That of a fuser of all sites is under the empty name.
-	announced map[string]ownPlan
+	announced map[string]announcedPlan
+}
+
+type announcedPlan struct {
+	plan   *building.Plan
+	source string
 }
 
 type ownPlan struct {
@@ -27,7 +34,7 @@ type ownPlan struct {
 
 // New starts with every site on the fallback. nameInErrors stands where a file's name would.
 func New(fallback *building.Plan, nameInErrors string) *Plans {
-	return &Plans{fallback: fallback, nameInErrors: nameInErrors, own: map[string]ownPlan{}, announced: map[string]ownPlan{}}
+	return &Plans{fallback: fallback, nameInErrors: nameInErrors, own: map[string]ownPlan{}, announced: map[string]announcedPlan{}}
 }
 
 // Set takes the text of a site's plan message, and reports whether it differs from the last.
@@ -48,20 +55,33 @@ func (p *Plans) Set(site, toml string) (changed bool, err error) {
 	return true, nil
 }
 
-// SetAnnounced puts a fuser's fallback before this one's, since the floors come from it. No sites
-// means all. It reports whether anything has changed; text that does not parse counts as none.
-func (p *Plans) SetAnnounced(sites []string, toml string) (changed bool) {
+// Announce puts a fuser's fallback, which may be nil, into its announcement.
+func Announce(fuser *message.Announcement, plan *building.Plan) {
+	switch {
+	case plan == nil:
+	case plan.IsAssumed():
+		_, fuser.FloorHeightM = plan.Storeys(plan.Entry())
+	default:
+		fuser.PlanTOML = planfile.Format(plan)
+	}
+}
+
+// SetAnnounced puts a fuser's fallback before this one's, since the floors come from it. It reports
+// whether anything has changed. A plan that is not valid counts as none.
+func (p *Plans) SetAnnounced(fuser message.Announcement) (changed bool) {
+	sites, source := fuser.Sites, fmt.Sprint(fuser.FloorHeightM, fuser.PlanTOML)
 	if len(sites) == 0 {
 		sites = []string{""}
 	}
 	for _, site := range sites {
-		if p.announced[site].toml != toml {
-			plan, _ := planfile.Parse(p.nameInErrors, []byte(toml))
-			if toml == "" {
-				plan = nil
-			}
-			p.announced[site], changed = ownPlan{plan, toml}, true
+		if p.announced[site].source == source {
+			continue
 		}
+		plan, _ := building.Assumed(fuser.FloorHeightM)
+		if fuser.PlanTOML != "" {
+			plan, _ = planfile.Parse(p.nameInErrors, []byte(fuser.PlanTOML))
+		}
+		p.announced[site], changed = announcedPlan{plan, source}, true
 	}
 	return changed
 }

@@ -117,7 +117,7 @@ func (b *board) hearFuser(d mqttlink.Delivery) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	fuser, latest := b.fusers.Hear(d.Topic(), d.Payload(), d.Retained(), d.Arrived)
-	if latest && b.plans.SetAnnounced(fuser.Sites, fuser.PlanTOML) {
+	if latest && b.plans.SetAnnounced(fuser) {
 		b.version++
 		b.plansVersion = b.version
 		b.replan(fuser.Serves)

@@ -116,7 +116,7 @@ func (c *crew) receive(in *reader, delivery mqttlink.Delivery) error {
 		if fuser, latest := c.fusers.Hear(delivery.Topic(), delivery.Payload(), delivery.Retained(), delivery.Arrived); latest {
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			c.plans.SetAnnounced(fuser.Sites, fuser.PlanTOML)
+			c.plans.SetAnnounced(fuser)
 		}
 		return nil
 	}

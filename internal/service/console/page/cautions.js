@@ -8,6 +8,8 @@ import { byName, signed } from "./words.js";
 
 /** @import { Device } from "./types.js" */
 
+const SHOWN = 3;
+
 export class Cautions {
   #list = h("ul");
   #outcome = new Outcome();
@@ -20,20 +22,18 @@ export class Cautions {
 
   /** @param {Device[]} devices */
   draw(devices) {
-    const { feed } = this, room = innerWidth < 700 ? 1 : 3, sorted = devices.toSorted((a, b) => byName(feed.nameOf(a), feed.nameOf(b)));
+    const { feed } = this, sorted = devices.toSorted((a, b) => byName(feed.nameOf(a), feed.nameOf(b)));
     const faults = sorted.map((device) => ({ key: keyOf(device), name: feed.nameOf(device), text: faultsOf(device).join("; ") })).filter(({ text }) => text);
     const asks = sorted.flatMap((device) => {
       const floor = floorToConfirm(device, feed.nowMs);
       return floor === undefined || !mayCommand ? [] : [{ key: keyOf(device), name: feed.nameOf(device), floor }];
     });
-    /** @param {number} count @param {string} what */
-    const rest = (count, what) => (count > room ? h("li", {}, `${count - room} more ${what}`) : "");
-    redraw(this.#list, [faults, asks, room], () => [
-      ...faults.slice(0, room).map(({ key, name, text }) => h("li", { class: "fault" }, h("a", { href: `#/live/${key}` }, name), `: ${text}`)),
-      faults.length > room ? h("li", { class: "fault" }, "Faults also: ", ...faults.slice(room).flatMap(({ key, name }) => [h("a", { href: `#/live/${key}` }, name), " "])) : "",
-      ...asks.slice(0, room).map(({ key, name, floor }) =>
+    redraw(this.#list, [faults, asks], () => [
+      ...faults.slice(0, SHOWN).map(({ key, name, text }) => h("li", { class: "fault" }, h("a", { href: `#/live/${key}` }, name), `: ${text}`)),
+      faults.length > SHOWN ? h("li", { class: "fault" }, "Faults also: ", ...faults.slice(SHOWN).flatMap(({ key, name }) => [h("a", { href: `#/live/${key}` }, name), " "])) : "",
+      ...asks.slice(0, SHOWN).map(({ key, name, floor }) =>
         h("li", { class: "ask" }, h("span", {}, `Is ${name} on floor ${signed(floor)}?`), button({}, () => this.#confirm(key, floor), "Confirm"))),
-      rest(asks.length, "assumed"),
+      asks.length > SHOWN ? h("li", {}, `${asks.length - SHOWN} more assumed`) : "",
     ]);
   }
 

@@ -76,7 +76,7 @@ function outdoors({ device, estimate }) {
   const over = level?.from_start ? "from the start" : "from the entry floor";
   return {
     look: noFix ? "doubt" : machine ?? "outdoors",
-    note: [height, machine, noFix && (height || machine) && "no fix"].filter(Boolean).join(" · ") || FIXES[estimate.fix],
+    note: machine || height ? [!noFix || !height ? machine : "", height, noFix && "· no fix"].filter(Boolean).join(" ") : FIXES[estimate.fix],
     flag: noFix ? "no fix" : height,
     place: height ? `${what}, ${height} ${over}` : what,
     certainty: FIXES[estimate.fix],

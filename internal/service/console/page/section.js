@@ -123,7 +123,9 @@ function drawRow({ element, number, name, heads, maybe, silent, tally }, row, fl
   const floor = floors[row.low], folded = row.high > row.low;
   /** @param {number | undefined} n */
   const within = (n) => n !== undefined && n >= floor.number && n <= floors[row.high].number;
-  const here = people.filter((person) => within(person.floor)), perhaps = people.filter((person) => within(person.maybe)).length;
+  /** @param {Person} person */
+  const inRange = ({ wide }) => wide !== undefined && wide.low <= floors[row.high].number && wide.high >= floor.number;
+  const here = people.filter((person) => within(person.floor)), perhaps = people.filter((person) => within(person.maybe) || inRange(person) && !within(person.floor)).length;
   const stale = here.filter((person) => person.warning).length;
   element.style.top = `${row.top}px`;
   element.style.height = `${row.height}px`;
@@ -134,7 +136,7 @@ function drawRow({ element, number, name, heads, maybe, silent, tally }, row, fl
   say(number, folded ? `${signed(floor.number)} to ${signed(floors[row.high].number)}` : signed(floor.number));
   say(name, folded ? "" : (floor.name ?? (row.low === entry ? "Entry" : "")));
   set(name, { title: floor.name });
-  const content = here.length ? `floors with ${count(here.length, "person", "people")}` : "empty floors";
+  const content = here.length ? `floors with ${count(here.length, "person", "people")}` : perhaps ? "floors, maybe not empty" : "empty floors";
   set(element.children[1], { "data-note": folded && `${row.high - row.low + 1} ${content}` });
   say(silent, stale > 0 && stale < here.length ? `${stale} stale` : "");
   say(heads, String(here.length));
