@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/alarm"
 	"plumbline/internal/bus/message"
 )
 
@@ -37,6 +38,13 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 			Truth(p.Indoor), optional(p.FromFloor), optional(p.DurationS),
 			optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Detail))
 		points[len(points)-1].Kind = p.Kind
+	case *message.Alarms:
+		for _, a := range p.Alarms {
+			add(Alarm, a.Mission, a.TimeMs, text(a.ID), text(a.Severity), float(float64(alarm.DangerOf(a.Event.Event))), Truth(a.IsOpen()),
+				instant(a.OpenedMs), instant(a.AcknowledgedMs), text(a.AcknowledgedBy), instant(a.ClosedMs),
+				optional(a.Floor), Truth(a.Indoor), text(a.Detail))
+			points[len(points)-1].Kind = a.Kind
+		}
 	case *message.Status:
 		add(Status, p.Mission, p.TimeMs, Truth(p.Online), text(p.Source), text(p.Sensors.Baro), text(p.Sensors.GNSS),
 			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped), text(p.Carrier), text(p.Clock))
@@ -68,6 +76,17 @@ func (p Point) AsEvent() *message.Event {
 	}}
 }
 
+// AsAlarm returns what a point of the Alarm measurement keeps. The rest of its event is in Event.
+func (p Point) AsAlarm() message.Alarm {
+	v := p.Values
+	return message.Alarm{
+		Event: message.Event{Mission: p.Mission, ID: v[0].Text, Event: model.Event{
+			TimeMs: p.TimeMs, Kind: p.Kind, Floor: number[int](v[8]), Indoor: v[9].Number != 0, Detail: v[10].Text,
+		}},
+		Severity: v[1].Text, OpenedMs: int64(v[4].Number), AcknowledgedMs: int64(v[5].Number), AcknowledgedBy: v[6].Text, ClosedMs: int64(v[7].Number),
+	}
+}
+
 // Truth returns the value of a Bool field.
 func Truth(b bool) Value {
 	if b {
@@ -77,6 +96,8 @@ func Truth(b bool) Value {
 }
 
 func float(x float64) Value { return Value{Valid: true, Number: x} }
+
+func instant(ms int64) Value { return Value{Valid: ms != 0, Number: float64(ms)} }
 
 func text[T ~string](s T) Value { return Value{Valid: s != "", Text: string(s)} }
 

@@ -52,4 +52,17 @@ var (
 		{"corrections_age_s", Float}, {"spool_depth", Integer}, {"spool_dropped", Integer},
 		{"carrier", Text}, {"clock", Text},
 	}}
+	// Alarm has a point for each alarm, at its event's time, which is rewritten as the alarm changes.
+	Alarm = &Measurement{"alarm", []Field{
+		{"id", Text}, {"severity", Text}, {"danger", Integer}, {"open", Integer},
+		{"opened_ms", Integer}, {"acknowledged_ms", Integer}, {"by", Text}, {"closed_ms", Integer},
+		{"floor", Integer}, {"indoor", Bool}, {"detail", Text},
+	}}
+	// Plan and Label are written by package notes.
+	Plan  = &Measurement{message.KindPlan, []Field{{"json", Text}}}
+	Label = &Measurement{message.KindLabel, []Field{{"name", Text}}}
 )
+
+// NoteLifeMs is how long a point of Plan or Label stands before it is stored again. So the one in
+// force is never further back than this from an estimate, however long the mission.
+const NoteLifeMs = 3600_000

@@ -13,7 +13,8 @@ import (
 // Store is a database. It is safe for concurrent use.
 type Store interface {
 	History
-	// Write stores the points durably. One with the tags and time of an earlier one overwrites it.
+	// Write stores the points durably. One with the tags and time of an earlier one overwrites it,
+	// but for a reading: there the earlier stays, and a different one is rejected with ErrClash.
 	// After a *RejectedError all the others are stored; after any other error, try again.
 	Write(ctx context.Context, points []Point) error
 	// Read passes on the points of a measurement from fromMs on, each series in time order.

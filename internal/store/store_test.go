@@ -118,5 +118,6 @@ func testStore(t *testing.T, db store.Store) {
 			t.Errorf("%d points", len(got))
 		}
 	})
+	testClashes(t, db)
 	testHistory(t, db)
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,53 +21,81 @@ import (
 var everyPointHas = map[*store.Measurement][]string{
 	store.Baro: {"pressure_pa"}, store.Reference: {"pressure_pa"}, store.GNSS: {"fix"},
 	store.Estimate: {"relative_m"}, store.Event: {"indoor", "id"}, store.Status: {"online"},
+	store.Alarm: {"open"}, store.Plan: {"json"}, store.Label: {"name"},
 }
 
 // Spans implements store.History.
 func (s *Store) Spans(ctx context.Context, m *store.Measurement, filter store.Filter) ([]store.Span, error) {
-	within := from(store.Span{Series: store.Series{Measurement: m, Device: message.Device{Site: filter.Site}, Mission: filter.Mission}, Period: filter.Period})
+	within := store.Span{Series: store.Series{Measurement: m, Device: message.Device{Site: filter.Site}, Mission: filter.Mission}, Period: filter.Period}
 	spans := map[store.Series]store.Span{}
-	// A selector tells its point's time only when it stands alone.
-	var selectors []string
-	for _, field := range everyPointHas[m] {
-		selectors = append(selectors, "first("+identifier(field)+")", "last("+identifier(field)+")")
-	}
-	for _, selector := range selectors {
-		statement := fmt.Sprintf("SELECT %s %s GROUP BY *", selector, within)
-		err := s.look(ctx, statement, func(found *series) error {
-			of := found.tagged(m)
-			// Another program may have written it. Such a name can be neither asked for nor safely shown.
-			if of.Validate() != nil || message.ValidateName("mission", of.Mission) != nil {
-				return nil
-			}
-			return found.points(of, func(p store.Point) {
-				span, known := spans[of]
-				if !known {
-					span = store.Span{Series: of, Period: store.Period{FromMs: p.TimeMs, ToMs: p.TimeMs}}
-				}
-				span.FromMs, span.ToMs = min(span.FromMs, p.TimeMs), max(span.ToMs, p.TimeMs)
-				spans[of] = span
-			})
-		})
-		if err != nil {
-			return nil, err
+	var mu sync.Mutex
+	widen := func(p store.Point) {
+		mu.Lock()
+		defer mu.Unlock()
+		span, known := spans[p.Series()]
+		if !known {
+			span = store.Span{Series: p.Series(), Period: store.Period{FromMs: p.TimeMs, ToMs: p.TimeMs}}
 		}
+		span.FromMs, span.ToMs = min(span.FromMs, p.TimeMs), max(span.ToMs, p.TimeMs)
+		spans[p.Series()] = span
+	}
+	// A selector tells its point's time only when it stands alone.
+	group, ctx := errgroup.WithContext(ctx)
+	for _, field := range everyPointHas[m] {
+		for _, selector := range [...]string{"first", "last"} {
+			group.Go(func() error { return s.selectOfEach(ctx, within, selector+"("+identifier(field)+")", widen) })
+		}
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
 	}
 	return slices.Collect(maps.Values(spans)), nil
 }
 
+// selectOfEach passes on the point that a selector picks from each series, once for each part of the period.
+func (s *Store) selectOfEach(ctx context.Context, within store.Span, selector string, each func(store.Point)) error {
+	return inParts(within.Period, false, func(part store.Period) error {
+		within.Period = part
+		return s.look(ctx, fmt.Sprintf("SELECT %s %s GROUP BY *", selector, from(within)), func(found *series) error {
+			of := found.tagged(within.Measurement)
+			// Another program may have written it. Such a name can be neither asked for nor safely shown.
+			if of.Validate() != nil || message.ValidateName("mission", of.Mission) != nil {
+				return nil
+			}
+			return found.points(of, each)
+		})
+	})
+}
+
 // Points implements store.History.
 func (s *Store) Points(ctx context.Context, span store.Span, limit int) ([]store.Point, error) {
-	return s.collect(ctx, span, fields(span.Measurement, ""), fmt.Sprint("LIMIT ", limit))
+	return s.take(ctx, span, false, limit)
 }
 
 // Last implements store.History.
 func (s *Store) Last(ctx context.Context, span store.Span) (*store.Point, error) {
-	points, err := s.collect(ctx, span, fields(span.Measurement, ""), "ORDER BY time DESC LIMIT 1")
+	points, err := s.take(ctx, span, true, 1)
 	if err != nil || len(points) == 0 {
 		return nil, err
 	}
 	return &points[0], nil
+}
+
+// take returns up to limit points from one end of a span.
+func (s *Store) take(ctx context.Context, span store.Span, latestFirst bool, limit int) (points []store.Point, err error) {
+	order := ""
+	if latestFirst {
+		order = "ORDER BY time DESC "
+	}
+	err = inParts(span.Period, latestFirst, func(part store.Period) error {
+		span.Period = part
+		more, err := s.collect(ctx, span, fields(span.Measurement, ""), fmt.Sprint(order, "LIMIT ", limit-len(points)))
+		if points = append(points, more...); err == nil && len(points) >= limit {
+			return errEnough
+		}
+		return err
+	})
+	return points, err
 }
 
 // Outline implements store.History. Unlike min and max, bottom and top keep their point's own time.
@@ -75,10 +104,13 @@ func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) ([]s
 	var found [len(extremes)][]store.Point
 	group, ctx := errgroup.WithContext(ctx)
 	for i, e := range extremes {
-		group.Go(func() (err error) {
+		group.Go(func() error {
 			selected := fmt.Sprintf("%s(%s, 1) AS %[2]s, %s", e.selector, identifier(e.field), fields(span.Measurement, e.field))
-			found[i], err = s.collect(ctx, span, selected, fmt.Sprintf("GROUP BY time(%dms)", stepMs))
-			return err
+			return inParts(span.Period, false, func(part store.Period) error {
+				more, err := s.collect(ctx, store.Span{Series: span.Series, Period: part}, selected, fmt.Sprintf("GROUP BY time(%dms)", stepMs))
+				found[i] = append(found[i], more...)
+				return err
+			})
 		})
 	}
 	if err := group.Wait(); err != nil {

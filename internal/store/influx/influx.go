@@ -55,6 +55,7 @@ type Store struct {
 	http                 *http.Client
 	writer               api.WriteAPIBlocking
 	identified, prepared atomic.Bool
+	newest               newestReadings
 
 	mu    sync.Mutex
 	lines []byte // reused from write to write
@@ -106,7 +107,12 @@ func (s *Store) Write(ctx context.Context, points []store.Point) error {
 		}
 	}
 	var rejected store.RejectedError
-	err := s.write(ctx, points, &rejected)
+	doubts, release := s.newest.claim(points)
+	defer release()
+	points, err := s.withoutClashes(ctx, points, doubts, &rejected)
+	if err == nil {
+		err = s.write(ctx, points, &rejected)
+	}
 	// After a failure, the server may come back as another version, or without the database.
 	s.prepared.Store(err == nil)
 	if err == nil && len(rejected.Rejections) > 0 {

@@ -81,9 +81,19 @@ func (s *Store) Read(ctx context.Context, m *store.Measurement, fromMs int64, ea
 	if err := s.Write(ctx, nil); err != nil {
 		return err
 	}
-	statement := fmt.Sprintf("SELECT * FROM %s WHERE time >= %dms GROUP BY *", identifier(string(m.Name)), fromMs)
-	return s.query(ctx, http.MethodGet, statement, func(found *series) error { return found.points(found.tagged(m), each) })
+	return inParts(store.Period{FromMs: fromMs, ToMs: store.Always.ToMs}, false, func(part store.Period) error {
+		statement := "SELECT * " + from(store.Span{Series: store.Series{Measurement: m}, Period: part}) + " GROUP BY *"
+		return s.query(ctx, http.MethodGet, statement, func(found *series) error { return found.points(found.tagged(m), each) })
+	})
 }
+
+// statusError is an answer other than 200.
+type statusError struct {
+	status int
+	text   string
+}
+
+func (e *statusError) Error() string { return "InfluxDB answers " + e.text }
 
 // query runs InfluxQL, the one language that all versions share, and streams the answer.
 func (s *Store) query(ctx context.Context, method, statement string, each func(*series) error) error {
@@ -99,7 +109,7 @@ func (s *Store) query(ctx context.Context, method, statement string, each func(*
 	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode != http.StatusOK {
 		text, _ := io.ReadAll(io.LimitReader(response.Body, 300))
-		err := fmt.Errorf("InfluxDB answers %s: %s", response.Status, bytes.TrimSpace(text))
+		err := &statusError{response.StatusCode, fmt.Sprintf("%s: %s", response.Status, bytes.TrimSpace(text))}
 		if response.StatusCode == http.StatusUnauthorized || response.StatusCode == http.StatusForbidden {
 			return fmt.Errorf("not allowed to read; check --influx-token: %w", err)
 		}

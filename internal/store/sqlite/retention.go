@@ -18,7 +18,9 @@ const (
 	expireRows = 5000
 )
 
-var measurements = []*store.Measurement{store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status}
+var measurements = []*store.Measurement{
+	store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status, store.Alarm, store.Plan, store.Label,
+}
 
 // KeepFor deletes, from now until Close, the points whose time is longer ago than age.
 // It may be called once.
@@ -50,7 +52,12 @@ func (s *Store) KeepFor(age time.Duration, log *slog.Logger) {
 func (s *Store) expire(ctx context.Context, beforeMs int64) (deleted int64, err error) {
 	var unused []string
 	for _, m := range measurements {
-		spans, err := s.Spans(ctx, m, store.Filter{Period: store.Period{ToMs: beforeMs - 1}})
+		old := store.Period{ToMs: beforeMs - 1}
+		if m == store.Plan || m == store.Label {
+			// These hold for the estimates that follow them.
+			old.ToMs -= store.NoteLifeMs
+		}
+		spans, err := s.Spans(ctx, m, store.Filter{Period: old})
 		if err != nil {
 			return deleted, err
 		}

@@ -59,6 +59,13 @@ ALTER TABLE event ADD site_m REAL;
 ALTER TABLE event ADD detail TEXT;
 ALTER TABLE status ADD carrier TEXT;
 ALTER TABLE status ADD clock TEXT;
+CREATE TABLE alarm (
+	series INTEGER, t_ms INTEGER, id TEXT, severity TEXT, danger INTEGER, open INTEGER,
+	opened_ms INTEGER, acknowledged_ms INTEGER, [by] TEXT, closed_ms INTEGER, floor INTEGER, indoor INTEGER, detail TEXT,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE plan (series INTEGER, t_ms INTEGER, json TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
+CREATE TABLE label (series INTEGER, t_ms INTEGER, name TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 `}
 
 func migrate(ctx context.Context, db *sql.DB) error {

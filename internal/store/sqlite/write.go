@@ -62,7 +62,12 @@ type row struct {
 
 // Write implements store.Store.
 func (s *Store) Write(ctx context.Context, points []store.Point) error {
-	return s.explain(s.writer.transact(ctx, func() error { return s.writer.insertAll(points) }))
+	var rejected store.RejectedError
+	err := s.writer.transact(ctx, func() error { return s.writer.insertAll(points, &rejected) })
+	if err == nil && len(rejected.Rejections) > 0 {
+		return &rejected
+	}
+	return s.explain(err)
 }
 
 func (w *writer) transact(ctx context.Context, work func() error) (err error) {
@@ -106,7 +111,7 @@ func (w *writer) begin() error {
 	return err
 }
 
-func (w *writer) insertAll(points []store.Point) error {
+func (w *writer) insertAll(points []store.Point, rejected *store.RejectedError) error {
 	defer func() { clear(w.rows) }()
 	w.rows = w.rows[:0]
 	var last seriesKey
@@ -122,12 +127,12 @@ func (w *writer) insertAll(points []store.Point) error {
 		}
 		w.rows = append(w.rows, row{id, p})
 	}
-	// The sort is stable, so that of two points for one instant the later wins.
+	// The sort is stable, so that two points for one instant keep their order.
 	slices.SortStableFunc(w.rows, func(a, b row) int { return cmp.Compare(a.Measurement.Name, b.Measurement.Name) })
 	for rest := w.rows; len(rest) > 0; {
 		for _, size := range rowsAtOnce {
 			if size <= len(rest) && rest[size-1].Measurement == rest[0].Measurement {
-				if err := w.insert(rest[:size]); err != nil {
+				if err := w.insert(rest[:size], rejected); err != nil {
 					return err
 				}
 				rest = rest[size:]
@@ -139,7 +144,7 @@ func (w *writer) insertAll(points []store.Point) error {
 }
 
 // insert takes rows of one measurement. Most are new, and OR IGNORE needs no journal of its own.
-func (w *writer) insert(rows []row) error {
+func (w *writer) insert(rows []row, rejected *store.RejectedError) error {
 	m := rows[0].Measurement
 	w.arguments = w.arguments[:0]
 	add := func(value driver.Value) {
@@ -153,10 +158,34 @@ func (w *writer) insert(rows []row) error {
 		}
 	}
 	added, err := w.exec(w.insertStatement(insertKey{m, len(rows), false}), w.arguments)
-	if err == nil && added < int64(len(rows)) {
-		_, err = w.exec(w.insertStatement(insertKey{m, len(rows), true}), w.arguments)
+	switch {
+	case err != nil || added == int64(len(rows)):
+		return err
+	case m.IsReading():
+		return w.findClashes(rows, rejected)
 	}
+	_, err = w.exec(w.insertStatement(insertKey{m, len(rows), true}), w.arguments)
 	return err
+}
+
+// findClashes rejects the readings that differ from what their table now holds.
+func (w *writer) findClashes(rows []row, rejected *store.RejectedError) error {
+	m := rows[0].Measurement
+	query := fmt.Sprintf("SELECT %s FROM %s WHERE series = ? AND t_ms = ?", columnNames(m), m.Name)
+	columns := make([]driver.Value, len(m.Fields))
+	for _, r := range rows {
+		if err := w.queryRow(query, arguments(r.series, r.TimeMs), columns); err != nil {
+			return err
+		}
+		stored := r.Series().Point(r.TimeMs)
+		for i, value := range columns {
+			_ = (*cell)(&stored.Values[i]).Scan(value)
+		}
+		if !store.SameReading(&stored, r.Point) {
+			rejected.Rejections = append(rejected.Rejections, store.Rejection{Point: *r.Point, Err: store.ErrClash})
+		}
+	}
+	return nil
 }
 
 func (w *writer) insertStatement(key insertKey) string {
@@ -236,20 +265,26 @@ func (w *writer) exec(text string, arguments []driver.NamedValue) (int64, error)
 
 // number returns the one integer that a query gives, if it gives one.
 func (w *writer) number(text string, arguments []driver.NamedValue) (found model.Optional[int64], err error) {
+	values := make([]driver.Value, 1)
+	err = w.queryRow(text, arguments, values)
+	found.Value, found.Valid = values[0].(int64)
+	return found, err
+}
+
+// queryRow fills values with a query's first row, if it has one.
+func (w *writer) queryRow(text string, arguments []driver.NamedValue, values []driver.Value) error {
 	statement, err := w.prepared(text)
 	if err != nil {
-		return found, err
+		return err
 	}
 	rows, err := statement.(driver.StmtQueryContext).QueryContext(context.Background(), arguments)
 	if err != nil {
-		return found, err
+		return err
 	}
-	values := make([]driver.Value, 1)
 	if err = rows.Next(values); errors.Is(err, io.EOF) {
 		err = nil
 	}
-	found.Value, found.Valid = values[0].(int64)
-	return found, errors.Join(err, rows.Close())
+	return errors.Join(err, rows.Close())
 }
 
 func (w *writer) close() error {

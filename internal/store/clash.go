@@ -1,0 +1,28 @@
+package store
+
+import (
+	"errors"
+	"slices"
+)
+
+// ErrClash rejects a reading because a different one is stored for its device and instant.
+var ErrClash = errors.New("a different reading is already stored for that time, and is kept: " +
+	"the device's clock has gone back, or two devices have one name")
+
+// IsReading reports whether the points are measured, and so can never be made again.
+func (m *Measurement) IsReading() bool { return m == Baro || m == Reference || m == GNSS }
+
+// SameReading reports whether two readings of one series and instant are one reading sent twice.
+// A fix's number counts messages, and is no part of what was measured.
+func SameReading(a, b *Point) bool {
+	measured := len(a.Values)
+	if a.Measurement == GNSS {
+		measured = slices.IndexFunc(GNSS.Fields, func(f Field) bool { return f.Name == "seq" })
+	}
+	return slices.EqualFunc(a.Values[:measured], b.Values[:measured], func(x, y Value) bool { return x == y || !x.Valid && !y.Valid })
+}
+
+// Series returns the series that the point belongs to.
+func (p *Point) Series() Series {
+	return Series{Measurement: p.Measurement, Device: p.Device, Mission: p.Mission, Kind: p.Kind}
+}
