@@ -395,8 +395,18 @@ components:
         mission: { type: string, description: For a recording its first file or folder }
         from_ms: { $ref: "#/components/schemas/Time" }
         to_ms: { $ref: "#/components/schemas/Time" }
+        open_at_ms: { type: integer, description: When the first tracks have had time to learn whether they are indoors }
         step_ms: { type: integer }
         plan: { $ref: "#/components/schemas/Plan" }
+        plans:
+          type: array
+          description: Each holds from its time until the next, and the first also before it. The last is plan
+          items:
+            type: object
+            required: [t_ms, plan]
+            properties:
+              t_ms: { $ref: "#/components/schemas/Time" }
+              plan: { $ref: "#/components/schemas/Plan" }
         devices:
           type: array
           items:
@@ -404,11 +414,21 @@ components:
             required: [device, estimates, gaps]
             properties:
               device: { $ref: "#/components/schemas/Name" }
-              name: { type: string }
+              name: { type: string, description: The last of names }
+              names:
+                type: array
+                description: Each holds from its time until the next. An empty one removes the name
+                items:
+                  type: object
+                  required: [t_ms, name]
+                  properties:
+                    t_ms: { $ref: "#/components/schemas/Time" }
+                    name: { type: string }
+              outages: { type: array, description: When nothing arrived from the device even if its backlog came later, items: { $ref: "#/components/schemas/Period" } }
               estimates: { type: array, description: Each holds until the next or a gap, items: { $ref: "#/components/schemas/Estimate" } }
               gaps: { type: array, items: { $ref: "#/components/schemas/Period" } }
         events: { type: array, items: { $ref: "#/components/schemas/Event" } }
-        warnings: { type: array, description: What was amiss in a recording, items: { type: string } }
+        warnings: { type: array, description: What was amiss in a recording or is missing from the record, items: { type: string } }
     Guide:
       type: object
       required: [app, steps, fields]

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"plumbline/fuser/building"
 	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/limit"
 	"plumbline/internal/bus/message"
@@ -17,6 +18,7 @@ import (
 	"plumbline/internal/ops/retry"
 	"plumbline/internal/ops/wait"
 	"plumbline/internal/store"
+	"plumbline/internal/store/notes"
 )
 
 const (
@@ -27,6 +29,9 @@ const (
 	// shutdownGrace lets a write in progress end, and be acknowledged.
 	shutdownGrace = 3 * time.Second
 )
+
+// retainedKinds are states, which the broker rightly sends again.
+var retainedKinds = []message.Kind{message.KindStatus, message.KindAlarms, message.KindPlan, message.KindLabel}
 
 var lag = ops.Lag("ingest")
 
@@ -50,6 +55,8 @@ type Config struct {
 	Sites  []string
 	Store  Store
 	Limits Limits
+	// Plan is the fuser's plan for the sites that have none of their own, to be stored with their missions. It may be nil.
+	Plan *building.Plan
 	// DeadLetterPath keeps the points that cannot be stored. If it is empty, they are only counted.
 	DeadLetterPath string
 	// Ready is called once the worker is subscribed. It may be nil.
@@ -66,6 +73,7 @@ type worker struct {
 	decoder message.Decoder
 	gaps    gapWatch
 	undated map[message.Device]bool
+	notes   *notes.Recorder
 	points  []store.Point
 }
 
@@ -80,6 +88,7 @@ func Run(ctx context.Context, config Config) error {
 		store: config.Store, deadLetterPath: config.DeadLetterPath, refusals: refusal.For("ingest", config.Log),
 		log: log, backoff: retry.New(log, "waiting for the database"), need: ops.NewNeed("ingest: the database takes no writes"),
 	}
+	w.notes = notes.NewRecorder(config.Store, config.Plan)
 	defer w.need.Drop()
 	defer w.refusals.Summarise()
 	w.link = mqttlink.Open(mqttlink.Config{
@@ -180,7 +189,7 @@ func (w *worker) flush(ctx, writing context.Context, now time.Time, deliveries [
 func (w *worker) decode(ctx context.Context, d *mqttlink.Delivery) error {
 	topic, err := message.ParseTopic(d.Topic())
 	// A retained reading comes again with every subscription, and would get a new arrival time.
-	if err != nil || d.Retained() && topic.Kind != message.KindStatus {
+	if err != nil || d.Retained() && !slices.Contains(retainedKinds, topic.Kind) {
 		return err
 	}
 	// A retained status is no sign of life, and those of old devices must not take up the places.
@@ -209,6 +218,7 @@ func (w *worker) decode(ctx context.Context, d *mqttlink.Delivery) error {
 		pass.Settle(payload, resumed, d.Arrived)
 	}
 	w.points = store.AppendPoints(w.points, topic, payload)
+	w.points = w.notes.Append(ctx, w.points, topic, payload, d.Retained(), d.Arrived)
 	w.gaps.see(topic.Device, payload, d.Arrived)
 	return err
 }

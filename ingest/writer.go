@@ -18,6 +18,7 @@ import (
 
 const (
 	causeRejected message.Cause = "rejected_by_database"
+	causeClash    message.Cause = "time_already_stored"
 	// longestRest bounds the pause that a database may ask for.
 	longestRest = 5 * time.Minute
 )
@@ -52,7 +53,11 @@ func (w *writer) retry(ctx, writing context.Context, points []store.Point, err e
 		if rejected, ok := errors.AsType[*store.RejectedError](err); ok {
 			for _, r := range rejected.Rejections {
 				topic := message.Topic{Device: r.Point.Device, Kind: r.Point.Measurement.Name}
-				w.refusals.Note(time.Now(), topic.String(), &message.Fault{Cause: causeRejected, Err: r.Err})
+				cause := causeRejected
+				if errors.Is(r.Err, store.ErrClash) {
+					cause = causeClash
+				}
+				w.refusals.Note(time.Now(), topic.String(), &message.Fault{Cause: cause, Err: r.Err})
 			}
 			w.setAside(rejected.Rejections)
 			count, err = count-len(rejected.Rejections), nil

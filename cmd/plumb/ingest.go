@@ -34,6 +34,7 @@ func ingestCommand() *cobra.Command {
 	var retention retentionFlags
 	var flags ingestFlags
 	var limits limitFlags
+	var plan planFlags
 	cmd := &cobra.Command{
 		Use:   "ingest",
 		Short: "Store every message on the broker, in InfluxDB or SQLite",
@@ -49,6 +50,13 @@ func ingestCommand() *cobra.Command {
 			if config.Limits, err = limits.load(); err != nil {
 				return err
 			}
+			if config.Plan, err = plan.load(); err != nil {
+				return err
+			}
+			// Without these flags the fuser may still have a plan, so nothing is known of it.
+			if plan == (planFlags{floorHeightM: defaultFloorHeightM}) {
+				config.Plan = nil
+			}
 			if config.Broker, config.Sites, err = subscriber.load(); err != nil {
 				return err
 			}
@@ -63,5 +71,6 @@ func ingestCommand() *cobra.Command {
 	retention.register(cmd.Flags())
 	flags.register(cmd.Flags())
 	limits.register(cmd.Flags())
+	plan.register(cmd.Flags())
 	return cmd
 }

@@ -58,7 +58,7 @@ func listMissions(cmd *cobra.Command, db store.History, selection mission.Select
 	case asJSON:
 		return printHistoryJSON(cmd.OutOrStdout(), missions)
 	case len(missions) == 0:
-		cmd.PrintErrln("No missions found in", db)
+		cmd.PrintErrf("No missions found in %v%s\n", db, mission.OutsidePeriod(cmd.Context(), db, selection))
 		return nil
 	}
 	return mission.PrintList(cmd.OutOrStdout(), missions)

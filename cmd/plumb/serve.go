@@ -72,7 +72,7 @@ func (f *serveFlags) run(cmd *cobra.Command, config server.Config) (err error) {
 	}
 	sites, plan := config.Fuser.Sites, config.Fuser.Plan
 	config.Phones.Sites, config.Relay.Sites, config.Relay.Plan = sites, sites, plan
-	config.Ingest.Sites, config.Ingest.Store, config.Ingest.Limits = sites, database, config.Fuser.Limits
+	config.Ingest.Sites, config.Ingest.Store, config.Ingest.Limits, config.Ingest.Plan = sites, database, config.Fuser.Limits, plan
 	config.Console.Sites, config.Console.Plan, config.Console.Method, config.Console.Store = sites, plan, config.Fuser.Method, database
 	config.Announce = func(broker string) {
 		_, _ = fmt.Fprintf(cmd.OutOrStdout(), "Console: %s\nBroker:  %s\n%s", config.Console.URL(), broker, config.Phones.Announcement())

@@ -21,8 +21,3 @@ func SameReading(a, b *Point) bool {
 	}
 	return slices.EqualFunc(a.Values[:measured], b.Values[:measured], func(x, y Value) bool { return x == y || !x.Valid && !y.Valid })
 }
-
-// Series returns the series that the point belongs to.
-func (p *Point) Series() Series {
-	return Series{Measurement: p.Measurement, Device: p.Device, Mission: p.Mission, Kind: p.Kind}
-}

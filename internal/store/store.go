@@ -4,6 +4,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"plumbline/fuser/model"
@@ -36,6 +37,16 @@ type Point struct {
 	TimeMs int64
 	// Values has one entry for each of the measurement's fields.
 	Values []Value
+}
+
+// Series returns the series that the point belongs to.
+func (p *Point) Series() Series {
+	return Series{Measurement: p.Measurement, Device: p.Device, Mission: p.Mission, Kind: p.Kind}
+}
+
+// Value returns a field that the point's measurement has.
+func (p *Point) Value(field string) Value {
+	return p.Values[slices.IndexFunc(p.Measurement.Fields, func(f Field) bool { return f.Name == field })]
 }
 
 // Value is a field's value: Text for a Text field, else Number, where true is 1.

@@ -44,7 +44,7 @@ type Content string
 const (
 	Estimates Content = "estimates"
 	Events    Content = "events"
-	// Raw is the pressures and fixes. It is a recording, which replay reads.
+	// Raw is the pressures, fixes, corrections and carriers. It is a recording, which replay reads.
 	Raw Content = "raw"
 	// Reference is the site's stationary barometer during the mission.
 	Reference Content = "reference"

@@ -45,15 +45,15 @@ func TestTables(t *testing.T) {
 1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,entered,ID2,-1,0.9,true,,,,,,,
 `},
 			{Request{Content: Events, Format: JSONL, Selection: Selection{Devices: one.Devices, ToMs: startMs + 100}}, ""},
-			{Request{Content: Raw, Selection: one}, `time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats
-1765000000.000,100000.25,,,,,,,,
-1765000000.020,,,-1.5,0.0000001,,float,,,9
-1765000000.020,100000.25,,,,,,,,
-1765000000.040,100000.25,,,,,,,,
+			{Request{Content: Raw, Selection: one}, `time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats,set_floor,carrier,device
+1765000000.000,100000.25,,,,,,,,,,,'-A1
+1765000000.020,,,-1.5,0.0000001,,float,,,9,,,'-A1
+1765000000.020,100000.25,,,,,,,,,,,'-A1
+1765000000.040,100000.25,,,,,,,,,,,'-A1
 `},
-			{Request{Content: Raw, Selection: Selection{ToMs: startMs + 10}}, `time,device,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats
-1765000000.000,'-A1,100000.25,,,,,,,,
-1765000000.000,b,100000.25,,,,,,,,
+			{Request{Content: Raw, Selection: Selection{ToMs: startMs + 10}}, `time,device,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats,set_floor,carrier
+1765000000.000,'-A1,100000.25,,,,,,,,,,
+1765000000.000,b,100000.25,,,,,,,,,,
 `},
 			{Request{Content: Reference}, "time,pressure_pa,temperature_c\n1764996400.000,100000.25,\n1765000000.000,100000.25,\n"},
 			{Request{Content: Status}, `time,utc,site,device,mission,online,source,sensors_baro,sensors_gnss,corrections_age_s,spool_depth,spool_dropped,carrier,clock
@@ -97,6 +97,29 @@ func TestEveryExportSaysHowSureTheFloorIs(t *testing.T) {
 					t.Errorf("%s lacks %q:\n%s", format, want, got)
 				}
 			}
+		}
+	})
+}
+
+func TestARawExportHasCorrectionsAndChangesOfCarrier(t *testing.T) {
+	onBothStores(t, func(t *testing.T, db store.Store) {
+		w := newWearer("s/m/d").pressures(message.KindBaro, 2, 200).stay(400, onFloor(-2, 1)).event(model.EventFloorCorrected).event(model.EventEntered)
+		for i, carrier := range []model.Carrier{model.CarrierDrone, model.CarrierDrone, "", model.CarrierPerson} {
+			w.add(message.KindStatus, &message.Status{Mission: "m", TimeMs: startMs + 100*int64(i), Carrier: carrier})
+		}
+		w.store(t, db)
+		const want = `time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats,set_floor,carrier,device
+1765000000.000,,,,,,,,,,,drone,d
+1765000000.000,100000.25,,,,,,,,,,,d
+1765000000.200,100000.25,,,,,,,,,,,d
+1765000000.200,,,,,,,,,,-2,,d
+1765000000.300,,,,,,,,,,,person,d
+`
+		if got := exported(t, db, Request{Content: Raw}); got != want {
+			t.Error(got)
+		}
+		if got := exported(t, db, Request{Content: Raw, Format: JSONL}); !strings.Contains(got, `"kind":"command","set_floor":-2}`) || !strings.Contains(got, `"carrier":"drone"}`) {
+			t.Error(got)
 		}
 	})
 }

@@ -9,6 +9,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/store"
@@ -76,7 +79,7 @@ func find(ctx context.Context, db store.History, selection Selection) (Mission, 
 	case err != nil:
 		return Mission{}, selection, err
 	case len(missions) == 0:
-		return Mission{}, selection, fmt.Errorf("%w%s", ErrNotFound, selection.describe())
+		return Mission{}, selection, fmt.Errorf("%w%s%s", ErrNotFound, selection.describe(), OutsidePeriod(ctx, db, selection))
 	case len(missions) > 1:
 		names := make([]string, len(missions))
 		for i, m := range missions {
@@ -95,14 +98,30 @@ func find(ctx context.Context, db store.History, selection Selection) (Mission, 
 	return found, selection, nil
 }
 
-// findResults returns the one selected mission, and the spans of its estimates and events.
-func findResults(ctx context.Context, db store.History, selection Selection) (Mission, []store.Span, error) {
-	found, selection, err := find(ctx, db, selection)
-	if err != nil {
-		return found, nil, err
+// OutsidePeriod follows the news that a selection has no mission. If that is only because of its
+// period, it says when there is one, since a time copied from the console is often in another zone.
+func OutsidePeriod(ctx context.Context, db store.History, selection Selection) string {
+	fromMs, toMs := selection.FromMs, selection.ToMs
+	if fromMs == 0 && toMs == 0 {
+		return ""
 	}
-	spans, err := selection.spans(ctx, db, store.Estimate, store.Event)
-	return found, spans, err
+	selection.FromMs, selection.ToMs = 0, 0
+	missions, err := List(ctx, db, selection)
+	if err != nil || len(missions) == 0 {
+		return ""
+	}
+	givenMs, asked := cmp.Or(fromMs, toMs), ""
+	if fromMs != 0 {
+		asked += " from " + instant(fromMs)
+	}
+	if toMs != 0 {
+		asked += " up to " + instant(toMs)
+	}
+	awayMs := func(m Mission) int64 { return max(m.FromMs-givenMs, givenMs-m.ToMs) }
+	nearest := slices.MinFunc(missions, func(a, b Mission) int { return cmp.Compare(awayMs(a), awayMs(b)) })
+	return fmt.Sprintf(". The period runs%s, and %s ran from %s to %s. A time without a zone is UTC, but the console shows "+
+		"the browser's time: add the offset that it names, as in %s+02:00",
+		asked, nearest.Name, instant(nearest.FromMs), instant(nearest.ToMs), time.UnixMilli(givenMs).UTC().Format("2006-01-02T15:04"))
 }
 
 // spans lists the selected series by site, mission and device, and then as the measurements are given.
@@ -114,13 +133,18 @@ func (s Selection) spans(ctx context.Context, db store.History, measurements ...
 	if len(s.Sites) == 1 {
 		filter.Site = s.Sites[0]
 	}
-	for _, m := range measurements {
-		found, err := db.Spans(ctx, m, filter)
-		if err != nil {
-			return nil, err
-		}
-		spans = append(spans, found...)
+	found := make([][]store.Span, len(measurements))
+	group, ctx := errgroup.WithContext(ctx)
+	for i, m := range measurements {
+		group.Go(func() (err error) {
+			found[i], err = db.Spans(ctx, m, filter)
+			return err
+		})
 	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	spans = slices.Concat(found...)
 	excludes := func(names []string, name string) bool { return len(names) > 0 && !slices.Contains(names, name) }
 	spans = slices.DeleteFunc(spans, func(span store.Span) bool { return excludes(s.Sites, span.Site) || excludes(s.Devices, span.Name) })
 	slices.SortStableFunc(spans, func(a, b store.Span) int {

@@ -62,7 +62,7 @@ func TestListingAndSummarising(t *testing.T) {
 			var text strings.Builder
 			rig.Check(t, summary.Print(&text))
 			for _, line := range []string{
-				"Last known   floor -1 (70%, doubtful), at 2025-12-06 05:48:54", "Floor 2      36s, 6s of it doubtful",
+				"Last known   floor -1 (70%, doubtful), at 2025-12-06 05:48:54 UTC", "Floor 2      36s, 6s of it doubtful",
 				"No data      1m0s", "1 entered, 2 floor_change", "bravo\n  No estimates",
 			} {
 				if !strings.Contains(text.String(), line) {
@@ -80,6 +80,8 @@ func TestListingAndSummarising(t *testing.T) {
 				{Selection{Mission: "flood"}, ErrNotFound, "nothing is stored in mission flood"},
 				{Selection{Mission: "fire", Devices: []string{"alpha", "zulu"}}, ErrNotFound, "for device zulu in mission fire at site depot"},
 				{Selection{Mission: "fire", ToMs: startMs}, ErrNotFound, "within that period"},
+				{Selection{Mission: "fire", FromMs: startMs + 3*3600_000}, ErrNotFound, "The period runs from 2025-12-06 08:46:40 UTC, and fire ran from " +
+					"2025-12-06 06:46:40 UTC to 2025-12-06 06:46:40 UTC. A time without a zone is UTC, but the console shows the browser's time"},
 				{Selection{Mission: "x' OR ''='"}, ErrRequest, "is not 1 to 64 of the characters"},
 				{Selection{FromMs: 2, ToMs: 1}, ErrRequest, "ends before it starts"},
 			} {

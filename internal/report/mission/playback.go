@@ -22,6 +22,9 @@ type Playback struct {
 	StepMs int64
 	// Tracks has an entry for each of the mission's devices, in their order.
 	Tracks []Track
+	// Plans are those that were in force, in time order. It is empty if none was stored, and
+	// then neither were the names.
+	Plans []DatedPlan
 }
 
 // Track is one device's part in a playback. Its lists are in time order.
@@ -33,19 +36,35 @@ type Track struct {
 	Estimates []model.Estimate
 	// Gaps are the times without data: those that a data_gap event tells of, however short,
 	// and any other that takes in a whole step.
-	Gaps   []store.Period
-	Events []message.Event
+	Gaps []store.Period
+	// Outages are the times when nothing arrived from the device, even if its backlog came later.
+	Outages []store.Period
+	Events  []message.Event
+	Alarms  []message.Alarm
+	Names   []DatedName
 }
 
 // Load thins the one selected mission to about that many steps. A device has up to four
 // estimates in a step, and most often one or two.
 func Load(ctx context.Context, db store.History, selection Selection, steps int) (*Playback, error) {
-	found, spans, err := findResults(ctx, db, selection)
+	found, selection, err := find(ctx, db, selection)
+	if err != nil {
+		return nil, err
+	}
+	spans, err := selection.spans(ctx, db, store.Estimate, store.Event, store.Alarm)
+	if err != nil {
+		return nil, err
+	}
+	noted, err := selection.noteSpans(ctx, db)
 	if err != nil {
 		return nil, err
 	}
 	periods := (found.ToMs-found.FromMs-1)/int64(max(steps, 1))/track.PeriodMs + 1
 	playback := &Playback{Mission: found, StepMs: periods * track.PeriodMs, Tracks: make([]Track, len(found.Devices))}
+	if playback.Plans, err = loadPlans(ctx, db, ofMeasurement(noted, store.Plan), found.FromMs); err != nil {
+		return nil, err
+	}
+	spans = append(spans, ofMeasurement(noted, store.Label)...)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, device := range found.Devices {
@@ -58,24 +77,35 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	return playback, nil
 }
 
-// load takes the span of estimates, if there is one, before those of events.
+// load takes the span of estimates, if there is one, before the others.
 func (t *Track) load(ctx context.Context, db store.History, spans []store.Span, stepMs int64) error {
+	var estimates store.Span
 	if len(spans) > 0 && spans[0].Measurement == store.Estimate {
-		if err := t.outline(ctx, db, spans[0], stepMs); err != nil {
+		estimates, spans = spans[0], spans[1:]
+		if err := t.outline(ctx, db, estimates, stepMs); err != nil {
 			return err
 		}
-		spans = spans[1:]
 	}
 	err := newReader(db, spans, nil).merge(ctx, spans, func(p store.Point) error {
-		event := p.AsEvent()
-		t.Events = append(t.Events, *event)
-		if event.Kind == model.EventDataGap {
-			t.Gaps = append(t.Gaps, store.Period{FromMs: event.TimeMs - int64(event.DurationS.Value*1000+0.5), ToMs: event.TimeMs})
+		switch p.Measurement {
+		case store.Label:
+			t.addName(p)
+		case store.Alarm:
+			t.Alarms = append(t.Alarms, p.AsAlarm())
+		default:
+			event := p.AsEvent()
+			t.Events = append(t.Events, *event)
+			if event.Kind == model.EventDataGap {
+				t.Gaps = append(t.Gaps, store.Period{FromMs: event.TimeMs - durationMs(&event.Event), ToMs: event.TimeMs})
+			}
 		}
 		return nil
 	})
-	t.Gaps = unite(t.Gaps)
-	return err
+	t.Gaps, t.Outages = unite(t.Gaps), outagesOf(t.Events)
+	if err != nil || len(t.Estimates) == 0 {
+		return err
+	}
+	return t.keepLastSeen(ctx, db, estimates)
 }
 
 func (t *Track) outline(ctx context.Context, db store.History, span store.Span, stepMs int64) error {

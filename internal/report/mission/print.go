@@ -27,7 +27,7 @@ func PrintList(out io.Writer, missions []Mission) error {
 // Print writes the summary for people.
 func (s *Summary) Print(out io.Writer) error {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Mission %s at site %s, from %s UTC, for %s\n", s.Name, s.Site, clock(s.FromMs), words.DurationOrUnder1s(s.ToMs-s.FromMs))
+	fmt.Fprintf(&text, "Mission %s at site %s, from %s, for %s\n", s.Name, s.Site, instant(s.FromMs), words.DurationOrUnder1s(s.ToMs-s.FromMs))
 	for _, device := range s.Crew {
 		fmt.Fprintf(&text, "\n%s\n", device.Device)
 		table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
@@ -43,7 +43,7 @@ func (d *DeviceSummary) print(row func(name, value string)) {
 		row("No estimates", "only its readings were stored: export them with --what raw, and replay that")
 		return
 	}
-	row("Last known", fmt.Sprintf("%s, at %s", place(d.Last), clock(d.Last.TimeMs)))
+	row("Last known", fmt.Sprintf("%s, at %s", place(d.Last), instant(d.Last.TimeMs)))
 	for _, f := range d.Floors {
 		text := words.DurationOrUnder1s(f.SettledMs)
 		if f.DoubtfulMs > 0 {
@@ -100,3 +100,5 @@ func percent(confidence float64) string {
 }
 
 func clock(timeMs int64) string { return time.UnixMilli(timeMs).UTC().Format(time.DateTime) }
+
+func instant(timeMs int64) string { return clock(timeMs) + " UTC" }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"plumbline/internal/report/floortime"
 	"plumbline/internal/store"
 )
 
@@ -92,23 +93,12 @@ func (r *reader) turnPage(ctx context.Context, c *cursor, points int) (err error
 	return nil
 }
 
-// longestPauseMs returns the time between two estimates beyond which there is a gap. As for the
-// fuser, that is 5 s and four of the device's usual intervals.
+// longestPauseMs returns the time between two estimates beyond which there is a gap, judged by the first few.
 func longestPauseMs(ctx context.Context, db store.History, estimates store.Span) (int64, error) {
-	const (
-		sampled   = 16
-		leastMs   = 5000
-		intervals = 4
-		slowestMs = 60_000
-	)
-	points, err := db.Points(ctx, estimates, sampled)
-	if len(points) < 2 {
-		return leastMs, err
+	points, err := db.Points(ctx, estimates, floortime.PausesSampled+1)
+	var pausesMs []int64
+	for i := 1; i < len(points); i++ {
+		pausesMs = append(pausesMs, points[i].TimeMs-points[i-1].TimeMs)
 	}
-	pausesMs := make([]int64, len(points)-1)
-	for i := range pausesMs {
-		pausesMs[i] = points[i+1].TimeMs - points[i].TimeMs
-	}
-	slices.Sort(pausesMs)
-	return max(leastMs, intervals*min(pausesMs[(len(pausesMs)-1)/2], slowestMs)), err
+	return floortime.LongestPauseMs(pausesMs), err
 }

@@ -7,6 +7,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/report/floortime"
 	"plumbline/internal/store"
 )
 
@@ -47,7 +48,11 @@ type FloorTime struct {
 // Summarise reads the whole of the one selected mission. It tells progress, which may be nil,
 // the share that is done.
 func Summarise(ctx context.Context, db store.History, selection Selection, progress func(done float64)) (*Summary, error) {
-	found, spans, err := findResults(ctx, db, selection)
+	found, selection, err := find(ctx, db, selection)
+	if err != nil {
+		return nil, err
+	}
+	spans, err := selection.spans(ctx, db, store.Estimate, store.Event)
 	if err != nil {
 		return nil, err
 	}
@@ -71,18 +76,13 @@ func (d *DeviceSummary) read(ctx context.Context, points *reader, span store.Spa
 			return nil
 		})
 	}
-	pauseMs, err := longestPauseMs(ctx, points.db, span)
-	if err != nil {
-		return err
-	}
+	var counter floortime.Counter
 	return points.merge(ctx, []store.Span{span}, func(p store.Point) error {
 		estimate := &p.AsEstimate().Estimate
-		if d.Last == nil {
+		if heldMs, use := counter.Next(estimate); d.Last == nil {
 			d.First = estimate
-		} else if heldMs := estimate.TimeMs - d.Last.TimeMs; heldMs > pauseMs {
-			d.MissingMs += heldMs
 		} else {
-			d.spend(d.Last, heldMs)
+			d.spend(d.Last, heldMs, use)
 		}
 		d.Last, d.Estimates = estimate, d.Estimates+1
 		d.LowestM = model.Some(min(d.LowestM.Or(estimate.RelativeM), estimate.RelativeM))
@@ -91,13 +91,15 @@ func (d *DeviceSummary) read(ctx context.Context, points *reader, span store.Spa
 	})
 }
 
-func (d *DeviceSummary) spend(at *model.Estimate, heldMs int64) {
-	switch {
-	case !at.Floor.Valid:
+func (d *DeviceSummary) spend(at *model.Estimate, heldMs int64, use floortime.Use) {
+	switch use {
+	case floortime.Missing:
+		d.MissingMs += heldMs
+	case floortime.Outdoors:
 		d.OutdoorsMs += heldMs
-	case !at.FloorSettled:
+	case floortime.Unsettled:
 		d.UnsettledMs += heldMs
-	default:
+	case floortime.Settled:
 		i, visited := slices.BinarySearchFunc(d.Floors, at.Floor.Value, func(f FloorTime, floor int) int { return cmp.Compare(floor, f.Floor) })
 		if !visited {
 			d.Floors = slices.Insert(d.Floors, i, FloorTime{Floor: at.Floor.Value})

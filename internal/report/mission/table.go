@@ -14,11 +14,14 @@ import (
 )
 
 // recordingColumns follow the time in a plain recording.
-var recordingColumns = []string{"pressure_pa", "temperature_c", "lat", "lon", "height_m", "fix", "h_acc_m", "v_acc_m", "sats"}
+var recordingColumns = []string{"pressure_pa", "temperature_c", "lat", "lon", "height_m", "fix", "h_acc_m", "v_acc_m", "sats", "set_floor", "carrier"}
 
 // writeTable writes a line for each point.
 func (e *export) writeTable(ctx context.Context) error {
 	spans, err := e.selected(ctx, measurements[e.Content]...)
+	if err == nil && e.Content == Raw {
+		spans, err = e.withOrders(ctx, spans)
+	}
 	if err != nil {
 		return err
 	}
@@ -39,9 +42,9 @@ func (e *export) writeTable(ctx context.Context) error {
 	}
 	points := newReader(e.db, spans, e.Progress)
 	for _, group := range groups {
-		passes := e.sieve()
+		passes, recorded := e.sieve(), recordingRows()
 		err := points.merge(ctx, group, func(p store.Point) error {
-			if !passes(p) {
+			if !passes(p) || e.Content == Raw && !recorded(&p) {
 				return nil
 			}
 			_, err := e.out.Write(appendLine(e.out.AvailableBuffer(), &p))
@@ -56,9 +59,10 @@ func (e *export) writeTable(ctx context.Context) error {
 
 // csvTable lays out the fields of one or two measurements as columns.
 type csvTable struct {
-	// A recording has only the columns that replay knows, and names its devices only if it has several.
-	recording, named, kinded bool
-	columns                  []string
+	// A recording has only the columns that replay knows, and names its device after the time
+	// if it has several. Programs count on that order, so the only device of a raw export comes last.
+	recording, named, namedLast, kinded bool
+	columns                             []string
 	// fields has the index of each column among a measurement's fields, or −1.
 	fields map[*store.Measurement][]int
 	// cells holds the texts that came lately, of which most come again and again.
@@ -74,9 +78,9 @@ func newCSV(content Content, devices int) *csvTable {
 		t.columns = append(t.columns, field.Name)
 	}
 	if content == Raw {
-		t.columns = recordingColumns
+		t.columns, t.namedLast = recordingColumns, !t.named
 	}
-	for _, m := range measurements[content] {
+	for _, m := range append([]*store.Measurement{carrierRows, correctionRows}, measurements[content]...) {
 		for _, column := range t.columns {
 			t.fields[m] = append(t.fields[m], slices.IndexFunc(m.Fields, func(f store.Field) bool { return f.Name == column }))
 		}
@@ -94,7 +98,10 @@ func (t *csvTable) header() string {
 	if t.kinded {
 		header += "kind,"
 	}
-	return header + strings.Join(t.columns, ",") + "\n"
+	if header += strings.Join(t.columns, ","); t.namedLast {
+		header += ",device"
+	}
+	return header + "\n"
 }
 
 func (t *csvTable) appendRow(row []byte, p *store.Point) []byte {
@@ -114,6 +121,9 @@ func (t *csvTable) appendRow(row []byte, p *store.Point) []byte {
 		if row = append(row, ','); i >= 0 && p.Values[i].Valid {
 			row = appendValue(row, p.Measurement.Fields[i].Type, p.Values[i], t.appendText)
 		}
+	}
+	if t.namedLast {
+		row = t.appendText(append(row, ','), p.Name)
 	}
 	return append(row, '\n')
 }

@@ -14,6 +14,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/report/floortime"
 	"plumbline/internal/text/words"
 )
 
@@ -21,7 +22,9 @@ import (
 type visit struct {
 	floor        model.Optional[int]
 	fromMs, toMs int64
-	confidence   float64
+	// spentMs leaves out the stairs and any gaps.
+	spentMs    int64
+	confidence float64
 	// other is the next likeliest floor, and heightM the height over the start while level.
 	other       model.Optional[int]
 	heightM     float64
@@ -30,7 +33,7 @@ type visit struct {
 }
 
 // summary tells people which floors were visited, when, and for how long.
-// A visit counts once an event has confirmed it, but is dated from the arrival.
+// A visit counts once an event has confirmed it, but is dated from the arrival. Its length is counted as a stored mission's is.
 type summary struct {
 	out    *bufio.Writer
 	plan   *building.Plan
@@ -38,6 +41,8 @@ type summary struct {
 
 	visits          []visit
 	arrivalMs       int64 // on the last estimate's floor
+	counter         floortime.Counter
+	unclaimedMs     int64 // spent there, before an event has confirmed the visit
 	last            model.Estimate
 	startMs         int64
 	lowM, highM     float64
@@ -49,10 +54,17 @@ func (s *summary) Estimate(e model.Estimate) {
 	if len(s.visits) == 0 {
 		s.startMs = e.TimeMs
 	}
-	if len(s.visits) == 0 || e.Floor != s.last.Floor {
-		s.arrivalMs = e.TimeMs
+	if heldMs, use := s.counter.Next(&e); use == floortime.Settled || use == floortime.Outdoors {
+		if current := &s.visits[len(s.visits)-1]; current.floor == s.last.Floor {
+			current.spentMs += heldMs
+		} else {
+			s.unclaimedMs += heldMs
+		}
 	}
-	if e.TimeMs-s.startMs < track.QuietStartMs {
+	if len(s.visits) == 0 || e.Floor != s.last.Floor {
+		s.arrivalMs, s.unclaimedMs = e.TimeMs, 0
+	}
+	if e.TimeMs-s.startMs < track.QuietStartMs && s.arrivalMs == e.TimeMs {
 		s.visits = append(s.visits[:0], visit{floor: e.Floor, fromMs: s.startMs})
 	}
 	if current := &s.visits[len(s.visits)-1]; current.floor == e.Floor {
@@ -70,7 +82,8 @@ func (s *summary) Event(e model.Event) {
 	case model.EventFloorChange, model.EventEntered, model.EventExited:
 		// A track that began indoors may still be told that it has come in.
 		if n := len(s.visits); n == 0 || s.visits[n-1].floor != e.Floor || s.visits[n-1].toMs < s.arrivalMs {
-			s.visits = append(s.visits, visit{floor: e.Floor, fromMs: s.arrivalMs, toMs: e.TimeMs, confidence: e.FloorConfidence.Value, heightM: s.last.RelativeM})
+			s.visits = append(s.visits, visit{floor: e.Floor, fromMs: s.arrivalMs, toMs: e.TimeMs, spentMs: s.unclaimedMs, confidence: e.FloorConfidence.Value, heightM: s.last.RelativeM})
+			s.unclaimedMs = 0
 		}
 	case model.EventDataGap:
 		s.gaps, s.missingS = s.gaps+1, s.missingS+e.DurationS.Value
@@ -94,7 +107,7 @@ func (s *summary) finish() {
 	_, _ = fmt.Fprintln(table, "FROM\tFOR\tWHERE\tCONFIDENCE\tHEIGHT")
 	if s.visits[len(s.visits)-1].floor != s.last.Floor {
 		s.visits = append(s.visits, visit{
-			floor: s.last.Floor, fromMs: s.arrivalMs, toMs: s.last.TimeMs,
+			floor: s.last.Floor, fromMs: s.arrivalMs, toMs: s.last.TimeMs, spentMs: s.unclaimedMs,
 			confidence: s.last.FloorConfidence, other: s.last.FloorAlt, heightM: s.last.RelativeM, unconfirmed: true,
 		})
 	}
@@ -109,7 +122,7 @@ func (s *summary) finish() {
 			confidence += " (the recording ends before it settles)"
 		}
 		from := time.UnixMilli(v.fromMs).UTC().Format(time.TimeOnly)
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", from, words.Duration(v.toMs-v.fromMs), s.where(v.floor), confidence, height)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", from, words.Duration(v.spentMs), s.where(v.floor), confidence, height)
 	}
 	_ = table.Flush()
 	_, _ = fmt.Fprintf(s.out, "\n%s\n", strings.Join(s.totals(floors), "\n"))

@@ -5,15 +5,13 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"plumbline/fuser/building"
-	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/report/mission"
-	"plumbline/internal/store"
 )
 
 const (
@@ -21,57 +19,6 @@ const (
 	// A crew shares crewSteps, so that a large one opens as quickly as a small one.
 	crewSteps, leastSteps, mostSteps = 6000, 60, 600
 )
-
-// playbackView is a mission for the time slider.
-type playbackView struct {
-	Site    string `json:"site"`
-	Mission string `json:"mission"`
-	store.Period
-	StepMs   int64       `json:"step_ms"`
-	Plan     planView    `json:"plan"`
-	Devices  []trackView `json:"devices"`
-	Events   []eventView `json:"events"`
-	Warnings []string    `json:"warnings,omitzero"`
-}
-
-type trackView struct {
-	Device    string         `json:"device"`
-	Label     string         `json:"name,omitzero"`
-	Estimates []sample       `json:"estimates"`
-	Gaps      []store.Period `json:"gaps"`
-}
-
-type sample struct {
-	model.Estimate
-	Level *level `json:"level,omitzero"`
-}
-
-func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) playbackView {
-	view := playbackView{
-		Site: loaded.Site, Mission: loaded.Name, Period: loaded.Period, StepMs: loaded.StepMs,
-		Plan: newPlanView(plan, own), Devices: []trackView{}, Events: []eventView{},
-	}
-	var site ground
-	for _, track := range loaded.Tracks {
-		for i := range track.Estimates {
-			site.learn(plan, &track.Estimates[i])
-		}
-	}
-	for _, track := range loaded.Tracks {
-		var levels leveller
-		samples := make([]sample, len(track.Estimates))
-		for i, e := range track.Estimates {
-			// The page has no map, and positions are a third of the bytes.
-			e.LatDeg, e.LonDeg = model.Optional[float64]{}, model.Optional[float64]{}
-			samples[i] = sample{e, levels.place(plan, site, &e)}
-		}
-		view.Devices = append(view.Devices, trackView{Device: track.Device, Estimates: samples, Gaps: append([]store.Period{}, track.Gaps...)})
-		for _, event := range track.Events {
-			view.Events = append(view.Events, newEventView(message.Device{Site: loaded.Site, Name: track.Device}, event))
-		}
-	}
-	return view
-}
 
 // chore runs long work, a few at a time.
 func (s *server) chore(next handler) handler {
@@ -146,8 +93,14 @@ func (s *server) openMission(w http.ResponseWriter, r *http.Request, site string
 	if err != nil {
 		return err
 	}
+	if len(loaded.Plans) > 0 {
+		return writeJSON(w, r, newPlaybackView(loaded, s.config.Plan, false))
+	}
 	plan, own := s.board.plan(site)
 	view := newPlaybackView(loaded, plan, own)
+	if slices.ContainsFunc(loaded.Tracks, func(t mission.Track) bool { return len(t.Estimates) > 0 }) {
+		view.Warnings = []string{"The plan of that time was not stored, so this is today's."}
+	}
 	for i := range view.Devices {
 		// A device changes hands, so today's name is trusted only for today's mission.
 		now, _ := s.board.detail(message.Device{Site: site, Name: view.Devices[i].Device})

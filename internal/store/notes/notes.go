@@ -6,7 +6,6 @@
 package notes
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"maps"
@@ -174,11 +173,13 @@ func planValue(plan *building.Plan) store.Value {
 // and for a fallback that ingest was not told.
 func PlanOf(p store.Point) (*building.Plan, error) {
 	var stored storedPlan
-	switch err := json.Unmarshal([]byte(cmp.Or(p.Values[0].Text, "{}")), &stored); {
-	case err != nil || stored.TOML == "":
+	if err := json.Unmarshal([]byte(p.Values[0].Text), &stored); err != nil || stored.TOML == "" {
 		return nil, err
-	case stored.Assumed:
-		return building.Assumed(), nil
 	}
-	return planfile.Parse("the stored plan", []byte(stored.TOML))
+	plan, err := planfile.Parse("plan", []byte(stored.TOML))
+	if err != nil || !stored.Assumed {
+		return plan, err
+	}
+	_, storeyM := plan.Storeys(plan.Entry())
+	return building.Assumed(storeyM)
 }

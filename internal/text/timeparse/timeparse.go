@@ -22,8 +22,10 @@ func Instant(text string) (time.Time, error) {
 	if ago, err := Age(text); err == nil {
 		return time.Now().Add(-ago), nil
 	}
+	// The console and the reports put "UTC" or "UTC+02:00" after a time.
+	text = strings.NewReplacer(" UTC", "", " +", "+", " -", "-").Replace(strings.ToUpper(text))
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if at, err := time.Parse(layout, strings.ToUpper(strings.Replace(text, " ", "T", 1))); err == nil {
+		if at, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
 			return at, nil
 		}
 	}

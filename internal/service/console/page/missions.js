@@ -4,6 +4,7 @@ import { downloadMenu } from "./download.js";
 import { h, set } from "./dom.js";
 import { DropZone } from "./drop.js";
 import { clock, count, day, span } from "./words.js";
+import { zone } from "./zone.js";
 
 /** @import { MissionSummary } from "./types.js" */
 
@@ -14,7 +15,7 @@ function row(mission, nowMs) {
     h("div", {},
       h("a", { href }, mission.mission), " ", running ? h("span", { class: "tag" }, "Running") : "",
       h("p", { class: "quiet" }, `Site ${mission.site} · ${count(mission.devices.length, "device")}`)),
-    h("div", {}, span(mission.to_ms - mission.from_ms), h("p", { class: "quiet" }, `${day(mission.from_ms)}, ${clock(mission.from_ms)}`)),
+    h("div", {}, span(mission.to_ms - mission.from_ms), h("p", { class: "quiet" }, `${day(mission.from_ms)}, ${clock(mission.from_ms)} ${zone(mission.from_ms)}`)),
     h("div", { class: "actions" }, h("a", { class: "button primary", href, "aria-label": `Play back ${mission.mission}` }, "Play back"), downloadMenu(mission)));
 }
 

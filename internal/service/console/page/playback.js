@@ -6,13 +6,22 @@ import { STALE_MS } from "./people.js";
 import { Reel, countUpTo } from "./reel.js";
 import { Scene } from "./scene.js";
 import { TIMELINE_BOX, drawTimeline, heightsOf } from "./timeline.js";
-import { clock, day, duration, signed, span } from "./words.js";
+import { clock, day, duration, percent, signed, span } from "./words.js";
+import { zone } from "./zone.js";
 
-/** @import { Mission, MissionSummary } from "./types.js" */
+/** @import { Mission, MissionSummary, Period, Sample } from "./types.js" */
 
 const SPEEDS = [1, 4, 15, 60, 240];
 /** A mission with more time than this, over all its devices, is slow to thin. Its start can be watched meanwhile. */
 const QUICK_DEVICE_MS = 12 * 3_600_000, START_MS = 120_000;
+
+/** @param {{name: string, outage: Period, later?: Sample}} unseen */
+function describeOutage({ name, outage, later }) {
+  const said = `Nothing arrived from ${name} between ${clock(outage.from_ms)} and ${clock(outage.to_ms)}.`;
+  if (!later) return said;
+  const where = later.floor === undefined ? "outdoors" : `${later.floor_settled ? "on" : "near"} floor ${signed(later.floor)} (${percent(later.floor_confidence)})`;
+  return `${said} Readings that came later put them ${where} at this time.`;
+}
 
 export class Playback {
   /** @type {Reel | undefined} */
@@ -28,11 +37,13 @@ export class Playback {
   #outcome = new Outcome();
   #title = h("h2");
   #notes = h("ul", { class: "notes" });
-  #scene = new Scene({ onChoose: () => this.draw(), title: [this.#title, h("p", { class: "tag past" }, "Playback, not live")], notes: [this.#notes], controls: [] });
+  #unseen = h("p", { class: "unseen" });
+  #scene = new Scene({ onChoose: () => this.draw(), title: [this.#title, h("p", { class: "tag past" }, "Playback, not live")], notes: [this.#unseen, this.#notes], controls: [] });
   #playSign = icon("play");
   #play = button({ class: "primary play" }, () => this.#toggle(), this.#playSign);
   #speed = h("select", { "aria-label": "Speed" }, ...SPEEDS.map((speed) => h("option", { value: speed }, `${speed}×`)));
   #clock = h("strong");
+  #zone = h("small", { class: "zone" });
   #elapsed = h("small");
   #slider = h("input", { type: "range", min: 0, step: 1, "aria-label": "Time" });
   #timeline = svg("svg", { viewBox: TIMELINE_BOX, preserveAspectRatio: "none", "aria-hidden": "true" });
@@ -41,7 +52,7 @@ export class Playback {
     h("div", { class: "actions" },
       button({ "aria-label": "Previous event", title: "Previous event" }, () => this.#skip(-1), icon("previous")), this.#play,
       button({ "aria-label": "Next event", title: "Next event" }, () => this.#skip(1), icon("next")), this.#speed),
-    h("p", { class: "when" }, this.#clock, this.#elapsed), h("div", { class: "timeline" }, this.#timeline, this.#slider), this.#download);
+    h("p", { class: "when" }, this.#clock, this.#zone, this.#elapsed), h("div", { class: "timeline" }, this.#timeline, this.#slider), this.#download);
   element = h("div", { class: "playback" }, this.#outcome.element, this.#scene.element, this.#transport);
 
   constructor() {
@@ -89,13 +100,12 @@ export class Playback {
     if (!this.#playing) this.#speed.value = String(SPEEDS.find((speed) => lengthMs / speed < 180_000) ?? SPEEDS.at(-1));
     say(this.#title, mission.mission);
     const guess = mission.plan.assumed ? ` · storeys of ${mission.plan.floor_height_m} m are assumed` : "";
-    const firstMs = Math.min(...mission.devices.map((track) => track.estimates[0]?.t_ms ?? Infinity));
-    const heights = firstMs < Infinity ? `heights span ${signed(highM - lowM, 1)} m` : "it has readings but no estimates: no fuser was running";
+    const heights = mission.devices.some((track) => track.estimates.length > 0) ? `heights span ${signed(highM - lowM, 1)} m` : "it has readings but no estimates: no fuser was running";
     this.#notes.replaceChildren(
       h("li", {}, `${stored ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}${guess}`),
       ...(mission.warnings ?? []).map((text) => h("li", { "data-bad": true }, text)));
     this.#download.replaceChildren(stored ? downloadMenu(mission) : "");
-    this.#seek(begun ? this.#atMs : firstMs < Infinity ? firstMs : mission.from_ms);
+    this.#seek(begun ? this.#atMs : mission.open_at_ms);
   }
 
   #toggle() {
@@ -129,17 +139,18 @@ export class Playback {
     this.#playing &&= atMs < mission.to_ms;
     if (!this.#playing || Number(this.#speed.value) <= 60) reel.sharpen(atMs);
 
-    // The last event may be a silence, which comes after the last estimate.
-    const events = atMs < mission.to_ms ? reel.events.slice(0, countUpTo(reel.events, atMs)) : reel.events, stepMs = reel.stepAt(atMs);
+    const events = reel.eventsAt(atMs), stepMs = reel.stepAt(atMs);
     setIcon(this.#playSign, this.#playing ? "pause" : "play");
     set(this.#play, { "aria-label": this.#playing ? "Pause" : "Play" });
     say(this.#clock, clock(atMs));
+    say(this.#zone, zone(atMs));
     say(this.#elapsed, stepMs > 2000 ? `in steps of ${duration(stepMs)}` : `${span(atMs - mission.from_ms)} in`);
     this.#slider.value = String(Math.round((atMs - mission.from_ms) / 1000));
     set(this.#slider, { "aria-valuetext": clock(atMs) });
+    say(this.#unseen, reel.unseenAt(atMs).map(describeOutage).join(" "));
     redraw(this.#timeline, [this.#opened, this.#scene.chosen], () => drawTimeline(mission, this.#scene.chosen));
     this.#scene.draw({
-      plan: mission.plan, devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
+      plan: reel.planAt(atMs), devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
       pastOf: (id) => ({ trace: reel.traceOf(id, atMs), events: events.filter((event) => event.device === id) }),
     });
   }

@@ -2,7 +2,7 @@
 import { call, route } from "./api.js";
 import { TRACE_MS } from "./trace.js";
 
-/** @import { Device, Mission, Track } from "./types.js" */
+/** @import { CrewEvent, Device, Mission, Track } from "./types.js" */
 
 /** A mission with steps this short needs no more detail. */
 const FINE_MS = 1200;
@@ -22,12 +22,14 @@ export function countUpTo(items, ms) {
 export class Reel {
   #window = { fromMs: 0, toMs: 0, stepMs: 0 };
   #busyUntil = 0;
+  #outages;
 
   /** @param {Mission} mission @param {boolean} stored whether the server has more of it */
   constructor(mission, stored) {
     this.mission = mission;
     this.complete = !stored || mission.step_ms <= FINE_MS;
     this.tracks = mission.devices;
+    this.#outages = new Map(mission.devices.map((track) => [track.device, track.outages]));
     this.events = mission.events.toSorted((a, b) => a.t_ms - b.t_ms);
   }
 
@@ -54,22 +56,59 @@ export class Reel {
     }
   }
 
-  /** Everyone as the live view would have had them. @param {number} ms @returns {Device[]} */
+  /** @param {number} ms */
+  planAt(ms) {
+    const { plans } = this.mission;
+    return plans[Math.max(countUpTo(plans, ms) - 1, 0)].plan;
+  }
+
+  /** The outage that hides a device at a time. @param {string} id @param {number} ms */
+  #outageAt(id, ms) {
+    return this.#outages.get(id)?.find((outage) => outage.from_ms <= ms && ms < Math.min(outage.to_ms, this.mission.to_ms));
+  }
+
+  /** Everyone as the live view had them. @param {number} ms @returns {Device[]} */
   devicesAt(ms) {
-    return this.tracks.flatMap(({ device, name, estimates, gaps }) => {
-      const upTo = countUpTo(estimates, ms), sample = estimates[upTo - 1];
+    return this.tracks.flatMap((track) => {
+      const { device, estimates, gaps } = track, outage = this.#outageAt(device, ms);
+      const upTo = countUpTo(estimates, outage?.from_ms ?? ms), sample = estimates[upTo - 1];
       if (!sample) return [];
       // A thinned estimate stands for those after it, and is old only where there were none.
-      const heardMs = upTo === estimates.length ? sample.t_ms : (gaps.find((gap) => gap.from_ms <= ms && ms < gap.to_ms)?.from_ms ?? ms);
-      return [{ site: this.mission.site, device, name, heard_ms: heardMs, level: sample.level, estimate: { ...sample, t_ms: heardMs } }];
+      const heardMs = upTo === estimates.length ? sample.t_ms : ((outage ?? gaps.find((gap) => gap.from_ms <= ms && ms < gap.to_ms))?.from_ms ?? ms);
+      return [{ site: this.mission.site, device, name: nameAt(track, ms), heard_ms: heardMs, level: sample.level, estimate: { ...sample, t_ms: heardMs } }];
     });
+  }
+
+  /** Those who could not be seen, each with what their backlog later said of that time. @param {number} ms */
+  unseenAt(ms) {
+    return this.tracks.flatMap((track) => {
+      const outage = this.#outageAt(track.device, ms);
+      if (!outage) return [];
+      const sample = track.estimates[countUpTo(track.estimates, ms) - 1];
+      const filled = sample?.t_ms > outage.from_ms && !track.gaps.some((gap) => gap.from_ms <= ms && ms < gap.to_ms);
+      return [{ name: nameAt(track, ms) ?? track.device, outage, later: filled ? sample : undefined }];
+    });
+  }
+
+  /** The events that had arrived by a time, as they then stood. @param {number} ms @returns {CrewEvent[]} */
+  eventsAt(ms) {
+    // A last silence, and its acknowledgement, come after the last estimate.
+    if (ms >= this.mission.to_ms) return this.events;
+    return this.events.slice(0, countUpTo(this.events, ms))
+      .filter((event) => event.kind === "device_silent" || event.t_ms <= (this.#outageAt(event.device, ms)?.from_ms ?? ms))
+      .map((event) => ((event.acknowledged_ms ?? 0) > ms ? { ...event, acknowledged: false, acknowledged_by: undefined, acknowledged_ms: undefined } : event));
   }
 
   /** @param {string} id @param {number} ms */
   traceOf(id, ms) {
-    const estimates = this.tracks.find((track) => track.device === id)?.estimates ?? [], upTo = countUpTo(estimates, ms);
+    const estimates = this.tracks.find((track) => track.device === id)?.estimates ?? [], upTo = countUpTo(estimates, this.#outageAt(id, ms)?.from_ms ?? ms);
     return estimates.slice(countUpTo(estimates, (estimates[upTo - 1]?.t_ms ?? ms) - TRACE_MS), upTo);
   }
+}
+
+/** @param {Track} track @param {number} ms */
+function nameAt({ name, names }, ms) {
+  return names ? names[countUpTo(names, ms) - 1]?.name || undefined : name;
 }
 
 /** @param {Track} whole @param {Track | undefined} part @returns {Track} */

@@ -31,5 +31,7 @@ export function drawTimeline(mission, chosen) {
     return svg("path", { class: device === chosen || mission.devices.length === 1 ? "line chosen" : "line", d: d.join("") });
   });
   const alerts = mission.events.filter((event) => event.alert && (!chosen || event.device === chosen));
-  return [...lines, svg("path", { class: "alerts", d: alerts.map((event) => `M${xOf(event.t_ms)},0v18`).join("") })];
+  const outages = mission.devices.flatMap((track) => (!chosen || track.device === chosen ? (track.outages ?? []) : []));
+  const bands = outages.map((outage) => `M${xOf(outage.from_ms)},0H${xOf(Math.min(outage.to_ms, mission.to_ms))}V100H${xOf(outage.from_ms)}z`);
+  return [svg("path", { class: "outages", d: bands.join("") }), ...lines, svg("path", { class: "alerts", d: alerts.map((event) => `M${xOf(event.t_ms)},0v18`).join("") })];
 }

@@ -101,7 +101,8 @@
 
 /** @typedef {{site: string, mission: string, from_ms: number, to_ms: number, devices: string[]}} MissionSummary */
 /** @typedef {Estimate & {level?: Level}} Sample */
-/** @typedef {{device: string, name?: string, estimates: Sample[], gaps: {from_ms: number, to_ms: number}[]}} Track */
+/** @typedef {{from_ms: number, to_ms: number}} Period */
+/** @typedef {{device: string, name?: string, names?: {t_ms: number, name: string}[], estimates: Sample[], gaps: Period[], outages?: Period[]}} Track */
 
 /**
  * @typedef {object} Mission
@@ -109,8 +110,10 @@
  * @property {string} mission
  * @property {number} from_ms
  * @property {number} to_ms
+ * @property {number} open_at_ms
  * @property {number} step_ms
  * @property {Plan} plan
+ * @property {{t_ms: number, plan: Plan}[]} plans
  * @property {Track[]} devices
  * @property {CrewEvent[]} events
  * @property {string[]} [warnings]
