@@ -55,9 +55,6 @@ func checkHistory(t *testing.T, where []string, estimates []model.Estimate) {
 	for _, name := range []string{"raw.csv", "raw.jsonl"} {
 		run("export", "trial", "--what", "raw", "-o", filepath.Join(dir, name))
 		again := replayed[model.Estimate](t, filepath.Join(dir, name))
-		for i := range again {
-			again[i].FloorAlt = model.Optional[int]{}
-		}
 		if !slices.Equal(again, estimates) {
 			t.Errorf("%s replays to %d estimates that are not the %d stored", name, len(again), len(estimates))
 		}

@@ -164,9 +164,6 @@ func checkStoredAt(t *testing.T, db store.Store, site, recording string, flags .
 	}
 
 	estimates := replayed[model.Estimate](t, append(flags, recording)...)
-	for i := range estimates {
-		estimates[i].FloorAlt = model.Optional[int]{}
-	}
 	stored := awaitPoints(t, db, store.Estimate, len(estimates))
 	for i, p := range stored {
 		if i >= len(estimates) || p.AsEstimate().Estimate != estimates[i] {

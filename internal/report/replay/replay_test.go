@@ -35,7 +35,7 @@ func roundTrip() string { return rig.Recording(rig.Readings(sim.PaperSensor, rig
 
 func TestSummaryGivesFloorsTimesAndDurations(t *testing.T) {
 	got := output(t, configFor(t, roundTrip(), Summary))
-	want := `(?s)05:46:40 +1\ds +outdoors.*\n05:46:5\d +1\ds +floor 0 "Lobby" +\d+% +[-+]0\.\d m\n05:47:1\d +[12]\ds +floor 2 +\d+% +\+[56]\.\d m\n.*floor -1 .*floor 0 .*outdoors.*Floors visited: -1, 0, 2\n`
+	want := `(?s)05:46:40 +1\ds +outdoors.*\n05:46:5\d +1\ds +floor 0 "Lobby" +\d+% +[-+]0\.\d m\n05:47:1\d +(9|1[012])s +floor 2 +\d+% +\+[56]\.\d m\n.*floor -1 .*floor 0 .*outdoors.*Floors visited: -1, 0, 2\n`
 	if !regexp.MustCompile(want).MatchString(got) {
 		t.Error(got)
 	}

@@ -2,8 +2,11 @@
 package timeparse
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -22,14 +25,27 @@ func Instant(text string) (time.Time, error) {
 	if ago, err := Age(text); err == nil {
 		return time.Now().Add(-ago), nil
 	}
-	// The console and the reports put "UTC" or "UTC+02:00" after a time.
-	text = strings.NewReplacer(" UTC", "", " +", "+", " -", "-").Replace(strings.ToUpper(text))
+	text = withPlainZone(strings.ToUpper(text))
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
 		if at, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
 			return at, nil
 		}
 	}
 	return time.Time{}, errors.New("not a time like 2025-12-06T14:30, 1765031400 or 90m")
+}
+
+var namedZone = regexp.MustCompile(` ?UTC(?:([-+])(\d\d?)(:\d\d)?)?$`)
+
+// withPlainZone rewrites a zone as the console and the reports name it, such as " UTC+2", for time.Parse.
+func withPlainZone(text string) string {
+	found := namedZone.FindStringSubmatch(text)
+	if found == nil {
+		return text
+	}
+	if text = strings.TrimSuffix(text, found[0]); found[1] == "" {
+		return text
+	}
+	return fmt.Sprintf("%s%s%02s%s", text, found[1], found[2], cmp.Or(found[3], ":00"))
 }
 
 // Age reads a duration that is not negative, and also takes days.
