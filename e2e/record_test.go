@@ -76,7 +76,7 @@ func TestAMissionPlaysBackAsTheCommanderSawIt(t *testing.T) {
 		event("device_back", 90, `"floor":2,"duration_s":60`)
 		fuser.Publish(t, "plumb/v1/s/anna/alarms", fmt.Sprintf(`{"alarms":[{%s,"severity":"critical","opened_ms":%d,"acknowledged_ms":%d,"acknowledged_by":"kim","closed_ms":%d}]}`,
 			silence, at(35), at(70), at(90)))
-		awaitPoints(t, db, store.Alarm, 1)
+		api.await(t, "GET /sites/s/missions/fire", `200 .*"acknowledged_by":"kim"`)
 
 		// The retained notes come again after a restart. Then the building and the wearer change.
 		stopCleanly(t, server.Process, syscall.SIGTERM)

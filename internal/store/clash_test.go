@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"sync"
 	"testing"
@@ -81,6 +82,20 @@ func testClashes(t *testing.T, db store.Store) {
 		all := append(slices.Concat(clashes[:]...), read(t, db, store.Baro, "race", 0)[0].Values[0].Number)
 		if slices.Sort(all); !slices.Equal(all, []float64{0, 1, 2, 3, 4, 5, 6, 7}) {
 			t.Errorf("stored or handed back: %v", all)
+		}
+	})
+	t.Run("keeps the results that were first given, and the latest state of an alarm", func(t *testing.T) {
+		const alarm = `{"alarms":[{"t_ms":5,"id":"a","kind":"device_silent","indoor":true,"floor":3,"severity":"critical","opened_ms":6%s}]}`
+		first := slices.Concat(pointsOf(t, "final/d/estimate", `{"t_ms":5}`), pointsOf(t, "final/d/event", `{"t_ms":5,"kind":"entered"}`))
+		rig.Check(t, db.Write(t.Context(), append(pointsOf(t, "final/d/alarms", fmt.Sprintf(alarm, "")), first...)))
+		topic, closed := decode(t, "final/d/alarms", fmt.Sprintf(alarm, `,"acknowledged_ms":7,"acknowledged_by":"k \"m\"","closed_ms":8`))
+		rig.Check(t, db.Write(t.Context(), slices.Concat(store.AppendPoints(nil, topic, closed),
+			pointsOf(t, "final/d/estimate", `{"t_ms":5,"floor":2}`), pointsOf(t, "final/d/event", `{"t_ms":5,"kind":"entered","floor":2}`))))
+		if got := append(read(t, db, store.Estimate, "final", 0), read(t, db, store.Event, "final", 0)...); !reflect.DeepEqual(got, first) {
+			t.Errorf("%+v", got)
+		}
+		if got := read(t, db, store.Alarm, "final", 0); len(got) != 1 || got[0].AsAlarm() != closed.(*message.Alarms).Alarms[0] || got[0].Value("open").Number != 0 {
+			t.Errorf("%+v", got)
 		}
 	})
 	t.Run("takes a fix that is sent again under another number for the same", func(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 type Store interface {
 	History
 	// Write stores the points durably. One with the tags and time of an earlier one overwrites it,
-	// but for a reading: there the earlier stays, and a different one is rejected with ErrClash.
+	// unless its measurement IsFinal. A reading that differs from the earlier is rejected with ErrClash.
 	// After a *RejectedError all the others are stored; after any other error, try again.
 	Write(ctx context.Context, points []Point) error
 	// Read passes on the points of a measurement from fromMs on, each series in time order.

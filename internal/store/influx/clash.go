@@ -19,9 +19,9 @@ import (
 // mostSeries bounds what is remembered, since missions come and go.
 const mostSeries = 100_000
 
-// newestReadings keeps InfluxDB, which overwrites silently, from replacing a reading. One that is
+// newestPoints keeps InfluxDB, which overwrites silently, from replacing a final point. One that is
 // newer than all of its series is written at once; any other is first compared with what is stored.
-type newestReadings struct {
+type newestPoints struct {
 	mu     sync.Mutex
 	series map[store.Series]*newest
 }
@@ -34,7 +34,7 @@ type newest struct {
 	writes []chan struct{}
 }
 
-// doubt is the part of a series in which a write may meet other readings.
+// doubt is the part of a series in which a write may meet other points.
 type doubt struct {
 	store.Period
 	earlierWrites []chan struct{}
@@ -43,7 +43,7 @@ type doubt struct {
 }
 
 // claim registers a write, and returns its doubts and a function to call when it has ended.
-func (n *newestReadings) claim(points []store.Point) (doubts map[store.Series]*doubt, release func()) {
+func (n *newestPoints) claim(points []store.Point) (doubts map[store.Series]*doubt, release func()) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.series == nil {
@@ -57,7 +57,7 @@ func (n *newestReadings) claim(points []store.Point) (doubts map[store.Series]*d
 	var state *newest
 	for i := range points {
 		p := &points[i]
-		if !p.Measurement.IsReading() {
+		if !p.Measurement.IsFinal() {
 			continue
 		}
 		if p.Series() != series {
@@ -88,7 +88,7 @@ func (n *newestReadings) claim(points []store.Point) (doubts map[store.Series]*d
 	}
 }
 
-// lookUpNewest asks for the newest readings of the series that are not known, all of a measurement
+// lookUpNewest asks for the newest points of the series that are not known, all of a measurement
 // at once, and drops the doubts that this settles.
 func (s *Store) lookUpNewest(ctx context.Context, doubts map[store.Series]*doubt) error {
 	unknown, fromMs := []store.Series{}, map[*store.Measurement]int64{}
@@ -149,7 +149,7 @@ func (s *Store) withoutClashes(ctx context.Context, points []store.Point, doubts
 		p := &points[i]
 		if times := taken[p.Series()]; times != nil {
 			if first := times[p.TimeMs]; first != nil {
-				if !store.SameReading(first, p) {
+				if p.Measurement.IsReading() && !store.SameReading(first, p) {
 					rejected.Rejections = append(rejected.Rejections, store.Rejection{Point: *p, Err: store.ErrClash})
 				}
 				continue
@@ -161,7 +161,7 @@ func (s *Store) withoutClashes(ctx context.Context, points []store.Point, doubts
 	return kept, nil
 }
 
-// readBack fills taken with the stored readings near the doubtful points. It asks for each run of
+// readBack fills taken with the stored points near the doubtful points. It asks for each run of
 // them by itself, so that one stray time does not bring a whole mission back.
 func (s *Store) readBack(ctx context.Context, points []store.Point, doubts map[store.Series]*doubt, taken map[store.Series]map[int64]*store.Point) error {
 	const longestPauseMs, statementsAtOnce = 60_000, 8
@@ -201,7 +201,7 @@ func (s *Store) readBack(ctx context.Context, points []store.Point, doubts map[s
 }
 
 // mustRetry tells a database that is away or busy from one that will never answer, such as to a
-// login that may only write. There the readings are written without the check.
+// login that may only write. There the points are written without the check.
 func mustRetry(err error) bool {
 	if refusal, answered := errors.AsType[*statusError](err); answered {
 		return refusal.status == http.StatusTooManyRequests || refusal.status >= http.StatusBadGateway

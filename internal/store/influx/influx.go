@@ -55,7 +55,7 @@ type Store struct {
 	http                 *http.Client
 	writer               api.WriteAPIBlocking
 	identified, prepared atomic.Bool
-	newest               newestReadings
+	newest               newestPoints
 
 	mu    sync.Mutex
 	lines []byte // reused from write to write

@@ -163,6 +163,8 @@ func (w *writer) insert(rows []row, rejected *store.RejectedError) error {
 		return err
 	case m.IsReading():
 		return w.findClashes(rows, rejected)
+	case m.IsFinal():
+		return nil
 	}
 	_, err = w.exec(w.insertStatement(insertKey{m, len(rows), true}), w.arguments)
 	return err

@@ -13,12 +13,12 @@ import (
 	rig "plumbline/internal/testrig"
 )
 
-func TestTheLastWriteOfAResultWins(t *testing.T) {
+func TestTheLastWriteOfAStateWins(t *testing.T) {
 	type key struct {
 		series store.Series
 		timeMs int64
 	}
-	s, cases := openNew(t), 0
+	s, cases, rewritten := openNew(t), 0, []*store.Measurement{store.Status, store.Alarm}
 	rig.Property(t, func(r *rapid.T) {
 		cases++
 		want, got, site := map[key]float64{}, map[key]float64{}, fmt.Sprint("s", cases)
@@ -26,19 +26,19 @@ func TestTheLastWriteOfAResultWins(t *testing.T) {
 			points := make([]store.Point, rapid.IntRange(0, 200).Draw(r, "points"))
 			for i := range points {
 				k := key{store.Series{
-					Measurement: rapid.SampledFrom(measurements[3:5]).Draw(r, "measurement"), Mission: "m",
+					Measurement: rapid.SampledFrom(rewritten).Draw(r, "measurement"), Mission: "m",
 					Device: message.Device{Site: site, Name: rapid.SampledFrom([]string{"a", "b"}).Draw(r, "device")},
 				}, rapid.Int64Range(0, 500).Draw(r, "time")}
 				points[i], want[k] = k.series.Point(k.timeMs), float64(1000*write+i)
-				points[i].Values[2] = store.Value{Valid: true, Number: want[k]}
+				points[i].Values[5] = store.Value{Valid: true, Number: want[k]}
 			}
 			rig.Check(t, s.Write(t.Context(), points))
 		}
-		for _, m := range measurements[3:5] {
+		for _, m := range rewritten {
 			spans, err := s.Spans(t.Context(), m, store.Filter{Site: site, Period: store.Always})
 			rig.Check(t, err)
 			for _, span := range spans {
-				rig.Check(t, s.scan(t.Context(), span, "", func(p store.Point) { got[key{span.Series, p.TimeMs}] = p.Values[2].Number }))
+				rig.Check(t, s.scan(t.Context(), span, "", func(p store.Point) { got[key{span.Series, p.TimeMs}] = p.Values[5].Number }))
 			}
 		}
 		if !maps.Equal(got, want) {
