@@ -111,7 +111,6 @@ func TestAMissionPlaysBackAsTheCommanderSawIt(t *testing.T) {
 		p.fill(t, "[type=range]", "75")
 		p.await(t, ".playback .detail li:first-child", "by kim")
 		p.await(t, ".playback .when", "UTC")
-		picture(t, p) // PICTURE
 		p.fill(t, "[type=range]", "115")
 		p.await(t, ".playback .marker[data-floor='2'][data-look=settled]", "^Engine 9")
 		p.await(t, ".playback .stage", "Offices")
