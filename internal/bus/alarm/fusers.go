@@ -60,7 +60,8 @@ func (w *FuserWatch) Unwatched(sites []string, now time.Time) []Unwatched {
 	for _, site := range slices.Compact(asked) {
 		var heard time.Time
 		for _, f := range w.fusers {
-			if f.Serves(site) && f.at.After(heard) {
+			// Two fusers may not share a site, so one of some sites has replaced one of all.
+			if (f.Serves(site) || site == "") && f.at.After(heard) {
 				heard = f.at
 			}
 		}

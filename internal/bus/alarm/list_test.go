@@ -72,4 +72,6 @@ func TestASiteIsUnwatchedWhenNoneOfItsFusersSpeaks(t *testing.T) {
 	w.Hear("f/all", []byte(`{"id":"3"}`), false, at(120))
 	expect(130, "[]")
 	expect(140, "[{ 120000} {a 120000} {b 120000}]")
+	w.Hear("f/b", []byte(`{"id":"4","sites":["b"]}`), false, at(140))
+	expect(141, "[{a 120000}]")
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
+	"maps"
 
 	"plumbline/fuser/building"
 	"plumbline/internal/bus/message"
@@ -73,6 +74,10 @@ func (p *Plans) SetAnnounced(fuser message.Announcement) (changed bool) {
 	if len(sites) == 0 {
 		sites = []string{""}
 	}
+	// A fuser of all sites has replaced any of some, and the other way round.
+	before := len(p.announced)
+	maps.DeleteFunc(p.announced, func(site string, _ announcedPlan) bool { return (site == "") != (len(fuser.Sites) == 0) })
+	changed = len(p.announced) < before
 	for _, site := range sites {
 		if p.announced[site].source == source {
 			continue

@@ -107,13 +107,13 @@ func TestEveryOutletSaysWhatTheFloorRestsOn(t *testing.T) {
 		FloorConfidence: 0.3, FloorSettled: true, Indoor: true,
 	}}
 	tak := TAK{Type: DefaultTAKType, Position: &Position{}}
-	drone := person{carrier: model.CarrierDrone}
+	drone := person{carrier: model.CarrierDrone, alarms: []message.Alarm{{Event: message.Event{Event: model.Event{Kind: model.EventFixLost}}}}}
 	for got, want := range map[string]string{
 		p.describe(p.estimate.Event(model.EventDeviceSilent)): "anna fell silent, last known 35 m up, floor 8 to 13. The floor is assumed",
 		string(cursorOnTarget(p, tak, time.Minute)):           `<plumbline floor="12" floor_low="8" floor_high="13" floor_basis="assumed" site_m="35.24">`,
 		fmt.Sprint(newHomeState(p)):                           "{8 true} {13 true} assumed {35.2 true} 35 m up, floor 8 to 13, assumed",
 		string(cursorOnTarget(drone, tak, time.Minute)):       `type="a-f-A-M-H-Q"`,
-		newHomeState(drone).Place:                             "Drone",
+		newHomeState(drone).Place:                             "ALARM: fix lost. Drone",
 	} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in %s", want, got)

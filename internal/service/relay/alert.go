@@ -52,7 +52,7 @@ func newAlert(p person, event message.Event, now time.Time, lateAfter time.Durat
 		if open, found := p.urgentAlarm(); found && open.ID == event.ID {
 			a.Text += " This alarm is still open."
 		} else if found {
-			a.Text += " Another alarm is open now: " + strings.ReplaceAll(string(open.Kind), "_", " ") + "."
+			a.Text += " Another alarm is open now: " + kindWords(open.Kind) + "."
 		}
 	}
 	return a
@@ -103,7 +103,7 @@ func (a alert) slack() ([]byte, error) {
 
 // ntfy puts people's text in the body alone. Kinds and sites are plain ASCII, and safe in a header.
 func (a alert) ntfy(header http.Header) (body []byte) {
-	title, priority := strings.ReplaceAll(string(a.Kind), "_", " ")+" at "+a.Site, "default"
+	title, priority := kindWords(a.Kind)+" at "+a.Site, "default"
 	switch {
 	case isUrgent(a.Event.Event) && (a.Open || !a.Late):
 		priority = "high"

@@ -4,7 +4,6 @@ import (
 	"encoding/xml"
 	"fmt"
 	"strconv"
-	"strings"
 	"time"
 
 	"plumbline/fuser/model"
@@ -71,7 +70,7 @@ func cursorOnTarget(p person, config TAK, staleAfter time.Duration) []byte {
 	e := p.estimate
 	event := cotEvent{
 		Version: "2.0", UID: "plumbline." + p.device.Site + "." + p.device.Name, Type: config.Type, How: "m-f",
-		Time: cotTime(p.measured), Start: cotTime(p.measured), Stale: cotTime(p.measured.Add(staleAfter)), Remarks: p.place() + ".",
+		Time: cotTime(p.measured), Start: cotTime(p.measured), Stale: cotTime(p.measured.Add(staleAfter)), Remarks: p.alarmWords() + p.place() + ".",
 	}
 	event.Contact.Callsign = p.name()
 	if p.source != "" {
@@ -82,9 +81,6 @@ func cursorOnTarget(p person, config TAK, staleAfter time.Duration) []byte {
 	}
 	if e.Floor.Valid && (e.FloorLow.Valid || e.FloorBasis != "") {
 		event.Floor = &cotFloor{attribute(e.Floor), attribute(e.FloorLow), attribute(e.FloorHigh), string(e.FloorBasis), attribute(e.SiteM)}
-	}
-	if a, open := p.urgentAlarm(); open {
-		event.Remarks = "ALARM: " + strings.ReplaceAll(string(a.Kind), "_", " ") + ". " + event.Remarks
 	}
 	if e.Floor.Valid && wideRange(e.Event("")) == "" {
 		event.Remarks += fmt.Sprintf(" %d%% sure.", message.Percent(e.FloorConfidence))

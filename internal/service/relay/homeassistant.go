@@ -44,7 +44,7 @@ type homeState struct {
 // newHomeState rounds, since Home Assistant records every change.
 func newHomeState(p person) homeState {
 	e := p.estimate
-	state := homeState{Floor: e.Floor, Place: p.place(), HeightM: e.HeightM, SigmaM: e.SigmaM, RelativeM: e.RelativeM, Indoor: "OFF"}
+	state := homeState{Floor: e.Floor, Place: p.alarmWords() + p.place(), HeightM: e.HeightM, SigmaM: e.SigmaM, RelativeM: e.RelativeM, Indoor: "OFF"}
 	state.HeightM.Value, state.RelativeM = math.Round(e.HeightM.Value*10)/10, math.Round(e.RelativeM*10)/10+0
 	state.SigmaM.Value = math.Ceil(e.SigmaM.Value*10) / 10
 	state.FloorLow, state.FloorHigh, state.FloorBasis = e.FloorLow, e.FloorHigh, cmp.Or(string(e.FloorBasis), "unknown")

@@ -161,6 +161,16 @@ func (p person) sourceWords() string {
 
 func (p person) isMachine() bool { return p.carrier != "" && p.carrier != model.CarrierPerson }
 
+func kindWords(kind model.EventKind) string { return strings.ReplaceAll(string(kind), "_", " ") }
+
+// alarmWords go before a place, which would else look well until it is stale.
+func (p person) alarmWords() string {
+	if a, open := p.urgentAlarm(); open {
+		return "ALARM: " + kindWords(a.Kind) + ". "
+	}
+	return ""
+}
+
 // place says where the latest estimate puts the wearer.
 func (p person) place() string {
 	e := p.estimate

@@ -98,6 +98,6 @@ export function describe(event) {
     case "sensor_failed": return `Sensor failed${last}${event.detail ? `: ${event.detail}` : ""}`;
     case "sensor_back": return "The sensor is back";
     case "plan_changed": return floor ? `New plan: this is ${floor}${event.from_floor === undefined ? "" : `, was ${signed(event.from_floor)}`}` : "New plan";
-    default: return event.kind;
+    default: return `${event.kind.replaceAll("_", " ")}${last}`;
   }
 }
