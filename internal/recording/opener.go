@@ -37,6 +37,9 @@ type file struct {
 // opener finds the recordings among some paths, and owns all that it opens.
 type opener struct {
 	Options
+	// These two are sums over all files.
+	unpackedBytes, readAheadBytes int64
+
 	closers []io.Closer
 	files   []*file
 	// ignored holds why each other input is no recording, and faults what is wrong with those that are.
@@ -86,13 +89,16 @@ func (o *opener) addPaths(paths []string) error {
 }
 
 func (o *opener) add(in *input) {
-	if len(o.files) > maxRecordings {
+	if len(o.files) > maxRecordings || o.chargeReadAhead(nil) != nil {
 		return
 	}
 	opened := len(o.closers)
 	f, err := o.recognise(in)
 	if f != nil && in.zipBytes != nil && in.bytes > o.MaxUnpackedBytes {
 		err = fmt.Errorf("%s: %w", in.name, o.tooLarge())
+	}
+	if err == nil && f != nil {
+		err = o.chargeReadAhead(o.closers[opened:])
 	}
 	if err == nil {
 		if f != nil {

@@ -27,8 +27,10 @@ type Options struct {
 	// AllDevices reads every device of every file, and gives each record its device's name: that of
 	// its row, or else that of its file or folder. Without it, records have no name.
 	AllDevices bool
-	// MaxUnpackedBytes limits what is read out of one zip, or one gzip file. Zero means 4 GiB.
+	// MaxUnpackedBytes limits what is read out of all zips and gzip files together. Zero means 4 GiB.
 	MaxUnpackedBytes int64
+	// MaxReadAheadBytes limits what all files together hold in memory to tell their formats. Zero means no limit.
+	MaxReadAheadBytes int64
 	// Log hears of skipped readings and ignored files.
 	Log *slog.Logger
 	// Progress, if set, is told now and then how much of the files has been read. At the end, and

@@ -13,9 +13,10 @@ import (
 // stream is one pass through an input, with any gzip undone.
 type stream struct {
 	*bufio.Reader
-	in        *input
-	file      io.ReadCloser
-	readBytes int64 // of the input as it lies
+	in            *input
+	file          io.ReadCloser
+	readBytes     int64 // of the input as it lies
+	unpackedBytes int64
 }
 
 type readerFunc func([]byte) (int, error)
@@ -37,21 +38,35 @@ func (o *opener) stream(in *input) (*stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	var unpackedBytes int64
 	s.Reader = bufio.NewReaderSize(readerFunc(func(data []byte) (int, error) {
 		n, err := unpacked.Read(data)
-		unpackedBytes += int64(n)
-		// A second pass through a zip's member does not count again.
-		if in.zipBytes != nil && unpackedBytes > in.countedBytes {
-			*in.zipBytes, in.countedBytes = *in.zipBytes+unpackedBytes-in.countedBytes, unpackedBytes
+		s.unpackedBytes += int64(n)
+		// Only gzip gives more than was read. A second pass through a file does not count again.
+		if (in.zipBytes != nil || s.unpackedBytes > s.readBytes) && s.unpackedBytes > in.countedBytes {
+			o.unpackedBytes, in.countedBytes = o.unpackedBytes+s.unpackedBytes-in.countedBytes, s.unpackedBytes
 		}
-		// Only gzip gives more than was read.
-		if unpackedBytes > max(o.MaxUnpackedBytes, s.readBytes) || in.zipBytes != nil && *in.zipBytes > o.MaxUnpackedBytes {
+		if in.countedBytes > 0 && o.unpackedBytes > o.MaxUnpackedBytes {
 			return 0, o.tooLarge()
 		}
 		return n, err
 	}), textfile.HeadBytes)
 	return s, nil
+}
+
+// chargeReadAhead counts what the streams among some closers have read past their heads. Their
+// readers hold it until all files are open, and a small zip can have hundreds of them.
+func (o *opener) chargeReadAhead(closers []io.Closer) error {
+	// A table holds no more, and what reads on further keeps nothing.
+	const mostHeldBytes = 5 << 20
+	for _, closer := range closers {
+		if s, ok := closer.(*stream); ok && s.file != nil {
+			o.readAheadBytes += min(max(s.unpackedBytes-textfile.HeadBytes, 0), mostHeldBytes)
+		}
+	}
+	if o.MaxReadAheadBytes > 0 && o.readAheadBytes > o.MaxReadAheadBytes {
+		return fmt.Errorf("the first lines of these files come to more than the limit of %d MiB: send fewer at once", o.MaxReadAheadBytes>>20)
+	}
+	return nil
 }
 
 func (o *opener) tooLarge() error {

@@ -63,7 +63,9 @@ func Split(cells []string, line string, separator byte) ([]string, error) {
 	if separator == ' ' {
 		line = strings.Join(strings.Fields(line), " ")
 	}
-	for more := true; more; {
+	// No table is this wide, and a line of bare separators would take 16 bytes for each.
+	const mostCells = 4096
+	for more := true; more && len(cells) < mostCells; {
 		var cell string
 		for len(line) > 0 && line[0] == ' ' {
 			line = line[1:]

@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	maxUnpackedBytes = 1 << 30
+	maxUnpackedBytes  = 1 << 30
+	maxReadAheadBytes = 16 << 20
 	// maxSamples keeps every estimate of half an hour. A longer recording is thinned.
 	maxSamples  = 10_000
 	maxWarnings = 5
@@ -29,7 +30,7 @@ const (
 // fuseRecording runs a recording through a track, as replay does. What comes before a fault is kept, with a warning.
 func fuseRecording(ctx context.Context, path string, method track.Method, plan *building.Plan) (*mission.Playback, []string, error) {
 	var warnings []string
-	readings, err := recording.Options{MaxUnpackedBytes: maxUnpackedBytes, Log: slog.New(warningLog{lines: &warnings})}.Open(path)
+	readings, err := recording.Options{MaxUnpackedBytes: maxUnpackedBytes, MaxReadAheadBytes: maxReadAheadBytes, Log: slog.New(warningLog{lines: &warnings})}.Open(path)
 	if err != nil {
 		return nil, nil, err
 	}
