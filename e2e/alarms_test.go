@@ -240,8 +240,8 @@ func TestThePageTellsAGuessFromAMeasurement(t *testing.T) {
 			return nil
 		})
 	}
-	for look, note := range map[string]string{"doubt": "35 m up, 8 to 13", "assumed": "2? assumed", "drone": "drone +20 m"} {
-		whileFresh(fmt.Sprintf(`document.querySelector(".marker[data-look=%s] small")?.textContent === %q`, look, note))
+	for look, note := range map[string]string{"doubt": "35 m(, 8–13| up, 8 to 13)", "assumed": `2\? assumed`, "drone": `(drone )?\+20 m`} {
+		whileFresh(fmt.Sprintf(`/^%s$/.test(document.querySelector(".marker[data-look=%s] small")?.textContent)`, note, look))
 	}
 	p.await(t, ".cautions .fault", "^guess: its clock is <b>behind; barometer: stuck at one value$")
 	whileFresh(`document.querySelector(".cautions .ask button")?.dispatchEvent(new Event("click"))`)

@@ -65,7 +65,7 @@ export class Detail {
     say(this.#warning, person.warning);
     say(this.#faults, faultsOf(device).join("; "));
     const floor = person.floor === undefined ? "Out" : signed(person.floor) + (person.doubtful || person.assumed ? "?" : "");
-    say(this.#badge, person.wide ? `${signed(person.wide.low)}–${signed(person.wide.high)}` : floor);
+    say(this.#badge, person.wide?.shortFloors ?? floor);
     set(this.#badge, { "data-wide": Boolean(person.wide) });
     say(this.#place, person.place);
     say(this.#certainty, person.certainty);

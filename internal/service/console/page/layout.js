@@ -2,7 +2,7 @@
 import { seatCrowd } from "./crowd.js";
 import { clamp } from "./dom.js";
 import { Lanes } from "./lanes.js";
-import { nameEm, noteEm } from "./marker.js";
+import { nameEm } from "./marker.js";
 import { ROOF_PX, TALLEST_ROW_PX, scaleOf, stack } from "./rows.js";
 
 /** @import { Floor } from "./types.js" */
@@ -14,8 +14,6 @@ const ROOMY = { fontPx: 14, markerPx: 40, linePx: 46, leastWidthPx: 124, extraPx
 const PHONE = { fontPx: 12.5, markerPx: 40, linePx: 46, leastWidthPx: 92, extraPx: 28 };
 const CROWD = { fontPx: 14, markerPx: 25, linePx: 28, leastWidthPx: 0, extraPx: 28 };
 const PHONE_CROWD = { ...CROWD, fontPx: PHONE.fontPx };
-/** Room for a range does not follow its text, or the markers would shift with every metre. */
-const WIDE_NOTE = "88 m up, 88 to 88";
 const FOOT_PX = 18, NARROW_PX = 560;
 /** A floor, or the outdoors, keeps its size for this long after people leave it, so that the building does not breathe. */
 const HOLD_MS = 8000;
@@ -72,7 +70,7 @@ export class Layout {
     const brief = {
       people, sky, size, narrow, gapPx, left: gutter + gapPx, freePx: width - gutter - 4 * gapPx - 4,
       home: (person) => indexOf.get(person.floor ?? NaN) ?? clamp(Math.round(person.storey), entry, sky),
-      namePx: (person) => Math.max(nameEm(person.name), person.wide && !crowd ? noteEm(WIDE_NOTE) : 0) * size.fontPx,
+      namePx: (person) => nameEm(person.name) * size.fontPx,
     };
     const share = outdoors > Math.max(people.length - outdoors, 3) ? 0.5 : narrow && !this.#anyoneOut ? 0 : 0.25;
     const seating = crowd ? seatCrowd(brief, entry) : this.#lanes.seat(brief, this.#hold("outdoors", share, nowMs, true));

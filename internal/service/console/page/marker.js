@@ -47,7 +47,8 @@ export class Marker {
    * @param {{chosen: boolean, alerted: boolean, tabStop: boolean}} state
    */
   draw(person, spot, { fontPx, crowd, narrow }, { chosen, alerted, tabStop }) {
-    const y = Math.round(spot.y), note = crowd ? person.flag : person.note;
+    const labelEm = (spot.width - (narrow || crowd ? 27 : 42)) / fontPx, y = Math.round(spot.y);
+    const note = crowd ? person.flag : person.shortNote && noteEm(person.note) > labelEm ? person.shortNote : person.note;
     Object.assign(this.element.style, { left: `${Math.round(spot.x)}px`, top: `${y}px`, width: `${Math.ceil(spot.width)}px` });
     this.#bar.style.top = `${Math.round(spot.barTop) - y}px`;
     this.#bar.style.height = `${Math.round(spot.barBottom - spot.barTop)}px`;
@@ -58,7 +59,7 @@ export class Marker {
       "data-doubtful": person.doubtful, "data-alerted": alerted,
     });
     setIcon(this.#sign, person.look);
-    const roomEm = (spot.width - (narrow || crowd ? 27 : 42)) / fontPx - (crowd && note ? noteEm(note) + 0.2 : 0);
+    const roomEm = labelEm - (crowd && note ? noteEm(note) + 0.2 : 0);
     say(this.#name, shortened(person.name, roomEm));
     say(this.#note, note);
     const sentence = [person.name, person.warning, person.place, person.certainty].filter(Boolean).join(". ");

@@ -16,6 +16,7 @@ const ALOFT_M = 2.5;
  * @typedef {object} Words
  * @property {"settled" | "up" | "down" | "between" | "doubt" | "assumed" | "outdoors" | "drone" | "vehicle" | "stale"} look
  * @property {string} note a marker's second line
+ * @property {string} [shortNote] for a marker that has no room for the note
  * @property {string} flag the same in a few characters, or nothing if all is well
  * @property {string} place
  * @property {string} certainty
@@ -77,6 +78,7 @@ function outdoors({ device, estimate }) {
   return {
     look: noFix ? "doubt" : machine ?? "outdoors",
     note: machine || height ? [!noFix || !height ? machine : "", height, noFix && "· no fix"].filter(Boolean).join(" ") : FIXES[estimate.fix],
+    shortNote: height && !noFix ? height : undefined,
     flag: noFix ? "no fix" : height,
     place: height ? `${what}, ${height} ${over}` : what,
     certainty: FIXES[estimate.fix],
@@ -99,7 +101,8 @@ function indoors({ estimate, doubtful, assumed, wide, maybe, storey }, floors, i
   }
   if (wide) {
     const note = `${wide.height && `${wide.height}, `}${wide.height ? "" : "floor "}${wide.floors}`;
-    return { look: "doubt", note, flag: wide.floors, place: capitalised(wide.text), certainty: `Likeliest is ${floorTitle(floor)}, only ${sure}` };
+    const shortNote = [estimate.site_m !== undefined && `${signed(estimate.site_m)} m`, wide.shortFloors].filter(Boolean).join(", ");
+    return { look: "doubt", note, shortNote, flag: wide.shortFloors, place: capitalised(wide.text), certainty: `Likeliest is ${floorTitle(floor)}, only ${sure}` };
   }
   if (between) {
     const certainty = `Nearest to ${number}${doubtful ? " · floor in doubt" : ""}`;
@@ -121,6 +124,7 @@ function lastKnown({ device, estimate, doubtful, assumed, wide, ageMs }, floor) 
   return {
     look: "stale",
     note: `${wide ? `${wide.floors} · ` : unsure && floor ? `${signed(floor.number)}? ` : ""}stale ${duration(ageMs)}`,
+    shortNote: wide && `${wide.shortFloors} · ${shortDuration(ageMs)}`,
     flag: (unsure ? "? " : "") + shortDuration(ageMs),
     place: `Last known: ${wide?.text ?? (floor ? `floor ${floorTitle(floor)}` : `outdoors${machineOf(device) ? ` (${device.carrier})` : ""}`)}`,
     certainty: assumed ? "The floor was assumed" : floor ? `Was ${estimate.floor_settled ? "" : "not settled, "}${percent(estimate.floor_confidence)} sure` : "",

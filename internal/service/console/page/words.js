@@ -11,7 +11,7 @@ export function wideRange(at) {
   const { floor_low: low, floor_high: high, site_m: metres } = at;
   if (!isDoubtful(at) || low === undefined || high === undefined || high - low + 1 < session.wide_floors) return undefined;
   const height = metres === undefined ? "" : `${Math.abs(metres).toFixed(0)} m ${metres < 0 ? "down" : "up"}`, floors = `${signed(low)} to ${signed(high)}`;
-  return { low, high, height, floors, text: `${height && `${height}, `}floor ${floors}` };
+  return { low, high, height, floors, shortFloors: `${signed(low)}–${signed(high)}`, text: `${height && `${height}, `}floor ${floors}` };
 }
 
 /** @param {number} value @param {number} [digits] */
