@@ -39,10 +39,11 @@ func (in *intake) run(ctx context.Context) error {
 			return err
 		case in.resume.admits(&reading):
 			in.status.sawReading(&reading)
-			if in.status.setCarrier(in.config.carrier()) && in.link.Connected() {
+			carrier := in.config.carrier()
+			if in.status.setCarrier(carrier) && in.link.Connected() {
 				_ = in.link.Publish(ctx, in.status.report(true))
 			}
-			in.record.add(&reading)
+			in.record.add(&reading, carrier)
 			err = in.batches.add(reading)
 		}
 		if err != nil {

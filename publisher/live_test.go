@@ -52,12 +52,28 @@ func TestARecordingGoesOnAfterATornRowAndSparesOtherFiles(t *testing.T) {
 		"my notes": "my notes",
 	} {
 		path := rig.WriteFile(t, "walk.csv", before)
-		if r, err := openRecorder(path, rig.Quiet); err == nil {
-			r.add(&model.Reading{IsFix: true, Fix: rig.Located(1_765_000_000_020)})
+		if r, err := openRecorder(path, "", rig.Quiet); err == nil {
+			r.add(&model.Reading{IsFix: true, Fix: rig.Located(1_765_000_000_020)}, "")
 			rig.Check(t, r.close())
 		}
 		if got, _ := os.ReadFile(path); string(got) != want {
 			t.Errorf("%.99q becomes %q", before, got)
 		}
+	}
+}
+
+func TestARecordingNamesItsCarrierOnceARun(t *testing.T) {
+	path := rig.WriteFile(t, "flight.csv", "")
+	for run := range int64(2) {
+		r, err := openRecorder(path, model.CarrierDrone, rig.Quiet)
+		rig.Check(t, err)
+		for turn := range int64(2) {
+			r.add(&model.Reading{Baro: model.Baro{TimeMs: 1000*run + turn, PressurePa: 1e5}}, model.CarrierDrone)
+		}
+		rig.Check(t, r.close())
+	}
+	const first = "0.000,,,,,,,,,,drone\n0.000,100000,,,,,,,,,\n0.001,100000,,,,,,,,,\n"
+	if got, _ := os.ReadFile(path); string(got) != carrierHeader+first+strings.ReplaceAll(first, "0.00", "1.00") {
+		t.Errorf("got %q", got)
 	}
 }

@@ -94,7 +94,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	if err := errors.Join(config.Device.Validate(), config.Carrier.Validate(), message.ValidateName("mission", config.Mission)); err != nil {
 		return err
 	}
-	record, err := openRecorder(config.RecordPath, config.Log)
+	record, err := openRecorder(config.RecordPath, config.carrier(), config.Log)
 	if err != nil {
 		return err
 	}

@@ -2,33 +2,44 @@ package publisher
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"strconv"
+	"strings"
 
 	"plumbline/fuser/model"
 )
 
 const (
-	recordingHeader = "time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats\n"
-	maxRowBytes     = 512
+	recordingColumns = "time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats"
+	recordingHeader  = recordingColumns + "\n"
+	// carrierHeader is that of a recording that was begun with a carrier.
+	carrierHeader = recordingColumns + ",carrier\n"
+	maxRowBytes   = 512
 )
 
 // recorder adds readings to a plain recording. With no file it does nothing.
 type recorder struct {
-	file *os.File
-	log  *slog.Logger
-	rows []byte
-	size int64
+	file   *os.File
+	log    *slog.Logger
+	header string
+	rows   []byte
+	// carrier is the last one written.
+	carrier model.Carrier
+	size    int64
 	// failing is set while the disk takes no more, which must not stop the publisher.
 	failing bool
 }
 
 // openRecorder goes on with an earlier run's file, since a service restarts with the same flags.
-func openRecorder(path string, log *slog.Logger) (*recorder, error) {
-	r := &recorder{log: log}
+func openRecorder(path string, carrier model.Carrier, log *slog.Logger) (*recorder, error) {
+	r := &recorder{log: log, header: recordingHeader}
+	if carrier != "" {
+		r.header = carrierHeader
+	}
 	if path == "" {
 		return r, nil
 	}
@@ -48,14 +59,18 @@ func (r *recorder) findEnd() error {
 	if err != nil {
 		return err
 	}
-	start := make([]byte, len(recordingHeader))
+	start := make([]byte, len(carrierHeader))
 	n, _ := r.file.ReadAt(start, 0)
-	if string(start[:n]) != recordingHeader[:n] {
+	switch text := string(start[:n]); {
+	case strings.HasPrefix(text, recordingHeader):
+		r.header = recordingHeader
+	case text == carrierHeader:
+		r.header = carrierHeader
+	case strings.HasPrefix(carrierHeader, text):
+		r.rows = []byte(r.header)
+		return r.file.Truncate(0)
+	default:
 		return errors.New("it holds something else: name a new file")
-	}
-	if n < len(start) {
-		r.rows = []byte(recordingHeader)
-		return nil
 	}
 	for r.size = info.Size(); ; {
 		tail := make([]byte, min(r.size, maxRowBytes))
@@ -69,7 +84,7 @@ func (r *recorder) findEnd() error {
 	}
 }
 
-func (r *recorder) add(reading *model.Reading) {
+func (r *recorder) add(reading *model.Reading, carrier model.Carrier) {
 	if r.file == nil {
 		return
 	}
@@ -79,13 +94,19 @@ func (r *recorder) add(reading *model.Reading) {
 		}
 		return strconv.FormatFloat(value.Value, 'f', -1, 64)
 	}
-	r.rows = fmt.Appendf(r.rows, "%d.%03d,", reading.TimeMs()/1000, reading.TimeMs()%1000)
+	timeS, end := fmt.Sprintf("%d.%03d", reading.TimeMs()/1000, reading.TimeMs()%1000), "\n"
+	if r.header == carrierHeader {
+		if end = ",\n"; carrier != r.carrier {
+			r.rows, r.carrier = fmt.Appendf(r.rows, "%s,,,,,,,,,,%s\n", timeS, cmp.Or(carrier, model.CarrierPerson)), carrier
+		}
+	}
 	if f := reading.Fix; reading.IsFix {
 		sats := model.Optional[float64]{Value: float64(f.Sats.Value), Valid: f.Sats.Valid}
-		r.rows = fmt.Appendf(r.rows, ",,%s,%s,%s,%s,%s,%s,%s\n", cell(f.LatDeg), cell(f.LonDeg), cell(f.HeightM), f.Kind, cell(f.HAccM), cell(f.VAccM), cell(sats))
+		r.rows = fmt.Appendf(r.rows, "%s,,,%s,%s,%s,%s,%s,%s,%s", timeS, cell(f.LatDeg), cell(f.LonDeg), cell(f.HeightM), f.Kind, cell(f.HAccM), cell(f.VAccM), cell(sats))
 	} else {
-		r.rows = fmt.Appendf(r.rows, "%s,%s,,,,,,,\n", cell(model.Some(reading.Baro.PressurePa)), cell(reading.Baro.TemperatureC))
+		r.rows = fmt.Appendf(r.rows, "%s,%s,%s,,,,,,,", timeS, cell(model.Some(reading.Baro.PressurePa)), cell(reading.Baro.TemperatureC))
 	}
+	r.rows = append(r.rows, end...)
 }
 
 // flush writes whole rows or none.
@@ -100,7 +121,7 @@ func (r *recorder) flush() {
 		r.log.Warn("the recording is missing readings from here on", "error", err)
 	}
 	if r.rows, r.failing = r.rows[:0], err != nil; r.size == 0 {
-		r.rows = append(r.rows, recordingHeader...)
+		r.rows, r.carrier = append(r.rows, r.header...), ""
 	}
 }
 
