@@ -42,10 +42,10 @@ func (d *dataFlashText) message() (arduPilotMessage, error) {
 		if columns == nil && name != "FMT" {
 			continue
 		}
-		switch cells := split(line, separator); {
+		switch cells := split(line, separator, len(columns)+1); {
 		case name == "FMT" && len(cells) > columnsAt:
 			if _, wanted := arduPilotMessages[cells[nameAt]]; wanted {
-				d.columns[cells[nameAt]] = split(strings.Join(cells[columnsAt:], ","), ',')
+				d.columns[cells[nameAt]] = split(strings.Join(cells[columnsAt:], ","), ',', 0)
 			}
 		case name == "PARM" && len(cells) > 1:
 			// Its last cell, the default, may be empty.

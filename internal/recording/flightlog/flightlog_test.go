@@ -98,6 +98,17 @@ func TestAnOldULogHasOnlyAltitude(t *testing.T) {
 	}
 }
 
+func TestATableSavedByASpreadsheet(t *testing.T) {
+	for _, rows := range []string{
+		"timestamp;baro_pressure_pa;rho\n20.328.449;100.294,5;\n;;\n", "timestamp;baro_pressure_pa;rho;;\n20 328 449;100 294,5;1,2;;\n",
+		"timestamp,baro_pressure_pa,rho\n\"20,328,449\",\"100,294.5\",1.2\n",
+	} {
+		if r := mustRead(t, Options{}, []byte(rows)); !slices.Equal(r.pressures, []model.Baro{{TimeMs: 20_328, PressurePa: 100_294.5}}) || r.logged != "" {
+			t.Errorf("%q gives %+v %s", rows, r.pressures, r.logged)
+		}
+	}
+}
+
 func TestAFailedBarometerGivesWayToTheSecond(t *testing.T) {
 	log := dataFlashTextFlight(100)
 	log = slices.Concat(log[:len(log)/2], bytes.ReplaceAll(log[len(log)/2:], []byte("21.5, 1"), []byte("21.5, 0")))
@@ -166,26 +177,42 @@ func fuzz(f *testing.F, format Format, seeds ...[]byte) {
 	for _, seed := range seeds {
 		f.Add(seed)
 	}
-	f.Fuzz(func(t *testing.T, content []byte) {
-		Detect(content, content)
-		log, err := Open(format, []File{{"file", func() (io.Reader, error) { return bytes.NewReader(content), nil }}}, Options{Log: quiet})
-		if err != nil {
-			return
-		}
-		for _, reader := range log.Readers {
-			lastMs := int64(-1)
-			for reader.Read(func(r *model.Reading) error {
-				timeMs := r.TimeMs()
-				r.Baro.TimeMs, r.Fix.TimeMs = 0, 0
-				if timeMs <= lastMs || r.IsFix && r.Fix.Validate() != nil || !r.IsFix && r.Baro.Validate() != nil {
-					t.Fatalf("%+v at %d, after %d", r, timeMs, lastMs)
-				}
-				lastMs = timeMs
-				return nil
-			}) == nil {
+	f.Fuzz(func(t *testing.T, content []byte) { checkAnyBytes(t, format, content) })
+}
+
+// checkAnyBytes wants an error, or readings that can be real and are in order.
+func checkAnyBytes(t *testing.T, format Format, content []byte) {
+	Detect(content, content)
+	log, err := Open(format, []File{{"file", func() (io.Reader, error) { return bytes.NewReader(content), nil }}}, Options{Log: quiet})
+	if err != nil {
+		return
+	}
+	for _, reader := range log.Readers {
+		lastMs := int64(-1)
+		for reader.Read(func(r *model.Reading) error {
+			timeMs := r.TimeMs()
+			r.Baro.TimeMs, r.Fix.TimeMs = 0, 0
+			if timeMs <= lastMs || r.IsFix && r.Fix.Validate() != nil || !r.IsFix && r.Baro.Validate() != nil {
+				t.Fatalf("%+v at %d, after %d", r, timeMs, lastMs)
 			}
+			lastMs = timeMs
+			return nil
+		}) == nil {
 		}
-	})
+	}
+}
+
+func TestScrambledLogsGiveOnlyPossibleReadings(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for format, whole := range [][]byte{ULog: ulogFlight(3), ULogCSV: gpsTable(3), DataFlash: dataFlashFlight(3), DataFlashText: dataFlashTextFlight(3), Telemetry: telemetryFlight(3)} {
+		for range min(len(whole), 1000) {
+			content := slices.Clone(whole)
+			for range 1 + random.IntN(4) {
+				content[random.IntN(len(content))] = [...]byte{byte(random.Uint32()), whole[random.IntN(len(whole))], 0, 0xff}[random.IntN(4)]
+			}
+			checkAnyBytes(t, Format(format), content)
+		}
+	}
 }
 
 func FuzzULog(f *testing.F)          { fuzz(f, ULog, ulogFlight(3)) }

@@ -37,9 +37,7 @@ func IsTableOf(prefix, name string) bool {
 // px4TopicOf tells a topic by its columns, or returns "".
 func px4TopicOf(header []string) string {
 	has := func(names ...string) bool {
-		return !slices.ContainsFunc(names, func(name string) bool {
-			return !slices.ContainsFunc(header, func(column string) bool { return strings.EqualFold(column, name) })
-		})
+		return !slices.ContainsFunc(names, func(name string) bool { return columnOf(header, name) < 0 })
 	}
 	switch {
 	case !has("timestamp"):
@@ -61,7 +59,7 @@ const maxTitleLines = 8
 func isULogCSV(text []byte) bool {
 	lines := bytes.SplitN(text, []byte("\n"), maxTitleLines+2)
 	return slices.ContainsFunc(lines[:min(len(lines), maxTitleLines+1)], func(line []byte) bool {
-		return px4TopicOf(split(string(line), separatorOf(string(line)))) != ""
+		return px4TopicOf(split(string(line), separatorOf(string(line)), 0)) != ""
 	})
 }
 
@@ -89,11 +87,12 @@ func (u *ulogCSV) next() (sample, error) {
 			u.readHeader(line)
 			continue
 		}
-		switch cells := split(line, u.separator); {
-		case len(cells) == 0:
+		switch cells := split(line, u.separator, len(u.header)); {
+		case strings.Join(cells, "") == "":
 		case len(cells) != len(u.header):
 			u.damaged++
 		default:
+			ungroup(cells, cells[columnOf(u.header, "timestamp")])
 			if s, found := u.sensor.sample(textRow(u.header, cells)); found {
 				return s, nil
 			}
@@ -103,7 +102,7 @@ func (u *ulogCSV) next() (sample, error) {
 
 func (u *ulogCSV) readHeader(line string) {
 	u.separator = separatorOf(line)
-	header, instance := split(line, u.separator), 0
+	header, instance := split(line, u.separator, 0), 0
 	topic := px4TopicOf(header)
 	if topic == "" {
 		return
