@@ -67,14 +67,15 @@ type Config struct {
 
 type worker struct {
 	pipeline
-	link    *mqttlink.Link
-	limits  limit.Config
-	quota   *limit.Quota
-	decoder message.Decoder
-	gaps    gapWatch
-	undated map[message.Device]bool
-	notes   *notes.Recorder
-	points  []store.Point
+	link     *mqttlink.Link
+	limits   limit.Config
+	quota    *limit.Quota
+	decoder  message.Decoder
+	gaps     gapWatch
+	undated  map[message.Device]bool
+	outliner store.Outliner
+	notes    *notes.Recorder
+	points   []store.Point
 }
 
 // Run stores messages until ctx ends. It acknowledges one only when it is stored or refused,
@@ -217,7 +218,9 @@ func (w *worker) decode(ctx context.Context, d *mqttlink.Delivery) error {
 		}
 		pass.Settle(payload, resumed, d.Arrived)
 	}
-	w.points = store.AppendPoints(w.points, topic, payload)
+	if w.points = store.AppendPoints(w.points, topic, payload); topic.Kind == message.KindEstimate {
+		w.points = w.outliner.Append(w.points)
+	}
 	w.points = w.notes.Append(ctx, w.points, topic, payload, d.Retained(), d.Arrived)
 	w.gaps.see(topic.Device, payload, d.Arrived)
 	return err

@@ -14,7 +14,9 @@ func (m *Measurement) IsReading() bool { return m == Baro || m == Reference || m
 
 // IsFinal reports whether a stored point stays as it is. A fuser that resumes sends its last
 // results again, and after an upgrade they may differ from those that the commander saw.
-func (m *Measurement) IsFinal() bool { return m.IsReading() || m == Estimate || m == Event }
+func (m *Measurement) IsFinal() bool {
+	return m.IsReading() || m == Estimate || m == Outline || m == Event
+}
 
 // SameReading reports whether two readings of one series and instant are one reading sent twice.
 // A fix's number counts messages, and is no part of what was measured.

@@ -17,7 +17,7 @@ type History interface {
 	Points(ctx context.Context, span Span, limit int) ([]Point, error)
 	// Last returns a span's latest point, or nil if it has none.
 	Last(ctx context.Context, span Span) (*Point, error)
-	// Outline thins a span of estimates. Of each step, counted from 1970, it returns the
+	// Outline thins a span of Estimate or Outline. Of each step, counted from 1970, it returns the
 	// first with the least confidence, the first on the lowest floor and the first on the
 	// highest, in time order and each once. A step that the database has to read in parts gives those of each part.
 	Outline(ctx context.Context, span Span, stepMs int64) ([]Point, error)

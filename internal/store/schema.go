@@ -42,7 +42,9 @@ var (
 		{"indoor", Bool}, {"fix", Text}, {"speed_mps", Float}, {"lat", Float}, {"lon", Float},
 		{"floor_alt", Integer}, {"floor_low", Integer}, {"floor_high", Integer}, {"floor_basis", Text}, {"site_m", Float},
 	}}
-	Event = &Measurement{message.KindEvent, []Field{
+	// Outline has the few estimates that an Outliner picks, so that a long mission opens quickly.
+	Outline = &Measurement{"outline", Estimate.Fields}
+	Event   = &Measurement{message.KindEvent, []Field{
 		{"id", Text}, {"floor", Integer}, {"floor_confidence", Float},
 		{"indoor", Bool}, {"from_floor", Integer}, {"duration_s", Float},
 		{"floor_low", Integer}, {"floor_high", Integer}, {"floor_basis", Text}, {"site_m", Float}, {"detail", Text},

@@ -19,6 +19,7 @@ import (
 // storeEightHours stores five noisy estimates a second, and a floor change every three minutes.
 func storeEightHours(b *testing.B, db store.Store, device string) {
 	w, rng := newWearer("depot/shift/"+device), rand.New(rand.NewPCG(1, 2))
+	w.outliner = new(store.Outliner)
 	noisy := func(value, sigma float64) float64 { return math.Round((value+sigma*rng.NormFloat64())*1000) / 1000 }
 	for stay := range 160 {
 		w.estimates = nil
@@ -42,6 +43,36 @@ func BenchmarkEightHours(b *testing.B) {
 	b.Run("InfluxDB", func(b *testing.B) {
 		db, server := openInflux(b)
 		benchmarkEightHours(b, db, func() time.Duration { return rig.OwnCPU(b) + server.Usage(b).CPU })
+	})
+}
+
+// BenchmarkThirtyDays has one device with an estimate every 5 s. Its outline, which is all that
+// loading reads, is about as long as that of five estimates a second.
+func BenchmarkThirtyDays(b *testing.B) {
+	run := func(b *testing.B, db store.Store, cpu func() time.Duration) {
+		w, rng := newWearer("depot/month/d"), rand.New(rand.NewPCG(1, 2))
+		w.periodMs, w.outliner = 5000, new(store.Outliner)
+		for hour := range 30 * 24 {
+			for range 720 {
+				w.stay(w.periodMs, onFloor(hour%7, 0.92+0.01*rng.NormFloat64()))
+			}
+			if w.event(model.EventFloorChange).estimates = nil; hour%12 == 11 {
+				w.store(b, db)
+			}
+		}
+		before := cpu()
+		for b.Loop() {
+			_, err := List(b.Context(), db, Selection{})
+			rig.Check(b, err)
+			_, err = Load(b.Context(), db, Selection{}, 600)
+			rig.Check(b, err)
+		}
+		b.ReportMetric((cpu()-before).Seconds()/float64(b.N), "cpu-s/op")
+	}
+	b.Run("SQLite", func(b *testing.B) { run(b, openSQLite(b), func() time.Duration { return rig.OwnCPU(b) }) })
+	b.Run("InfluxDB", func(b *testing.B) {
+		db, server := openInflux(b)
+		run(b, db, func() time.Duration { return rig.OwnCPU(b) + server.Usage(b).CPU })
 	})
 }
 

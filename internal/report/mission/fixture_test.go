@@ -48,6 +48,8 @@ type wearer struct {
 	nowMs     int64
 	estimates []model.Estimate
 	points    []store.Point
+	// outliner is nil for a release that kept no outline.
+	outliner *store.Outliner
 }
 
 // newWearer takes "site/mission/device".
@@ -58,6 +60,9 @@ func newWearer(names string) *wearer {
 
 func (w *wearer) add(kind message.Kind, payload message.Payload) *wearer {
 	w.points = store.AppendPoints(w.points, message.Topic{Device: w.device, Kind: kind}, payload)
+	if w.outliner != nil {
+		w.points = w.outliner.Append(w.points)
+	}
 	return w
 }
 

@@ -61,6 +61,15 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	}
 	periods := (found.ToMs-found.FromMs-1)/int64(max(steps, 1))/track.PeriodMs + 1
 	playback := &Playback{Mission: found, StepMs: periods * track.PeriodMs, Tracks: make([]Track, len(found.Devices))}
+	if playback.StepMs > store.OutlineStepMs/2 {
+		outlines, err := selection.spans(ctx, db, store.Outline)
+		if err != nil {
+			return nil, err
+		}
+		if len(outlines) > 0 {
+			playback.StepMs = ((playback.StepMs-1)/store.OutlineStepMs + 1) * store.OutlineStepMs
+		}
+	}
 	if playback.Plans, err = loadPlans(ctx, db, ofMeasurement(noted, store.Plan), found.FromMs); err != nil {
 		return nil, err
 	}
@@ -109,7 +118,7 @@ func (t *Track) load(ctx context.Context, db store.History, spans []store.Span, 
 }
 
 func (t *Track) outline(ctx context.Context, db store.History, span store.Span, stepMs int64) error {
-	points, err := db.Outline(ctx, span, stepMs)
+	points, err := thin(ctx, db, span, stepMs)
 	if err != nil || len(points) == 0 {
 		return err
 	}

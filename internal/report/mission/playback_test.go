@@ -1,7 +1,9 @@
 package mission
 
 import (
+	"context"
 	"fmt"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"sort"
@@ -53,6 +55,64 @@ func TestPlaybackKeepsWhatMatters(t *testing.T) {
 		}
 		if got := playback.Tracks[1]; !reflect.DeepEqual(got, Track{Device: "slow", Estimates: slow.estimates[10:15]}) {
 			t.Errorf("a slow device has %+v", got)
+		}
+	})
+}
+
+// outlined counts the time over which estimates themselves are thinned.
+type outlined struct {
+	store.History
+	unaidedMs int64
+}
+
+func (o *outlined) Outline(ctx context.Context, span store.Span, stepMs int64) ([]store.Point, error) {
+	if span.Measurement == store.Estimate {
+		o.unaidedMs += span.ToMs + 1 - span.FromMs
+	}
+	return o.History.Outline(ctx, span, stepMs)
+}
+
+func TestAStoredOutlineGivesThePlaybackThatTheEstimatesDo(t *testing.T) {
+	onBothStores(t, func(t *testing.T, db store.Store) {
+		// The outline begins with an upgrade, two minutes into the mission.
+		walk := func(mission string, outliner *store.Outliner) (*Playback, int64) {
+			w, rng := newWearer("s/"+mission+"/d").stay(60_000, outdoors).stay(60_000, onFloor(3, 0.9)), rand.New(rand.NewPCG(1, 2))
+			w.outliner = outliner
+			for leg := range 60 {
+				if w.stay(200*(1+rng.Int64N(100)), onFloor(rng.IntN(5)-2, 0.01+float64(rng.IntN(10))/10)); leg%20 == 10 {
+					w.stay(3000, outdoors).pause(100_000)
+				}
+			}
+			w.pause(startMs+1_200_000-w.nowMs).stay(200, outdoors).store(t, db)
+			counted := &outlined{History: db}
+			playback, err := Load(t.Context(), counted, Selection{Mission: mission}, 30)
+			rig.Check(t, err)
+			return playback, counted.unaidedMs
+		}
+		want, _ := walk("old", nil)
+		got, unaidedMs := walk("new", new(store.Outliner))
+		if !reflect.DeepEqual(got.Tracks, want.Tracks) || got.StepMs != 40_000 || unaidedMs != 120_000 {
+			t.Errorf("in steps of %d ms, with %d ms read unaided:\n got %+v\nwant %+v", got.StepMs, unaidedMs, got.Tracks, want.Tracks)
+		}
+	})
+}
+
+func TestAnOutageShowsEvenWhereABacklogHasFilledIt(t *testing.T) {
+	onBothStores(t, func(t *testing.T, db store.Store) {
+		w := newWearer("s/m/d").stay(61_000, onFloor(1, 0.9))
+		lastSeen := w.estimates[len(w.estimates)-1]
+		event := func(kind model.EventKind, afterMs int64, durationS float64) {
+			w.add(message.KindEvent, message.NewEvent(w.device, "m", model.Event{Kind: kind, TimeMs: lastSeen.TimeMs + afterMs, DurationS: model.Some(durationS)}))
+		}
+		event(model.EventDeviceSilent, 5000, 5)
+		// The first release dated a return with a backlog so.
+		event(model.EventDeviceBack, 5001, 180)
+		w.stay(240_000, onFloor(4, 0.9)).store(t, db)
+		playback, err := Load(t.Context(), db, Selection{}, 40)
+		rig.Check(t, err)
+		track := playback.Tracks[0]
+		if !slices.Equal(track.Outages, []store.Period{{FromMs: lastSeen.TimeMs, ToMs: lastSeen.TimeMs + 180_000}}) || !slices.Contains(track.Estimates, lastSeen) || track.Gaps != nil {
+			t.Errorf("outages %v, gaps %v", track.Outages, track.Gaps)
 		}
 	})
 }

@@ -57,7 +57,7 @@ func (n *newestPoints) claim(points []store.Point) (doubts map[store.Series]*dou
 	var state *newest
 	for i := range points {
 		p := &points[i]
-		if !p.Measurement.IsFinal() {
+		if !p.Measurement.IsFinal() && p.Measurement != store.Alarm {
 			continue
 		}
 		if p.Series() != series {
@@ -148,7 +148,7 @@ func (s *Store) withoutClashes(ctx context.Context, points []store.Point, doubts
 	for i := range points {
 		p := &points[i]
 		if times := taken[p.Series()]; times != nil {
-			if first := times[p.TimeMs]; first != nil {
+			if first := times[p.TimeMs]; first != nil && !advances(p, first) {
 				if p.Measurement.IsReading() && !store.SameReading(first, p) {
 					rejected.Rejections = append(rejected.Rejections, store.Rejection{Point: *p, Err: store.ErrClash})
 				}
@@ -159,6 +159,17 @@ func (s *Store) withoutClashes(ctx context.Context, points []store.Point, doubts
 		kept = append(kept, *p)
 	}
 	return kept, nil
+}
+
+// advances reports whether a point is a later state of an alarm, which only ever gains fields.
+// Writes overlap, so an earlier state may come after it.
+func advances(p, stored *store.Point) bool {
+	for i, value := range p.Values {
+		if p.Measurement == store.Alarm && value.Valid && !stored.Values[i].Valid {
+			return true
+		}
+	}
+	return false
 }
 
 // readBack fills taken with the stored points near the doubtful points. It asks for each run of

@@ -21,7 +21,7 @@ import (
 var everyPointHas = map[*store.Measurement][]string{
 	store.Baro: {"pressure_pa"}, store.Reference: {"pressure_pa"}, store.GNSS: {"fix"},
 	store.Estimate: {"relative_m"}, store.Event: {"indoor", "id"}, store.Status: {"online"},
-	store.Alarm: {"open"}, store.Plan: {"json"}, store.Label: {"name"},
+	store.Outline: {"relative_m"}, store.Alarm: {"open"}, store.Plan: {"json"}, store.Label: {"name"},
 }
 
 // Spans implements store.History.

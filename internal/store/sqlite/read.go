@@ -75,11 +75,12 @@ const ofSeries = "series = (SELECT id FROM series WHERE site = ?1 AND device = ?
 // Outline implements store.History. It goes from step to step along the primary key, where
 // GROUP BY would sort every row.
 func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) (points []store.Point, err error) {
-	columns, err := s.selectList(ctx, store.Estimate)
+	columns, err := s.selectList(ctx, span.Measurement)
 	if columns == "" {
 		return nil, err
 	}
-	const inStep = "FROM estimate WHERE " + ofSeries + " AND t_ms BETWEEN from_ms AND min(?6, from_ms / ?7 * ?7 + ?7 - 1)"
+	rowsOf := fmt.Sprintf("FROM %s WHERE %s", span.Measurement.Name, ofSeries)
+	inStep := rowsOf + " AND t_ms BETWEEN from_ms AND min(?6, from_ms / ?7 * ?7 + ?7 - 1)"
 	first := func(field, extreme string) string {
 		return fmt.Sprintf("SELECT (SELECT t_ms FROM (SELECT t_ms, %s(%s) AS found %s) WHERE found NOT NULL) FROM step", extreme, field, inStep)
 	}
@@ -87,10 +88,10 @@ func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) (poi
 		WITH RECURSIVE step (from_ms) AS (
 			SELECT ?5
 			UNION ALL
-			SELECT (SELECT min(t_ms) FROM estimate WHERE `+ofSeries+` AND t_ms BETWEEN from_ms / ?7 * ?7 + ?7 AND ?6)
+			SELECT (SELECT min(t_ms) `+rowsOf+` AND t_ms BETWEEN from_ms / ?7 * ?7 + ?7 AND ?6)
 			FROM step WHERE from_ms NOT NULL
 		)
-		SELECT t_ms, `+columns+` FROM estimate WHERE `+ofSeries+` AND t_ms IN (
+		SELECT t_ms, `+columns+` `+rowsOf+` AND t_ms IN (
 			`+first("floor_confidence", "min")+` UNION ALL `+first("floor", "min")+` UNION ALL `+first("floor", "max")+`
 		) ORDER BY t_ms`,
 		span.Site, span.Name, span.Mission, string(span.Kind), span.FromMs, span.ToMs, stepMs)

@@ -19,7 +19,7 @@ const (
 )
 
 var measurements = []*store.Measurement{
-	store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status, store.Alarm, store.Plan, store.Label,
+	store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status, store.Outline, store.Alarm, store.Plan, store.Label,
 }
 
 // KeepFor deletes, from now until Close, the points whose time is longer ago than age.

@@ -59,6 +59,13 @@ ALTER TABLE event ADD site_m REAL;
 ALTER TABLE event ADD detail TEXT;
 ALTER TABLE status ADD carrier TEXT;
 ALTER TABLE status ADD clock TEXT;
+CREATE TABLE outline (
+	series INTEGER, t_ms INTEGER, height_m REAL, sigma_m REAL, relative_m REAL,
+	floor INTEGER, floor_settled INTEGER, floor_confidence REAL,
+	indoor INTEGER, fix TEXT, speed_mps REAL, lat REAL, lon REAL,
+	floor_alt INTEGER, floor_low INTEGER, floor_high INTEGER, floor_basis TEXT, site_m REAL,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
 CREATE TABLE alarm (
 	series INTEGER, t_ms INTEGER, id TEXT, severity TEXT, danger INTEGER, open INTEGER,
 	opened_ms INTEGER, acknowledged_ms INTEGER, [by] TEXT, closed_ms INTEGER, floor INTEGER, indoor INTEGER, detail TEXT,
