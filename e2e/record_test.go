@@ -109,7 +109,7 @@ func TestAMissionPlaysBackAsTheCommanderSawIt(t *testing.T) {
 		p.await(t, ".playback .detail li:first-child", "Fell silent")
 		p.holds(t, `/kim/.test(document.querySelector(".playback").innerText) ? "it is acknowledged too early" : ""`)
 		p.fill(t, "[type=range]", "75")
-		p.await(t, ".playback .detail li:first-child", "by kim")
+		p.await(t, ".playback .detail li:first-child", "Open · Acknowledged by kim at ")
 		p.await(t, ".playback .when", "UTC")
 		p.fill(t, "[type=range]", "115")
 		p.await(t, ".playback .marker[data-floor='2'][data-look=settled]", "^Engine 9")

@@ -96,14 +96,15 @@ func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) pl
 
 // appendPastEvents adds a track's events, each with what became of its alarm.
 func appendPastEvents(events []eventView, site string, track mission.Track) []eventView {
-	alarms := map[string]message.Alarm{}
+	device, alarms := message.Device{Site: site, Name: track.Device}, map[string]message.Alarm{}
 	for _, a := range track.Alarms {
 		alarms[a.ID] = a
 	}
 	for _, event := range track.Events {
-		view := newEventView(message.Device{Site: site, Name: track.Device}, event)
+		view := newEventView(device, event)
 		if a, stored := alarms[view.ID]; stored {
-			view.Acknowledged, view.AcknowledgedBy = a.IsAcknowledged(), a.AcknowledgedBy
+			a.Event = view.Event
+			view = newAlarmView(device, a)
 		}
 		events = append(events, view)
 	}

@@ -3,8 +3,7 @@ import { Outcome, call, mayCommand, route, session } from "./api.js";
 import { downloadMenu } from "./download.js";
 import { h, set } from "./dom.js";
 import { DropZone } from "./drop.js";
-import { clock, count, day, span } from "./words.js";
-import { zone } from "./zone.js";
+import { clock, count, day, span, zone } from "./words.js";
 
 /** @import { MissionSummary } from "./types.js" */
 

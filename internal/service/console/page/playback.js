@@ -6,8 +6,7 @@ import { STALE_MS } from "./people.js";
 import { Reel, countUpTo } from "./reel.js";
 import { Scene } from "./scene.js";
 import { TIMELINE_BOX, drawTimeline, heightsOf } from "./timeline.js";
-import { clock, day, duration, percent, signed, span } from "./words.js";
-import { zone } from "./zone.js";
+import { clock, day, duration, percent, signed, span, zone } from "./words.js";
 
 /** @import { Mission, MissionSummary, Period, Sample } from "./types.js" */
 
@@ -43,7 +42,7 @@ export class Playback {
   #play = button({ class: "primary play" }, () => this.#toggle(), this.#playSign);
   #speed = h("select", { "aria-label": "Speed" }, ...SPEEDS.map((speed) => h("option", { value: speed }, `${speed}×`)));
   #clock = h("strong");
-  #zone = h("small", { class: "zone" });
+  #zone = h("small");
   #elapsed = h("small");
   #slider = h("input", { type: "range", min: 0, step: 1, "aria-label": "Time" });
   #timeline = svg("svg", { viewBox: TIMELINE_BOX, preserveAspectRatio: "none", "aria-hidden": "true" });
@@ -143,7 +142,7 @@ export class Playback {
     setIcon(this.#playSign, this.#playing ? "pause" : "play");
     set(this.#play, { "aria-label": this.#playing ? "Pause" : "Play" });
     say(this.#clock, clock(atMs));
-    say(this.#zone, zone(atMs));
+    say(this.#zone, clock(atMs).startsWith("+") ? "" : zone(atMs));
     say(this.#elapsed, stepMs > 2000 ? `in steps of ${duration(stepMs)}` : `${span(atMs - mission.from_ms)} in`);
     this.#slider.value = String(Math.round((atMs - mission.from_ms) / 1000));
     set(this.#slider, { "aria-valuetext": clock(atMs) });

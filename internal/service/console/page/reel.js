@@ -96,7 +96,7 @@ export class Reel {
     if (ms >= this.mission.to_ms) return this.events;
     return this.events.slice(0, countUpTo(this.events, ms))
       .filter((event) => event.kind === "device_silent" || event.t_ms <= (this.#outageAt(event.device, ms)?.from_ms ?? ms))
-      .map((event) => ((event.acknowledged_ms ?? 0) > ms ? { ...event, acknowledged: false, acknowledged_by: undefined, acknowledged_ms: undefined } : event));
+      .map((event) => (event.opened_ms ? alarmAt(event, ms) : event));
   }
 
   /** @param {string} id @param {number} ms */
@@ -104,6 +104,12 @@ export class Reel {
     const estimates = this.tracks.find((track) => track.device === id)?.estimates ?? [], upTo = countUpTo(estimates, this.#outageAt(id, ms)?.from_ms ?? ms);
     return estimates.slice(countUpTo(estimates, (estimates[upTo - 1]?.t_ms ?? ms) - TRACE_MS), upTo);
   }
+}
+
+/** @param {CrewEvent} alarm @param {number} ms @returns {CrewEvent} */
+function alarmAt(alarm, ms) {
+  const unanswered = (alarm.acknowledged_ms ?? 0) > ms ? { acknowledged: false, acknowledged_by: undefined, acknowledged_ms: undefined } : {};
+  return { ...alarm, ...unanswered, open: (alarm.closed_ms ?? Infinity) > ms };
 }
 
 /** @param {Track} track @param {number} ms */

@@ -79,6 +79,7 @@
  * @property {number} [acknowledged_ms]
  * @property {boolean} [open]
  * @property {number} [opened_ms]
+ * @property {number} [closed_ms]
  */
 
 /** @typedef {{number: number, elevation_m: number, name?: string}} Floor */
