@@ -23,16 +23,13 @@ type alertRule struct {
 
 // rulesOnEstimates read no event. Each is given the kind of event whose severity it has outdoors.
 var rulesOnEstimates = map[string]model.EventKind{
-	"plumb-device-silent":     model.EventDeviceSilent,
+	"plumb-estimates-stopped": model.EventDeviceSilent,
 	"plumb-rtk-lost-outdoors": model.EventFixLost,
 }
 
 // firesOn reads from a rule's first query whether it selects an event.
 func (r alertRule) firesOn(event model.Event) bool {
 	query := r.Data[0].Model.Query
-	if r.UID == "plumb-device-silent" {
-		return event.Kind == model.EventDeviceSilent
-	}
 	elsewhere := `"indoor" = true`
 	if event.Indoor {
 		elsewhere = `"indoor" = false`
@@ -79,7 +76,7 @@ func TestRulesAgreeWithPackageAlarm(t *testing.T) {
 	}
 }
 
-func TestDashboardsMarkEveryAlarmAndCriticalOnesInRed(t *testing.T) {
+func TestDashboardsMarkEveryEventAndCriticalOnesInRed(t *testing.T) {
 	files, err := render()
 	rig.Check(t, err)
 	for name, text := range files {
@@ -89,9 +86,6 @@ func TestDashboardsMarkEveryAlarmAndCriticalOnesInRed(t *testing.T) {
 		rig.Check(t, json.Unmarshal(text, &board))
 		for _, event := range everyEvent() {
 			severity := alarm.SeverityOf(event)
-			if !severity.IsAlarm() {
-				continue
-			}
 			i := slices.IndexFunc(board.Annotations.List, func(annotation json.RawMessage) bool {
 				return regexp.MustCompile(`[(|]` + string(event.Kind) + `[|)]`).Match(annotation)
 			})

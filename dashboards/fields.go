@@ -84,6 +84,12 @@ const plain = "transparent"
 
 func floorStyle() style { return mapped(whenAbsent("outdoors", plain)) }
 
+// basisStyle keeps a guess from looking like a measurement.
+func basisStyle() style {
+	return painted(mapped(when("assumed", "GUESS: confirm it", "orange"), when("door", "the door", plain),
+		when("crew", "the crew", plain), when("person", "a correction", plain), whenAbsent("–", plain)))
+}
+
 // confidenceStyle leaves out the 0 that stands for outdoors.
 func confidenceStyle() style {
 	s := append(unit("percentunit", 0), colours("orange", doubtful, plain)...)

@@ -16,8 +16,6 @@ const (
 	panelHeight          = 9
 	// leastInterval is longer than a phone's one reading a second, whose jitter would look like gaps.
 	leastInterval = "2s"
-	// lookBack keeps a silent device in sight long after it has left the dashboard's time range.
-	lookBack = "12h"
 )
 
 func chart(title, description, unit string, queries ...query) *timeseries.PanelBuilder {
@@ -34,27 +32,33 @@ func list(title, description string, queries ...query) *table.PanelBuilder {
 }
 
 // deviceList is a table of each device's newest point, with its age.
-func deviceList(title, description string, q query, order ...string) *table.PanelBuilder {
-	return list(title, description, q).Span(fullWidth).TimeFrom(lookBack).
-		Transformations([]transformation{age("age"), age("data"), arrange(append([]string{"device", "data", "age"}, order...), "Time")}).
+func deviceList(title, description string, newest []query, order ...string) *table.PanelBuilder {
+	return list(title, description, newest...).Span(fullWidth).
+		Transformations(append(ages("age", "data"), arrange(append([]string{"device", "data", "age"}, order...)...))).
 		OverrideByName("data", freshnessStyle()).OverrideByName("age", ageStyle())
 }
 
+// doubtColumns say how far a floor can be trusted.
+const doubtColumns = `"floor_confidence" AS "confidence", "floor_low" AS "lowest", "floor_high" AS "highest", "floor_basis" AS "counted from"`
+
 func eventList(title, description, condition string) *table.PanelBuilder {
 	return list(title, description, rows(
-		`SELECT "device", "kind", "floor", "from_floor" AS "from floor", "floor_confidence" AS "confidence", "indoor", "duration_s" AS "duration" `+
+		`SELECT "device", "kind", "floor", "from_floor" AS "from floor", `+doubtColumns+`, "indoor", "duration_s" AS "duration", "detail" `+
 			`FROM "event" WHERE `+condition+` ORDER BY time DESC LIMIT 1000`)).
-		Filterable(true).OverrideByName("confidence", confidenceStyle()).OverrideByName("duration", unit("s", 0))
+		Filterable(true).OverrideByName("confidence", confidenceStyle()).OverrideByName("counted from", basisStyle()).OverrideByName("duration", unit("s", 0))
 }
 
 func sortedBy(column string, descending bool) []cog.Builder[common.TableSortByFieldState] {
 	return []cog.Builder[common.TableSortByFieldState]{common.NewTableSortByFieldStateBuilder().DisplayName(column).Desc(descending)}
 }
 
-func timeline(title, description string, q query, mappings ...dashboard.ValueMapping) *statetimeline.PanelBuilder {
+func timeline(title, description string, queries []query, mappings ...dashboard.ValueMapping) *statetimeline.PanelBuilder {
+	for i, q := range queries {
+		queries[i] = q.finished()
+	}
 	// Under Grafana's default colours, which are thresholds, neighbouring floors would merge into one state.
 	return statetimeline.NewPanelBuilder().Title(title).Description(description).Span(fullWidth).Height(panelHeight).
-		Targets(lettered(q)).Interval(leastInterval).Mappings(mappings).ColorScheme(fixedColour("blue")).LineWidth(1).FillOpacity(70).
+		Targets(lettered(queries...)).Interval(leastInterval).Mappings(mappings).ColorScheme(fixedColour("blue")).LineWidth(1).FillOpacity(70).
 		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(false).DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)).
 		Tooltip(common.NewVizTooltipOptionsBuilder().Mode(common.TooltipDisplayModeSingle).Sort(common.SortOrderNone))
 }
@@ -66,12 +70,12 @@ func timeline(title, description string, q query, mappings ...dashboard.ValueMap
 func floorTimeline() *statetimeline.PanelBuilder {
 	const step, absent = 10_000, -100_000
 	state := fmt.Sprintf(`last("floor") + %d * ceil(%v - last("floor_confidence"))`, step, doubtful)
-	return timeline("Floors", fmt.Sprintf("The nearest floor. Unsure is a confidence under %v%%.", 100*doubtful),
-		filledLines(state, "estimate", "", fmt.Sprint(absent)),
+	return timeline("Floors", fmt.Sprintf("The nearest floor. Unsure is a confidence under %v%%. A second row marks where the floor is counted from a guess.", 100*doubtful),
+		[]query{filledLines(state, "estimate", "", fmt.Sprint(absent)), lines(`last("floor")`, "estimate", "$tag_device (start assumed)").where(`"floor_basis" = 'assumed'`)},
 		whenBetween(-endless, -step, "outdoors", "green"),
 		whenBetween(step/2, 2*step, "unsure", "orange"),
 		whenBetween(2*step, endless, "no data", "gray"),
-	).Decimals(0)
+	).Decimals(0).OverrideByQuery("B", mapped(whenAbsent(" ", plain), whenBetween(-endless, endless, "GUESS", "orange")))
 }
 
 func relativeHeights() *timeseries.PanelBuilder {

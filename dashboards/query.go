@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/grafana/grafana-foundation-sdk/go/cog"
 	"github.com/grafana/grafana-foundation-sdk/go/cog/variants"
@@ -17,7 +19,8 @@ var influx = common.DataSourceRef{Type: new("influxdb"), Uid: new("plumb-influx"
 const (
 	ofSite     = `"site" =~ /^${site:regex}$/`
 	ofMission  = ofSite + ` AND "mission" =~ /^${mission:regex}$/`
-	chosen     = ofMission + ` AND "device" =~ /^${device:regex}$/ AND $timeFilter`
+	ofDevices  = ofMission + ` AND "device" =~ /^${device:regex}$/`
+	chosen     = ofDevices + ` AND $timeFilter`
 	intervalMs = `${__interval_ms:raw}`
 )
 
@@ -58,11 +61,34 @@ func filledLines(columns, measurement, alias, fill string) query {
 	}
 }
 
-// newest asks for each device's last point that has the field. InfluxQL takes the other columns
-// from that same point only beside a single selector: a last() for each would show the old floor
-// of someone who has gone outdoors.
-func newest(field, otherColumns, measurement string) query {
-	return rows(fmt.Sprintf(`SELECT last(%[1]q) AS %[1]q, %s FROM %q WHERE %s GROUP BY "device"`, field, otherColumns, measurement, chosen))
+// finished leaves out the last interval, whose points are still on their way, and which would look
+// like a gap or a falling rate. The offset has the one before it end on time.
+func (q query) finished() query {
+	q.Query = strings.Replace(q.Query, "$timeFilter GROUP BY time($__interval)",
+		"$timeFilter AND time < ${__to:raw}ms - $__interval GROUP BY time($__interval, ${__to:raw}ms)", 1)
+	return q
+}
+
+// where narrows a query.
+func (q query) where(condition string) query {
+	q.Query = strings.Replace(q.Query, " WHERE ", " WHERE "+condition+" AND ", 1)
+	return q
+}
+
+// lookBack keeps a silent device in sight long after it has left the dashboard's time range.
+const lookBack = 12 * time.Hour
+
+// newest asks for each device's last point that has the field, whatever the time range. InfluxQL
+// takes the other columns from that same point only beside a single selector: a last() for each
+// would show the old floor of someone who has gone outdoors.
+//
+// The second query tells the database's time: with two selectors, a row is dated at the start of the range.
+func newest(field, otherColumns, measurement string) []query {
+	from := fmt.Sprintf(`FROM %q WHERE %s AND time >= now() - %.0fh AND time <= now() GROUP BY "device"`, measurement, ofDevices, lookBack.Hours())
+	return []query{
+		rows(fmt.Sprintf(`SELECT last(%[1]q) AS %[1]q, %s %s`, field, otherColumns, from)),
+		rows(fmt.Sprintf(`SELECT first(%[1]q), last(%[1]q) %s`, field, from)),
+	}
 }
 
 // lettered gives a panel's queries their ids.

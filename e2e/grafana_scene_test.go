@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -40,7 +41,8 @@ func stageScene(t *testing.T) *grafana.Instance {
 	rig.Mosquitto(t, broker)
 	rig.InfluxDB(t, database)
 	// The wall clock must add no events to a scene that is long past.
-	fuser := plumb(t, "fuser", "--broker", broker, "--floor-height", "3", "--silent-after", "1h")
+	fuser := plumb(t, "fuser", "--broker", broker, "--floor-height", "3", "--silent-after", "1h", "--site", "depot,road,yard")
+	connected(t, "fuser", "--broker", broker, "--floor-height", "3", "--silent-after", "3s", "--site", "tower")
 	ingest := plumb(t, "ingest", "--broker", broker, "--influx-url", "http://"+database, "--influx-bucket", "plumb")
 	fuser.Stderr.Await(t, "msg=connected")
 	ingest.Stderr.Await(t, "msg=connected")
@@ -72,6 +74,19 @@ func stageScene(t *testing.T) *grafana.Instance {
 	send("road", "engine", "drill-7", drive)
 
 	firmware := rig.Connect(t, broker)
+	// Both are switched off, which the fuser takes for an alarm only indoors.
+	send("tower", "dan", "drill-7", sceneWalk(outdoors(model.FixFixed), 0, 20))
+	send("tower", "eve", "drill-7", sceneWalk(goingTo(0), 0, 30))
+	// It goes back and forth, and twice between two evaluations of the rules.
+	for i, second := range []float64{11, 23, 35, 38} {
+		firmware.Publish(t, "plumb/v1/road/hopper/event", fmt.Sprintf(`{"mission":"drill-7","id":"hop%d","t_ms":%d,"kind":"floor_change","indoor":true,`+
+			`"floor":%d,"from_floor":%d,"floor_confidence":0.5,"floor_low":0,"floor_high":2,"floor_basis":"assumed"}`, i, sceneMs(second), 1-i%2, i%2))
+	}
+	const failure = `{"mission":"drill-7","id":"%s","t_ms":%d,"kind":"sensor_failed","indoor":true,"floor":2,"severity":"critical","opened_ms":%[2]d%s}`
+	firmware.Publish(t, "plumb/v1/road/hopper/alarms", fmt.Sprintf(`{"alarms":[%s,%s,%s]}`,
+		fmt.Sprintf(`{"mission":"drill-7","id":"lesser","t_ms":%d,"kind":"fix_lost","indoor":false,"severity":"warning","opened_ms":%[1]d}`, sceneMs(5)),
+		fmt.Sprintf(failure, "over", sceneMs(45), fmt.Sprintf(`,"closed_ms":%d`, sceneMs(48))),
+		fmt.Sprintf(failure, "open", sceneMs(85), fmt.Sprintf(`,"acknowledged_ms":%d,"acknowledged_by":"kim"`, sceneMs(90)))))
 	// Its first seq tells the fuser that the start was missed, so its floor is in doubt. It has no receiver.
 	for s := range sceneEndS + 1 {
 		firmware.Publish(t, "plumb/v1/depot/late/baro", fmt.Sprintf(`{"mission":"drill-7","seq":%d,"t_ms":%d,"pa":%d}`, 900+s, sceneMs(float64(s)), 100_000+s%2))
@@ -91,6 +106,18 @@ func stageScene(t *testing.T) *grafana.Instance {
 		})
 		if err == nil && len(waiting) > 0 {
 			return fmt.Errorf("the last estimates are not stored: %v", waiting)
+		}
+		return err
+	})
+	rig.Eventually(t, func() error {
+		silences := 0
+		err := db.Read(t.Context(), store.Alarm, 0, func(p store.Point) {
+			if p.Kind == model.EventDeviceSilent {
+				silences++
+			}
+		})
+		if err == nil && silences == 0 {
+			return errors.New("no silence is stored")
 		}
 		return err
 	})

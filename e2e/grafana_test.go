@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -16,23 +15,29 @@ import (
 func TestGrafanaQueriesOnTheRealPipeline(t *testing.T) {
 	t.Parallel()
 	g := stageScene(t)
-	open := func(uid string, choices ...string) *grafana.View {
-		return g.Open(t, uid, sceneMs(0), sceneMs(sceneEndS), append(choices, "site=depot")...)
-	}
-	checkVariables(t, open)
-	checkNow(t, g)
-	checkTimelines(t, open("plumb-live"))
-	checkHeights(t, open)
-	checkReview(t, open("plumb-review", "mission=drill-7"))
-	checkEvents(t, open("plumb-review", "mission=drill-7", "device=anna"))
-	checkFleet(t, open("plumb-fleet"))
-	checkAlerts(t, g)
-	for _, statement := range g.Unasked() {
-		t.Errorf("nothing tests %s", statement)
-	}
+	t.Run("alerts", func(t *testing.T) { checkAlerts(t, g) })
+	t.Run("dashboards", func(t *testing.T) {
+		browser := g.Browser(t)
+		open := func(uid string, choices ...string) grafana.View {
+			return browser.Open(t, uid, sceneMs(0), sceneMs(sceneEndS), append(choices, "site=depot")...)
+		}
+		checkVariables(t, open)
+		checkNow(t, browser)
+		checkRefreshes(t, browser)
+		checkRightEdge(t, browser)
+		checkOpenAlarms(t, browser)
+		checkTimelines(t, open("plumb-live"))
+		checkHeights(t, open)
+		checkReview(t, open("plumb-review", "mission=drill-7"))
+		checkEvents(t, open("plumb-review", "mission=drill-7", "device=anna"), open("plumb-live"))
+		checkFleet(t, open("plumb-fleet"))
+		for _, statement := range g.Unasked() {
+			t.Errorf("nothing tests %s", statement)
+		}
+	})
 }
 
-type viewOpener func(uid string, choices ...string) *grafana.View
+type viewOpener func(uid string, choices ...string) grafana.View
 
 func wantTexts(t *testing.T, what string, got []string, want ...string) {
 	t.Helper()
@@ -76,7 +81,7 @@ func textsAt(line grafana.Line, seconds ...float64) (texts []string) {
 
 func checkVariables(t *testing.T, open viewOpener) {
 	tracked := []string{"anna", "anna-2", "cara", "drone", "late", "phone"}
-	wantTexts(t, "sites", open("plumb-live").Options(t, "site"), "depot", "road", "yard")
+	wantTexts(t, "sites", open("plumb-live").Options(t, "site"), "depot", "road", "tower", "yard")
 	wantTexts(t, "missions", open("plumb-live").Options(t, "mission"), "drill-6", "drill-7", "weather")
 	wantTexts(t, "devices with a track", open("plumb-live").Options(t, "device"), tracked...)
 	wantTexts(t, "devices of one mission", open("plumb-review", "mission=drill-6").Options(t, "device"), "anna")
@@ -85,7 +90,7 @@ func checkVariables(t *testing.T, open viewOpener) {
 	wantTexts(t, "two chosen devices", rowTexts(open("plumb-live", "device=anna-2", "device=cara").Rows(t, "Now"), "device"), "anna-2", "cara")
 }
 
-func checkNow(t *testing.T, g *grafana.Instance) {
+func checkNow(t *testing.T, g *grafana.Browser) {
 	// Cara fell silent before this range begins, and must still be shown.
 	view := g.Open(t, "plumb-live", sceneMs(100), sceneMs(sceneEndS+1), "site=depot")
 	now := view.Rows(t, "Now")
@@ -98,6 +103,11 @@ func checkNow(t *testing.T, g *grafana.Instance) {
 	wantNear(t, "anna-2's height", rowOf(now, "anna-2")["height"], sim.GroundM+6, 1)
 	wantNear(t, "anna-2's confidence", rowOf(now, "anna-2")["confidence"], 0.9, 0.1)
 	wantNear(t, "the confidence of a missed start", rowOf(now, "late")["confidence"], 0.16, 0.15)
+	wantTexts(t, "what floors are counted from", rowTexts([]grafana.Row{rowOf(now, "anna-2"), rowOf(now, "late")}, "counted from"), "the door", "GUESS: confirm it")
+	wantTexts(t, "anna-2's range", rowTexts(now[1:2], "lowest", "highest"), "2|2")
+	// The range ends a second after Cara was last heard, while Anna was on floor 2.
+	past := g.Open(t, "plumb-live", sceneMs(20), sceneMs(sceneEndS+1), "site=depot", "device=anna", "device=cara").ZoomedTo(sceneMs(51))
+	wantTexts(t, "Now, zoomed into the past", rowTexts(past.Rows(t, "Now"), "device", "data", "floor"), "anna|live|outdoors", "cara|STALE|-1")
 	wantTexts(t, "the other site", rowTexts(g.Open(t, "plumb-live", sceneMs(0), sceneMs(sceneEndS), "site=yard").Rows(t, "Now"), "device", "floor"), "anna|1")
 	wantTexts(t, "an old mission", rowTexts(g.Open(t, "plumb-live", sceneMs(0), sceneMs(sceneEndS), "site=depot", "mission=drill-6").Rows(t, "Now"), "device", "data", "floor"), "anna|STALE|3")
 
@@ -106,14 +116,50 @@ func checkNow(t *testing.T, g *grafana.Instance) {
 		"anna|outdoors|30.5283|114.3571", "anna-2|2|30.5283|114.3571", "cara|-1|30.5283|114.3571",
 		"drone|outdoors|30.5283|114.3571", "phone|outdoors|30.5283|114.3571")
 	wantNear(t, "the age of cara's marker", rowOf(positions, "cara")["age"], 71_000, 200)
+	wantNear(t, "what the map is fitted to", positions[0]["follow lat"], 30.5283, 1e-6)
+	free := g.Open(t, "plumb-live", sceneMs(100), sceneMs(sceneEndS), "site=depot", "map=free").Rows(t, "Last good position")
+	wantTexts(t, "what a free map is fitted to", rowTexts(free[:1], "follow lat", "lat"), "|30.5283")
 }
 
-func checkTimelines(t *testing.T, live *grafana.View) {
+func checkRefreshes(t *testing.T, g *grafana.Browser) {
+	yard := g.Open(t, "plumb-live", sceneMs(0), sceneMs(sceneEndS), "site=yard")
+	if requests := yard.Refreshed(grafana.Up, grafana.Up).VariableRequests(t); requests > 0 {
+		t.Errorf("two refreshes ask for variables %d times, and panels wait for each answer", requests)
+	}
+	wantTexts(t, "after a failed refresh", rowTexts(yard.Refreshed(grafana.Down, grafana.Up).Rows(t, "Now"), "device", "data", "floor"), "anna|live|1")
+	stalled := yard.Refreshed(slices.Repeat([]grafana.Link{grafana.Stalled}, 7)...)
+	wantTexts(t, "after 14 s of a stalled link", rowTexts(stalled.Rows(t, "Now"), "device", "data", "floor"), "anna|STALE|1")
+}
+
+// checkRightEdge looks just after the newest point, as one does while the next are on their way.
+func checkRightEdge(t *testing.T, g *grafana.Browser) {
+	for _, lateS := range []float64{0.3, 1.1, 1.9} {
+		last := func(uid, title string) grafana.Cell {
+			line := g.Open(t, uid, sceneMs(lateS), sceneMs(sceneEndS+lateS), "site=depot", "device=anna-2").Lines(t, title)["anna-2"]
+			return line[slices.Max(slices.Collect(maps.Keys(line)))]
+		}
+		wantTexts(t, "the timelines' ends", []string{last("plumb-live", "Floors").Text, last("plumb-live", "Fix").Text}, "2", "no fix")
+		wantNear(t, "the last rate", last("plumb-fleet", "Pressure readings"), 10, 0.1)
+	}
+}
+
+func checkOpenAlarms(t *testing.T, g *grafana.Browser) {
+	open := func(choices ...string) []grafana.Row {
+		return g.Open(t, "plumb-live", sceneMs(100), sceneMs(sceneEndS), choices...).Rows(t, "Open alarms")
+	}
+	wantTexts(t, "the fuser's alarms", rowTexts(open("site=tower", "device=dan"), "device", "alarm", "floor", "acknowledged"),
+		"eve|device_silent|0|not yet")
+	wantTexts(t, "by danger, without those that closed", rowTexts(open("site=road"), "device", "alarm", "by"), "hopper|sensor_failed|kim", "hopper|fix_lost|")
+}
+
+func checkTimelines(t *testing.T, live grafana.View) {
 	floors := live.Lines(t, "Floors")
 	wantTexts(t, "anna's floors", textsAt(floors["anna"], 6, 18, 48, 68, 90, 110), "outdoors", "0", "2", "-1", "0", "outdoors")
-	wantTexts(t, "the floors of someone who fell silent", textsAt(floors["cara"], 46, 54, 118), "-1", "no data", "no data")
+	wantTexts(t, "the floors of someone who fell silent", textsAt(floors["cara"], 46, 54, 116), "-1", "no data", "no data")
 	wantTexts(t, "the floors of someone who was never indoors", textsAt(floors["phone"], 30, 60, 100), "outdoors", "no data", "outdoors")
 	wantTexts(t, "a doubtful floor", textsAt(floors["late"], 60), "unsure")
+	wantTexts(t, "a floor that rests on a guess", textsAt(floors["late (start assumed)"], 60), "GUESS")
+	wantTexts(t, "one counted from the door", textsAt(floors["anna-2 (start assumed)"], 60), "")
 	fixes := live.Lines(t, "Fix")
 	wantTexts(t, "the drone's fixes", textsAt(fixes["drone"], 30, 60), "RTK fixed", "single")
 	wantTexts(t, "cara's fixes", textsAt(fixes["cara"], 6, 30, 60), "RTK fixed", "no fix", "no data")
@@ -138,7 +184,7 @@ func checkHeights(t *testing.T, open viewOpener) {
 	wantNear(t, "the fused height indoors", both["fused"][sceneMs(48)], sim.GroundM+6, 1)
 }
 
-func checkReview(t *testing.T, review *grafana.View) {
+func checkReview(t *testing.T, review grafana.View) {
 	missions := review.Rows(t, "Missions")
 	wantTexts(t, "missions", rowTexts(missions, "mission"), "drill-6", "drill-7")
 	wantNear(t, "a mission's start", missions[0]["start"], float64(sceneMs(-3600)), 200)
@@ -158,13 +204,13 @@ func checkReview(t *testing.T, review *grafana.View) {
 	wantNear(t, "the reference's pressure", pressures["lobby (reference)"][sceneMs(40)], air.StandardPressurePa(sim.GroundM)/100, 0.02)
 }
 
-func checkEvents(t *testing.T, anna *grafana.View) {
+func checkEvents(t *testing.T, anna, everyone grafana.View) {
 	events := rowTexts(anna.Rows(t, "Events"), "kind", "from floor", "floor")
 	wantTexts(t, "the newest events", events[:5], "exited||", "fix_regained||", "floor_change|-1|0", "floor_change|2|-1", "floor_change|0|2")
 	slices.Sort(events[5:])
 	wantTexts(t, "the events at the door", events[5:], "entered||0", "fix_lost||0")
 
-	marks := func(view *grafana.View, name string) (texts []string) {
+	marks := func(view grafana.View, name string) (texts []string) {
 		for _, mark := range view.Marks(t, name) {
 			texts = append(texts, mark.Text+" "+mark.Title)
 		}
@@ -172,10 +218,10 @@ func checkEvents(t *testing.T, anna *grafana.View) {
 	}
 	wantTexts(t, "floor marks", marks(anna, "Floors"), "anna floor_change", "anna floor_change", "anna floor_change")
 	wantTexts(t, "door marks", marks(anna, "Doors and fixes"), "anna entered", "anna exited", "anna fix_lost", "anna fix_regained")
-	wantTexts(t, "gap marks", marks(anna.Open(t, "plumb-live", sceneMs(0), sceneMs(sceneEndS), "site=depot"), "Silences"), "phone data_gap")
+	wantTexts(t, "gap marks", marks(everyone, "Silences"), "phone data_gap")
 }
 
-func checkFleet(t *testing.T, fleet *grafana.View) {
+func checkFleet(t *testing.T, fleet grafana.View) {
 	wantTexts(t, "statuses", rowTexts(fleet.Rows(t, "Devices"), "device", "data", "online", "barometer", "receiver", "corrections", "spooled", "dropped", "source"),
 		"drone|live|yes|ok|no corrections|71|700|7|simulated")
 	readings := fleet.Lines(t, "Pressure readings")
@@ -187,42 +233,4 @@ func checkFleet(t *testing.T, fleet *grafana.View) {
 	wantTexts(t, "the age of corrections", textsAt(fleet.Lines(t, "Age of corrections")["drone"], 30, 100), "1", "56")
 	wantTexts(t, "the spool's depth", textsAt(fleet.Lines(t, "Spool depth")["drone"], 30, 100), "0", "550")
 	wantTexts(t, "gaps", rowTexts(fleet.Rows(t, "Gaps"), "device", "kind", "duration"), "phone|data_gap|35")
-}
-
-func checkAlerts(t *testing.T, g *grafana.Instance) {
-	// Watching goes on until long after the last estimate has left every rule's range.
-	notices := g.Watch(t, sceneMs(0), sceneMs(sceneEndS+200))
-	byRule := map[string][]string{}
-	for _, n := range notices {
-		text := n.Labels["site"] + "/" + n.Labels["device"]
-		switch {
-		case n.Rule == "Floor change":
-			text += " " + n.Labels["from_floor"] + ">" + n.Labels["floor"]
-			want := fmt.Sprintf("%s at %s went from floor %s to floor %s (", n.Labels["device"], n.Labels["site"], n.Labels["from_floor"], n.Labels["floor"])
-			if !strings.HasPrefix(n.Summary, want) || !strings.HasSuffix(n.Summary, "% sure)") {
-				t.Errorf("%s is announced as %q", text, n.Summary)
-			}
-		case n.Rule != "Fix lost indoors":
-			text += fmt.Sprint(" at ", (n.TimeMs-sceneMs(0))/1000)
-		}
-		if n.Resolved {
-			text += " resolved"
-		}
-		byRule[n.Rule] = append(byRule[n.Rule], text)
-	}
-	want := map[string][]string{
-		"Floor change":      {"depot/anna -1>0", "depot/anna 0>2", "depot/anna 2>-1", "depot/anna-2 0>2", "depot/cara 0>-1", "yard/anna 0>1"},
-		"Fix lost indoors":  {"depot/anna", "depot/anna-2", "depot/cara", "yard/anna"},
-		"Fix lost outdoors": {"road/engine at 40"},
-		"RTK lost outdoors": {"depot/drone at 70"},
-		// Only the device that comes back is resolved. At the end, all fall silent at once.
-		"Device silent": {
-			"depot/anna at 140", "depot/anna-2 at 140", "depot/cara at 70", "depot/drone at 140", "depot/late at 140",
-			"depot/phone at 140", "depot/phone at 60", "depot/phone at 80 resolved", "road/engine at 140", "yard/anna at 140",
-		},
-	}
-	wantTexts(t, "the rules that fire", slices.Sorted(maps.Keys(byRule)), slices.Sorted(maps.Keys(want))...)
-	for rule, texts := range want {
-		wantTexts(t, rule, slices.Sorted(slices.Values(byRule[rule])), texts...)
-	}
 }

@@ -28,6 +28,13 @@ policies:
     group_interval: 1s
     repeat_interval: 24h
     routes:
+      # An outage of the database fails every rule, and is one message.
+      - receiver: plumb-states
+        object_matchers:
+          - [alertname, "=", DatasourceError]
+        group_by: [alertname]
+        group_wait: 10s
+        group_interval: 1m
       - receiver: plumb-events
         object_matchers:
           - [plumb, "=", event]

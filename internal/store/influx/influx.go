@@ -128,7 +128,7 @@ func (s *Store) write(ctx context.Context, points []store.Point, rejected *store
 		return nil
 	}
 	s.mu.Lock()
-	s.lines = AppendLines(s.lines[:0], points)
+	s.lines = appendNotices(AppendLines(s.lines[:0], points), points)
 	lines := string(s.lines)
 	s.mu.Unlock()
 	err := s.writer.WriteRecord(ctx, lines)
@@ -138,7 +138,7 @@ func (s *Store) write(ctx context.Context, points []store.Point, rejected *store
 		return err
 	case !blamesContent(answer):
 		return explain(answer)
-	case len(points) == 1 || dropped(answer) == len(points):
+	case len(points) == 1 || dropped(answer) == strings.Count(lines, "\n"):
 		for _, point := range points {
 			rejected.Rejections = append(rejected.Rejections, store.Rejection{Point: point, Err: err})
 		}

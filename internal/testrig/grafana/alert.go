@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 	"text/template"
+	"time"
 
 	rig "plumbline/internal/testrig"
 )
@@ -80,21 +81,21 @@ func (g *Instance) evaluate(t testing.TB, rule Rule, atMs int64) map[string]inst
 		if !s.Model.RawQuery || s.Model.ResultFormat != "time_series" {
 			t.Fatalf("%s: query %s is not raw, or not for a time series", rule.UID, s.RefID)
 		}
-		found := g.ask(t, request{s.DatasourceUID, s.Model.Query, s.Model.Query, atMs - 1000*s.SecondsAgo.From, atMs - 1000*s.SecondsAgo.To, 1000})
+		found := g.ask(t, s, atMs)
 		if len(found) == 0 {
 			return nil
 		}
 		for _, series := range found {
 			// A null would be NaN, on which Grafana fires; two columns would be two series with the same labels.
 			last := series.Values[len(series.Values)-1]
-			if len(last) != 2 || !last[1].IsNumber {
+			if len(last) != 2 || last[1] == nil {
 				t.Fatalf("%s: query %s ends in %v for %v", rule.UID, s.RefID, last, series.Tags)
 			}
 			key := fmt.Sprint(series.Tags)
 			if instances[key].Labels == nil {
 				instances[key] = instance{series.Tags, map[string]capture{}}
 			}
-			instances[key].Values[s.RefID] = capture{last[1].Number}
+			instances[key].Values[s.RefID] = capture{*last[1]}
 		}
 	}
 	return instances
@@ -125,12 +126,29 @@ func (g *Instance) fill(t testing.TB, text string, data instance) string {
 	return filled.String()
 }
 
+// OnError returns what a rule sends when its query fails, and so gives no labels or values.
+func (g *Instance) OnError(t testing.TB, rule Rule) Notice {
+	t.Helper()
+	return g.notice(t, rule, instance{Labels: map[string]string{"alertname": "DatasourceError"}}, 0)
+}
+
+func (g *Instance) notice(t testing.TB, rule Rule, i instance, atMs int64) Notice {
+	t.Helper()
+	n := Notice{TimeMs: atMs, Rule: rule.Title, Summary: g.fill(t, rule.Annotations["summary"], i), Labels: maps.Clone(i.Labels)}
+	for name, text := range rule.Labels {
+		n.Labels[name] = g.fill(t, text, i)
+	}
+	return n
+}
+
 // Watch evaluates every rule at its interval through a span of time, and returns what the webhook gets.
 func (g *Instance) Watch(t testing.TB, fromMs, toMs int64) (notices []Notice) {
 	t.Helper()
 	for _, group := range g.Groups {
+		interval, err := time.ParseDuration(group.Interval)
+		rig.Check(t, err)
 		for _, rule := range group.Rules {
-			notices = append(notices, g.watch(t, rule, fromMs, toMs, milliseconds(t, group.Interval))...)
+			notices = append(notices, g.watch(t, rule, fromMs, toMs, interval.Milliseconds())...)
 		}
 	}
 	return slices.DeleteFunc(notices, func(n Notice) bool {
@@ -148,10 +166,7 @@ func (g *Instance) watch(t testing.TB, rule Rule, fromMs, toMs, intervalMs int64
 		instances, calm := g.evaluate(t, rule, atMs), map[string]bool{}
 		for _, key := range slices.Sorted(maps.Keys(instances)) {
 			i := instances[key]
-			n := Notice{TimeMs: atMs, Rule: rule.Title, Summary: g.fill(t, rule.Annotations["summary"], i), Labels: maps.Clone(i.Labels)}
-			for name, text := range rule.Labels {
-				n.Labels[name] = g.fill(t, text, i)
-			}
+			n := g.notice(t, rule, i, atMs)
 			id := fmt.Sprint(n.Labels)
 			if calm[id] = i.Values[rule.Condition].Value == 0; calm[id] {
 				continue

@@ -1,6 +1,5 @@
-// Package grafana reads the shipped dashboards and provisioning, and runs their queries on a real
-// InfluxDB as Grafana 12 is documented to. It knows only the features that those files use, and
-// fails the test at any other.
+// Package grafana runs the shipped dashboards and alert rules on a real InfluxDB. Dashboards go through
+// Grafana's own libraries. Its alerting has none, so alert.go models the features that the rules use.
 package grafana
 
 import (
@@ -23,6 +22,10 @@ type Provisioning struct {
 	Groups        []Group
 	ContactPoints []ContactPoint `yaml:"contactPoints"`
 	Policies      []Policy
+	DeleteRules   []struct {
+		OrgID int `yaml:"orgId"`
+		UID   string
+	} `yaml:"deleteRules"`
 }
 
 // Datasource is a connection to InfluxDB.
@@ -61,14 +64,12 @@ type ContactPoint struct {
 // Policy routes and groups alerts.
 type Policy struct {
 	Receiver       string
-	GroupBy        []string `yaml:"group_by"`
-	GroupWait      string   `yaml:"group_wait"`
-	GroupInterval  string   `yaml:"group_interval"`
-	RepeatInterval string   `yaml:"repeat_interval"`
-	Routes         []struct {
-		Receiver string
-		Matchers [][3]string `yaml:"object_matchers"`
-	}
+	GroupBy        []string    `yaml:"group_by"`
+	GroupWait      string      `yaml:"group_wait"`
+	GroupInterval  string      `yaml:"group_interval"`
+	RepeatInterval string      `yaml:"repeat_interval"`
+	Matchers       [][3]string `yaml:"object_matchers"`
+	Routes         []Policy
 }
 
 // Instance is a freshly provisioned Grafana.
@@ -93,7 +94,7 @@ func Provision(t testing.TB, env map[string]string) *Instance {
 		}
 	}
 	for path, text := range readAll(t, "dashboards/*.json") {
-		var d Dashboard
+		d := Dashboard{text: text}
 		if err := json.Unmarshal(text, &d); err != nil || g.Dashboards[d.UID] != nil {
 			t.Fatalf("%s, with the uid %q, is broken or not the first to have it: %v", path, d.UID, err)
 		}
@@ -125,7 +126,7 @@ func (g *Instance) Expand(t testing.TB, text string) string {
 	})
 }
 
-// Unasked lists the statements that no test has run.
+// Unasked lists the dashboards' statements that no test has run.
 func (g *Instance) Unasked() (statements []string) {
 	note := func(statement string) {
 		if statement != "" && !g.asked[statement] {
@@ -142,13 +143,6 @@ func (g *Instance) Unasked() (statements []string) {
 		for _, p := range d.Panels {
 			for _, target := range p.Targets {
 				note(target.Query)
-			}
-		}
-	}
-	for _, group := range g.Groups {
-		for _, rule := range group.Rules {
-			for _, step := range rule.Data {
-				note(step.Model.Query)
 			}
 		}
 	}

@@ -5,73 +5,48 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
-	"strconv"
+	"regexp"
 	"strings"
 	"testing"
 
 	rig "plumbline/internal/testrig"
 )
 
-// Cell is one value of an answer. The zero value is null.
-type Cell struct {
-	// Text is the value, or what a value mapping shows in its place.
-	Text     string
-	Number   float64
-	IsNumber bool
+// database is Database of browser/datasource.cjs.
+type database struct {
+	// URL lacks only the statement.
+	URL     string            `json:"url"`
+	Headers map[string]string `json:"headers"`
 }
 
-func numberCell(x float64) Cell {
-	return Cell{Text: strconv.FormatFloat(x, 'f', -1, 64), Number: x, IsNumber: true}
-}
-
-// UnmarshalJSON implements json.Unmarshaler.
-func (c *Cell) UnmarshalJSON(data []byte) error {
-	switch data[0] {
-	case 'n':
-		return nil
-	case 't', 'f':
-		c.Text = string(data)
-		return nil
-	case '"':
-		return json.Unmarshal(data, &c.Text)
+func (g *Instance) database(t testing.TB, uid string) database {
+	t.Helper()
+	source := find(t, g.Datasources, uid, func(d Datasource) string { return d.UID })
+	return database{
+		URL:     g.Expand(t, source.URL) + "/query?epoch=ms&db=" + url.QueryEscape(g.Expand(t, source.JSONData.DBName)) + "&q=",
+		Headers: map[string]string{source.JSONData.HeaderName: g.Expand(t, source.SecureJSONData.HeaderValue)},
 	}
-	x, err := strconv.ParseFloat(string(data), 64)
-	*c = numberCell(x)
-	return err
 }
 
 type series struct {
-	Tags    map[string]string
-	Columns []string
-	Values  [][]Cell
+	Tags   map[string]string
+	Values [][]*float64
 }
 
-// request is a statement as written, and as it is once the dashboard's variables are in it.
-type request struct {
-	datasourceUID, written, statement string
-	fromMs, toMs, intervalMs          int64
-}
+var sinceNow = regexp.MustCompile(`(time >=?) now\(\)`)
 
-// ask does the server's half of a query.
-func (g *Instance) ask(t testing.TB, r request) []series {
+// ask runs a rule's query as at a past time, when nothing later was stored.
+func (g *Instance) ask(t testing.TB, s step, atMs int64) []series {
 	t.Helper()
-	i := slices.IndexFunc(g.Datasources, func(d Datasource) bool { return d.UID == r.datasourceUID })
-	if i < 0 {
-		t.Fatalf("no data source has the uid %q", r.datasourceUID)
-	}
-	source := g.Datasources[i]
-	statement := strings.NewReplacer(
-		"$timeFilter", fmt.Sprintf("time >= %dms and time <= %dms", r.fromMs, r.toMs),
-		"$__interval_ms", fmt.Sprint(r.intervalMs), "$__interval", fmt.Sprint(r.intervalMs, "ms"),
-	).Replace(r.statement)
-	if strings.Contains(strings.ReplaceAll(statement, "$/", ""), "$") {
-		t.Fatalf("a variable is left in %s", statement)
-	}
-	query := url.Values{"db": {g.Expand(t, source.JSONData.DBName)}, "epoch": {"ms"}, "q": {statement}}
-	get, err := http.NewRequestWithContext(t.Context(), source.JSONData.HTTPMode, g.Expand(t, source.URL)+"/query?"+query.Encode(), nil)
+	statement := strings.ReplaceAll(s.Model.Query, "$timeFilter",
+		fmt.Sprintf("time >= %dms and time <= %dms", atMs-1000*s.SecondsAgo.From, atMs-1000*s.SecondsAgo.To))
+	statement = sinceNow.ReplaceAllString(statement, fmt.Sprintf("time <= %[1]dms AND $1 %[1]dms", atMs))
+	db := g.database(t, s.DatasourceUID)
+	get, err := http.NewRequestWithContext(t.Context(), http.MethodGet, db.URL+url.QueryEscape(statement), nil)
 	rig.Check(t, err)
-	get.Header.Set(source.JSONData.HeaderName, g.Expand(t, source.SecureJSONData.HeaderValue))
+	for name, value := range db.Headers {
+		get.Header.Set(name, value)
+	}
 	response, err := http.DefaultClient.Do(get)
 	rig.Check(t, err)
 	defer func() { _ = response.Body.Close() }()
@@ -87,6 +62,5 @@ func (g *Instance) ask(t testing.TB, r request) []series {
 	if len(answer.Results) != 1 || answer.Results[0].Error != "" {
 		t.Fatalf("%s\ngives %+v", statement, answer)
 	}
-	g.asked[r.written] = true
 	return answer.Results[0].Series
 }
