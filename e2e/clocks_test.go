@@ -1,0 +1,199 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
+	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/sim"
+	"plumbline/internal/store"
+	rig "plumbline/internal/testrig"
+)
+
+// Each case has a site of its own, and they all play at once.
+func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
+	t.Parallel()
+	const endMs = 26_000
+	// The wearer reached floor 4 before the script starts.
+	onFloor4 := func(spoil func(cues []cue) []cue) []cue {
+		return spoil(cuesOf(new(sim.Route).Under(model.FixNone).Stay(10).Move(12, sim.LiftMps).Stay(98+endMs/1000), -120, 1))
+	}
+	stray := func(c cue, sendMs, offMs int64) cue {
+		c.sendMs, c.clock = sendMs, offBy(offMs)
+		return c
+	}
+	reference := func(route *sim.Route) []cue {
+		cues := cuesOf(route, -120, 2)
+		change(cues, func(c *cue) { c.kind = message.KindReference })
+		return cues
+	}
+	cases := map[string]struct {
+		cues  []cue
+		floor int
+		// story is a pattern for the events after the first, and log one for the server's log.
+		story, log string
+	}{
+		"corrected-unheard": {floor: 5, story: "device_silent:2 floor_corrected:5 device_back:2 floor_change:5", cues: func() []cue {
+			cues := cuesOf(new(sim.Route).Stay(10).Move(6, sim.LiftMps).Stay(16).Move(15, sim.LiftMps).Stay(15), -30, 1)
+			change(between(cues, 0, 20_000), func(c *cue) { c.sendMs = 20_000 })
+			return append(cues, cue{sendMs: 17_000, kind: message.KindCommand, payload: `{"set_floor":5}`})
+		}()},
+		"day-old": {floor: 4, cues: onFloor4(func(cues []cue) []cue {
+			old := stray(cues[1], 5000, -86_400_000)
+			old.mission = "yesterday"
+			return append(cues, old)
+		})},
+		"reboot": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []cue) []cue {
+			change(between(cues, -70_000, 0), func(c *cue) { c.kind = lost })
+			change(between(cues, 0, endMs), func(c *cue) { c.mission = "next" })
+			return cues
+		})},
+		"live-first": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []cue) []cue {
+			change(between(cues, 5000, 12_000), func(c *cue) { c.kind = lost })
+			for _, c := range between(cues, -120_000, -113_000) {
+				cues = append(cues, stray(c, c.sendMs+125_000, -600_000))
+			}
+			return cues
+		})},
+		"set-back": {floor: 4, log: "cause=time_already_stored", cues: onFloor4(func(cues []cue) []cue {
+			change(between(cues, 5000, endMs), func(c *cue) { c.clock = offBy(-20_000) })
+			return cues
+		})},
+		"dead": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []cue) []cue {
+			change(between(cues, 3000, 18_000), func(c *cue) {
+				if !c.reading.IsFix {
+					c.kind = lost
+				}
+			})
+			return cues
+		})},
+		"stuck": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []cue) []cue {
+			pressurePa := between(cues, 3100, endMs)[0].reading.Baro.PressurePa
+			change(between(cues, 3000, 18_000), func(c *cue) { c.reading.Baro.PressurePa = pressurePa })
+			return cues
+		})},
+		"new-plan": {floor: 3, story: "plan_changed:3", cues: onFloor4(func(cues []cue) []cue {
+			return append(cues, cue{sendMs: 5000, kind: message.KindPlan, payload: `{"toml":"floor_height_m = 4"}`})
+		})},
+		"carried-reference": {floor: 4, log: "carried-reference/base/reference cause=reference_contradicted", cues: onFloor4(slices.Clone)},
+	}
+	all := script{{Site: "carried-reference", Name: "base"}: reference(new(sim.Route).Stay(35).Move(-9, 0.09).Stay(11))}
+	for site, c := range cases {
+		all[message.Device{Site: site, Name: "d"}] = c.cues
+	}
+	server := serve(t, "serve", "--data", t.TempDir())
+	client := rig.Connect(t, server.broker, "plumb/v1/+/+/estimate", "plumb/v1/+/+/event")
+	start, done := all.play(t, server.broker)
+	<-done
+	for site, c := range cases {
+		var got told
+		rig.Eventually(t, func() error {
+			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+endMs-1000 && site != "set-back" {
+				return fmt.Errorf("%s: the last estimate is %+v", site, got.last)
+			}
+			return nil
+		})
+		// The script's end is a silence too.
+		if !regexp.MustCompile(`^floor_change:[24] ?` + c.story + `( ?device_silent:\d)?$`).MatchString(got.Story()) {
+			t.Errorf("%s: the events are %q", site, got.Story())
+		}
+		if got.last.Floor != model.Some(c.floor) || got.last.FloorConfidence < 0.5 || got.last.Mission == "yesterday" {
+			t.Errorf("%s: the last estimate is %+v", site, got.last)
+		}
+		server.Stderr.Await(t, c.log)
+	}
+	events := hear(t, client, "corrected-unheard").Events
+	if i := slices.IndexFunc(events, func(e model.Event) bool { return e.Kind == model.EventDeviceBack }); i < 0 || events[i].TimeMs < start.UnixMilli()+15_000 {
+		t.Errorf("the record does not show the outage: %+v", events)
+	}
+}
+
+func TestAReadingDatedAheadDoesNotOutliveARestart(t *testing.T) {
+	t.Parallel()
+	cues := cuesOf(new(sim.Route).Stay(10).Move(9, sim.LiftMps).Stay(15), -34, 1)
+	cues[20].clock = offBy(1800_000)
+	data := t.TempDir()
+	server := serve(t, "serve", "--data", data, "--silent-after", "2s")
+	client := rig.Connect(t, server.broker, "plumb/v1/+/+/event")
+	_, done := script{{Site: "s", Name: "d"}: cues}.play(t, server.broker)
+	<-done
+	client.Await(t, 2)
+	awaitPoints(t, openData(t, data), store.Estimate, len(cues)-2)
+	stopCleanly(t, server.Process, os.Interrupt)
+	api := newConsoleAPI(t, serve(t, "serve", "--data", data).console)
+	rig.Eventually(t, func() error { return api.try(t, "GET /state?trace=false", "", `200 .*"estimate":\{[^}]*"floor":3,`) })
+}
+
+func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
+	if testing.Short() {
+		t.Skip("plays 90 s of messages in real time")
+	}
+	t.Parallel()
+	player, python := rig.Shared(t, "inputs/play.py"), rig.Program(t, "python3", "python3")
+	cases := map[string]struct{ floor, story, warning string }{
+		"seconds-as-ms":     {"2", "floor_change:2", "is in seconds"},
+		"reboot-before-ntp": {"2", "floor_change:2", "is not set"},
+		"gnss-rollover":     {"none", "", "1024 weeks early"},
+		"one-name-turns":    {"", `( ?floor_change:-?\d){0,3}`, "two devices"},
+		"whole-seconds":     {"2", "floor_change:2", "share a time"},
+		"uptime-ms":         {"2", "floor_change:2", "is not set"},
+		"every-15-s":        {"", `(device_silent:\d device_back:\d ?){2}( ?floor_change:\d)*`, ""},
+	}
+	server := serve(t, "serve", "--data", t.TempDir())
+	client := rig.Connect(t, server.broker, "plumb/v1/+/+/estimate", "plumb/v1/+/+/event")
+	var players []*rig.Process
+	for site := range cases {
+		port := server.broker[strings.LastIndex(server.broker, ":")+1:]
+		players = append(players, rig.Start(t, exec.Command(python, player, port, rig.Shared(t, "inputs/live-"+site+".jsonl"))))
+	}
+	// The slowest takes as long as a test waits for anything.
+	client.Await(t, 600)
+	for _, p := range players {
+		if p.Wait(t) != 0 {
+			t.Fatal("a player fails")
+		}
+	}
+	for site, c := range cases {
+		got, floor := hear(t, client, site), "none"
+		if got.last.Floor.Valid {
+			floor = fmt.Sprint(got.last.Floor.Value)
+		}
+		if c.floor != "" && floor != c.floor || !regexp.MustCompile("^"+c.story+`( ?device_silent(:-?\d)?)?$`).MatchString(got.Story()) {
+			t.Errorf("%s ends on floor %s after %q", site, floor, got.Story())
+		}
+		if site == "one-name-turns" && slices.ContainsFunc(got.Events, func(e model.Event) bool { return e.FloorConfidence.Value > 0.5 }) {
+			t.Errorf("%s has a confident event: %+v", site, got.Events)
+		}
+		if logged := regexp.MustCompile("check this device: .*"+c.warning+".* site="+site+" ").FindAllString(server.Stderr.String(), -1); len(logged) != min(len(c.warning), 1) {
+			t.Errorf("%s: the log has %q", site, logged)
+		}
+	}
+	rig.Check(t, newConsoleAPI(t, server.console).try(t, "GET /state?trace=false", "", `200 .*"warning":"its clock is not set`))
+}
+
+func TestARetainedWillIsStoredOnce(t *testing.T) {
+	t.Parallel()
+	broker, data := rig.FreeMosquitto(t), t.TempDir()
+	link := mqttlink.Open(mqttlink.Config{Broker: rig.Endpoint(t, broker), ClientID: "device", Log: rig.Quiet})
+	defer link.Close()
+	rig.Check(t, link.Publish(t.Context(), mqttlink.Outgoing{Topic: "plumb/v1/s/d/status", Payload: []byte(`{"online":false}`), Retain: true}))
+	rig.Check(t, link.Flush(t.Context()))
+	for run := 1; run <= 3; run++ {
+		ingest := connected(t, "ingest", "--broker", broker, "--data", data)
+		// Once this is stored, so is what came with the subscription.
+		rig.Connect(t, broker).Publish(t, "plumb/v1/s/d/baro", `{"pa":100000}`)
+		db := openData(t, data)
+		awaitPoints(t, db, store.Baro, run)
+		if rows := awaitPoints(t, db, store.Status, 1); len(rows) != 1 {
+			t.Fatalf("%d status rows after %d runs", len(rows), run)
+		}
+		stopCleanly(t, ingest, os.Interrupt)
+	}
+}
