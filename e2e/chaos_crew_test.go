@@ -28,7 +28,6 @@ const (
 	alarmWithinMs           = 15_000
 	// The page shows a floor as fresh for freshMs. An estimate may trail the wearer by trailMs.
 	freshMs, trailMs = 5000, 5000
-	sureConfidence   = 0.8
 )
 
 // deviceFault spoils a wearer's cues from a time on. unseen is whether it keeps all news of the floor back for faultMs.
@@ -210,7 +209,7 @@ func (c *crewCheck) checkFloors(state *shownState) {
 	nowMs := state.NowMs - c.start.UnixMilli()
 	for _, d := range state.Devices {
 		e := &d.Estimate
-		if c.floors++; state.NowMs-d.MeasuredMs > freshMs || !e.Floor.Valid || e.FloorConfidence < sureConfidence {
+		if c.floors++; state.NowMs-d.MeasuredMs > freshMs || !e.Floor.Valid || e.FloorConfidence < message.DoubtfulBelow {
 			continue
 		}
 		if c.sure++; !c.crew[d.Device].wasOn(e.Floor.Value, d.MeasuredMs-c.start.UnixMilli()-trailMs, nowMs) {

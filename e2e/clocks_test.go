@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
@@ -35,8 +36,9 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 		return cues
 	}
 	cases := map[string]struct {
-		cues  []cue
-		floor int
+		cues    []cue
+		floor   int
+		clockMs int64 // how far the clock is off at the end
 		// story is a pattern for the events after the first, and log one for the server's log.
 		story, log string
 	}{
@@ -62,7 +64,7 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 			}
 			return cues
 		})},
-		"set-back": {floor: 4, log: "cause=time_already_stored", cues: onFloor4(func(cues []cue) []cue {
+		"set-back": {floor: 4, clockMs: -20_000, log: "cause=time_already_stored", cues: onFloor4(func(cues []cue) []cue {
 			change(between(cues, 5000, endMs), func(c *cue) { c.clock = offBy(-20_000) })
 			return cues
 		})},
@@ -89,13 +91,20 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 		all[message.Device{Site: site, Name: "d"}] = c.cues
 	}
 	server := serve(t, "serve", "--data", t.TempDir())
-	client := rig.Connect(t, server.broker, "plumb/v1/+/+/estimate", "plumb/v1/+/+/event")
+	client := rig.Connect(t, server.broker, "plumb/v1/#")
 	start, done := all.play(t, server.broker)
-	<-done
+	// A client that acknowledges nothing is soon sent nothing.
+	for playing := true; playing; client.Received() {
+		select {
+		case <-done:
+			playing = false
+		case <-time.After(200 * time.Millisecond):
+		}
+	}
 	for site, c := range cases {
 		var got told
 		rig.Eventually(t, func() error {
-			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+endMs-1000 && site != "set-back" {
+			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+endMs-1000+c.clockMs {
 				return fmt.Errorf("%s: the last estimate is %+v", site, got.last)
 			}
 			return nil
@@ -147,14 +156,21 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		"every-15-s":        {"", `(device_silent:\d device_back:\d ?){2}( ?floor_change:\d)*`, ""},
 	}
 	server := serve(t, "serve", "--data", t.TempDir())
-	client := rig.Connect(t, server.broker, "plumb/v1/+/+/estimate", "plumb/v1/+/+/event")
+	client := rig.Connect(t, server.broker, "plumb/v1/#")
 	var players []*rig.Process
 	for site := range cases {
 		port := server.broker[strings.LastIndex(server.broker, ":")+1:]
 		players = append(players, rig.Start(t, exec.Command(python, player, port, rig.Shared(t, "inputs/live-"+site+".jsonl"))))
 	}
-	// The slowest takes as long as a test waits for anything.
-	client.Await(t, 600)
+	// The slowest sends its last reading after as long as a test waits for anything.
+	for estimates := 1; estimates <= 7; estimates++ {
+		rig.Eventually(t, func() error {
+			if len(hear(t, client, "every-15-s").Estimates) < estimates {
+				return fmt.Errorf("no estimate %d from the slowest device", estimates)
+			}
+			return nil
+		})
+	}
 	for _, p := range players {
 		if p.Wait(t) != 0 {
 			t.Fatal("a player fails")

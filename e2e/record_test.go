@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-
 	"plumbline/fuser/model"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"

@@ -129,7 +129,7 @@ func hear(t *testing.T, client *rig.Client, site string) (all told) {
 	t.Helper()
 	var decoder message.Decoder
 	for _, d := range client.Received() {
-		if topic, err := message.ParseTopic(d.Topic()); err == nil && topic.Site == site {
+		if topic, err := message.ParseTopic(d.Topic()); err == nil && topic.Site == site && !topic.Kind.FromDevice() {
 			payload, err := decoder.Decode(topic, d.Payload(), d.Arrived)
 			switch rig.Check(t, err); p := payload.(type) {
 			case *message.Estimate:

@@ -48,6 +48,7 @@ func (db *slowDatabase) count() (int, error) { return int(db.readings.Load()), n
 func TestIngestOverlapsSlowWritesAndLosesNoneThatFail(t *testing.T) {
 	t.Parallel()
 	broker, db := rig.FreeMosquitto(t), newSlowDatabase(t, 11)
+	connected(t, "fuser", "--broker", broker)
 	connected(t, "ingest", "--broker", broker, "--influx-url", db.url)
 	succeed(t, "load", "--broker", broker, "--devices", "20", "--duration", "5s")
 	if awaitCount(t, 20*250, db.count); db.mostUnderWay.Load() < 2 {

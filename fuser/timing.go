@@ -20,7 +20,8 @@ const (
 	// staleMs behind the pressure, a fix or another mission's reading is old data, and not just late.
 	staleMs = 10_000
 	// A recording that begins within sequelMs of the last one's end, and at its pressure, goes on with its track.
-	sequelMs = 600_000
+	sequelMs         = 600_000
+	maxAsideReadings = 2000
 )
 
 var errUnusable = &message.Fault{Cause: causeLate, Err: errors.New("readings are repeated, too late, or dated ahead of the device's others")}
@@ -67,8 +68,9 @@ type timing struct {
 	PressureMission string
 	// Recorded is whether the track follows a recording.
 	Recorded bool
-	// ahead is the last batch, if it was dated ahead. The next shows whether its time was bad.
-	ahead batch
+	// aside holds the batches that may turn out to be the first on a clock that was set.
+	aside         []batch
+	asideReadings int
 }
 
 // add takes a message's readings, and returns an error if the track cannot use some.
@@ -107,29 +109,46 @@ func (d *device) place(b batch) (used bool) {
 	if !b.recorded {
 		d.warn(t.Clock.Fault())
 	}
-	held := t.ahead
-	switch verdict {
-	case deviceclock.Ahead:
-		t.ahead, t.ahead.readings = b, slices.Clone(b.readings)
-		return false
-	case deviceclock.Past:
-		return d.mayBeInTime(b, d.newestMs-sample.TimeMs) && d.take(b)
-	case deviceclock.Present, deviceclock.Stepped:
+	if verdict == deviceclock.Past && d.mayBeInTime(b, d.newestMs-sample.TimeMs) && d.take(b) {
+		return true
 	}
-	t.ahead = batch{}
+	if verdict == deviceclock.Past || verdict == deviceclock.Ahead {
+		t.setAside(b)
+		return false
+	}
+	// A run that the clock has gone over to ends just before this batch.
+	run := t.aside
+	if len(run) > 0 {
+		gapMs := b.readings[0].TimeMs() - run[len(run)-1].sample(d.now).TimeMs
+		if gapMs <= 0 || gapMs > leapMs || verdict != deviceclock.Stepped && run[0].readings[0].TimeMs() < before.TimeMs {
+			run = nil
+		}
+	}
+	t.aside, t.asideReadings = nil, 0
 	firstMs := b.readings[0].TimeMs()
-	confirmed := len(held.readings) > 0 && held.readings[0].TimeMs() < firstMs && held.readings[0].TimeMs() > before.TimeMs
-	if confirmed {
-		firstMs = held.readings[0].TimeMs()
+	if len(run) > 0 {
+		firstMs = run[0].readings[0].TimeMs()
 	}
 	// In a recording, a leap forward is a gap.
 	if verdict == deviceclock.Stepped && (!b.recorded || t.Clock.StepMs < 0) {
 		d.stepClock(min(firstMs, before.TimeMs+t.Clock.StepMs+track.PeriodMs))
 	}
-	if confirmed {
-		d.take(held)
+	for _, earlier := range run {
+		d.take(earlier)
 	}
 	return d.take(b)
+}
+
+func (t *timing) setAside(b batch) {
+	other := &t.Clock.Other
+	if other.AloneCount == 0 || other.Last.TimeMs != b.readings[len(b.readings)-1].TimeMs() {
+		return
+	}
+	if other.AloneCount == 1 || t.asideReadings > maxAsideReadings {
+		t.aside, t.asideReadings = nil, 0
+	}
+	b.readings = slices.Clone(b.readings)
+	t.aside, t.asideReadings = append(t.aside, b), t.asideReadings+len(b.readings)
 }
 
 // mayBeInTime reports whether an older batch may belong before readings that are still held. The sequencer knows.
