@@ -34,53 +34,53 @@ const (
 type deviceFault struct {
 	name   string
 	unseen bool
-	strike func(w *wearer, fromMs int64, rng *rand.Rand)
+	strike func(w *crewMember, fromMs int64, rng *rand.Rand)
 }
 
 var deviceFaults = []deviceFault{
-	{"clock step", false, func(w *wearer, fromMs int64, rng *rand.Rand) {
+	{"clock step", false, func(w *crewMember, fromMs int64, rng *rand.Rand) {
 		offsetsMs := []int64{-3 * 86_400_000, -3600_000, -120_000, -20_000, 0, 20_000, 120_000, 3600_000}
 		clock := offBy(offsetsMs[rng.IntN(len(offsetsMs))])
 		change(between(w.cues, fromMs, math.MaxInt64), func(c *cue) { c.clock = clock })
 	}},
-	{"one bad time", false, func(w *wearer, fromMs int64, rng *rand.Rand) {
+	{"one bad time", false, func(w *crewMember, fromMs int64, rng *rand.Rand) {
 		between(w.cues, fromMs, math.MaxInt64)[0].clock = offBy(rng.Int64N(7200_000) - 3600_000)
 	}},
-	{"a message of an old mission", false, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"a message of an old mission", false, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		old := w.cues[1]
 		old.sendMs, old.mission, old.clock = fromMs, "old", offBy(-7*86_400_000)
 		w.strays = append(w.strays, old)
 	}},
-	{"reboot", true, func(w *wearer, fromMs int64, _ *rand.Rand) { w.reboot(fromMs, faultMs) }},
-	{"reboot before the clock is set", false, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"reboot", true, func(w *crewMember, fromMs int64, _ *rand.Rand) { w.reboot(fromMs, faultMs) }},
+	{"reboot before the clock is set", false, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		const downMs, unsetMs = 4000, 8000
 		w.reboot(fromMs, downMs)
 		change(between(w.cues, fromMs+downMs, fromMs+downMs+unsetMs), func(c *cue) {
 			c.clock = func(int64) int64 { return c.reading.TimeMs() - fromMs }
 		})
 	}},
-	{"dead barometer", true, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"dead barometer", true, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		change(between(w.cues, fromMs, fromMs+faultMs), func(c *cue) {
 			if !c.reading.IsFix {
 				c.kind = lost
 			}
 		})
 	}},
-	{"stuck barometer", true, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"stuck barometer", true, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		cues := between(w.cues, fromMs, fromMs+faultMs)
 		pressurePa := max(cues[0].reading.Baro.PressurePa, cues[1].reading.Baro.PressurePa)
 		change(cues, func(c *cue) { c.reading.Baro.PressurePa = pressurePa })
 	}},
-	{"outage", true, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"outage", true, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		change(between(w.cues, fromMs, fromMs+faultMs), func(c *cue) { c.kind = lost })
 	}},
-	{"backlog in order", true, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"backlog in order", true, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		change(between(w.cues, fromMs, fromMs+faultMs), func(c *cue) { c.sendMs = fromMs + faultMs })
 	}},
-	{"backlog in disorder", true, func(w *wearer, fromMs int64, rng *rand.Rand) {
+	{"backlog in disorder", true, func(w *crewMember, fromMs int64, rng *rand.Rand) {
 		change(between(w.cues, fromMs, fromMs+faultMs), func(c *cue) { c.sendMs = fromMs + faultMs + rng.Int64N(3000) })
 	}},
-	{"live data, and then the backlog alone", true, func(w *wearer, fromMs int64, _ *rand.Rand) {
+	{"live data, and then the backlog alone", true, func(w *crewMember, fromMs int64, _ *rand.Rand) {
 		backMs := fromMs + faultMs
 		change(between(w.cues, fromMs, backMs), func(c *cue) { c.sendMs = backMs + 500 + (c.sendMs-fromMs)/3 })
 		change(between(w.cues, backMs+500, backMs+6500), func(c *cue) { c.sendMs = backMs + 6500 })
@@ -92,15 +92,15 @@ type strike struct {
 	fromMs int64
 }
 
-// wearer rides a lift about a building of 3 m storeys, with a device that suffers.
-type wearer struct {
+// crewMember rides a lift about a building of 3 m storeys, with a device that suffers.
+type crewMember struct {
 	route        *sim.Route
 	cues, strays []cue
 	strikes      []strike
 }
 
-func newWearer(faults []deviceFault, rng *rand.Rand) *wearer {
-	w, floor := &wearer{route: new(sim.Route).Under(model.FixNone).Stay(calmMs / 1000)}, 0
+func newCrewMember(faults []deviceFault, rng *rand.Rand) *crewMember {
+	w, floor := &crewMember{route: new(sim.Route).Under(model.FixNone).Stay(calmMs / 1000)}, 0
 	for range faults {
 		next, waitS := floor+rng.IntN(5)-2, float64(rng.IntN(16))
 		w.route.Stay(waitS).Move(3*float64(next), sim.LiftMps).Stay(slotMs/1000 - waitS - 3*math.Abs(float64(next-floor))/sim.LiftMps)
@@ -116,13 +116,13 @@ func newWearer(faults []deviceFault, rng *rand.Rand) *wearer {
 	return w
 }
 
-func (w *wearer) reboot(fromMs, downMs int64) {
+func (w *crewMember) reboot(fromMs, downMs int64) {
 	change(between(w.cues, fromMs, fromMs+downMs), func(c *cue) { c.kind = lost })
 	change(between(w.cues, fromMs, math.MaxInt64), func(c *cue) { c.mission = fmt.Sprint("boot", fromMs) })
 }
 
 // wasOn reports whether the wearer was on a floor, or on the way to or from it, at some time in a span.
-func (w *wearer) wasOn(floor int, fromMs, toMs int64) bool {
+func (w *crewMember) wasOn(floor int, fromMs, toMs int64) bool {
 	var startMs int64
 	var startM float64
 	for _, leg := range w.route.Legs {
@@ -135,7 +135,7 @@ func (w *wearer) wasOn(floor int, fromMs, toMs int64) bool {
 	return false
 }
 
-func (w *wearer) history(untilMs int64) (text string) {
+func (w *crewMember) history(untilMs int64) (text string) {
 	for _, s := range w.strikes {
 		if s.fromMs <= untilMs {
 			text += fmt.Sprintf("; %s at %d ms", s.name, s.fromMs)
@@ -192,7 +192,7 @@ func fetchState(address string) (state shownState, err error) {
 
 // crewCheck holds what the console shows to what the crew does.
 type crewCheck struct {
-	crew  map[message.Device]*wearer
+	crew  map[message.Device]*crewMember
 	start time.Time
 	// wrong has the first complaint about each device.
 	wrong                 map[message.Device]string
@@ -260,7 +260,7 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 	t.Parallel()
 	rng := rand.New(rand.NewPCG(*chaosSeed, 0))
 	slots := min(max(*chaosFaults/100, 2), 6)
-	check, all := crewCheck{crew: map[message.Device]*wearer{}, wrong: map[message.Device]string{}}, script{}
+	check, all := crewCheck{crew: map[message.Device]*crewMember{}, wrong: map[message.Device]string{}}, script{}
 	var faults []deviceFault
 	for len(faults) < *chaosFaults {
 		for _, i := range rng.Perm(len(deviceFaults)) {
@@ -269,7 +269,7 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 	}
 	faults = faults[:(min(len(faults), *chaosFaults+slots-1))/slots*slots]
 	for own := range slices.Chunk(faults, slots) {
-		device, w := message.Device{Site: "tower", Name: fmt.Sprint("d", len(all))}, newWearer(own, rng)
+		device, w := message.Device{Site: "tower", Name: fmt.Sprint("d", len(all))}, newCrewMember(own, rng)
 		check.crew[device], all[device] = w, slices.Concat(w.cues, w.strays)
 	}
 
