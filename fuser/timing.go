@@ -167,7 +167,8 @@ func (d *device) placeFix(b batch) (used bool) {
 		d.warn(deviceclock.FixesApart)
 		return false
 	}
-	return t.Clock.Allows(timeMs, d.now) && timeMs > d.sequencer.baro.lastMs.Value-staleMs && d.take(b)
+	live := timeMs == t.FixClock.Newest.TimeMs && t.FixClock.RunsBeside(&t.Clock)
+	return (live || t.Clock.Allows(timeMs, d.now) && timeMs > d.sequencer.baro.lastMs.Value-staleMs) && d.take(b)
 }
 
 // take gives a batch to the sequencer, and reports whether any of it was new. Only the newest data changes the mission.

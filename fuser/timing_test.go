@@ -279,3 +279,18 @@ func TestTheCarrierOfAStatusReachesTheTrack(t *testing.T) {
 		t.Errorf("a drone is on a floor: %+v", e)
 	}
 }
+
+func TestFixesOnGPSTimeAreUsed(t *testing.T) {
+	for _, offMs := range []int64{18_000, -18_000} {
+		all := walk(new(sim.Route).Stay(20).Under(model.FixFixed).Stay(60), "m")
+		for i, m := range all {
+			if m.kind == message.KindGNSS {
+				all[i] = redated(all[i:i+1], by(offMs))[0]
+			}
+		}
+		b := newBench(t, track.Robust).deliver(t, all, "d")
+		if !slices.ContainsFunc(b.Estimates, func(e model.Estimate) bool { return e.LatDeg.Valid }) || b.warning != "" {
+			t.Errorf("fixes %d ms off give no position; the warning is %q", offMs, b.warning)
+		}
+	}
+}

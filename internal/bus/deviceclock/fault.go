@@ -72,6 +72,11 @@ func (c *Clock) IsApartFrom(other *Clock) bool {
 		abs(c.OffsetMs-other.OffsetMs) > offByMs && abs(c.Newest.delayMs()-other.Newest.delayMs()) > offByMs
 }
 
+// RunsBeside reports whether both streams are live, on clocks that differ too little to be apart, as GPS time and UTC do.
+func (c *Clock) RunsBeside(other *Clock) bool {
+	return c.Measured && other.Measured && abs(c.Newest.delayMs()-c.OffsetMs) <= jitterMs && abs(c.OffsetMs-other.OffsetMs) <= offByMs
+}
+
 // Repair corrects the times of readings that are in seconds or 1024 weeks early, and says which it
 // was. It remembers nothing, so the fuser and ingest give a reading the same time.
 func Repair(payload message.Payload, arrived time.Time) (fault Fault) {
