@@ -314,6 +314,7 @@ components:
         mission: { $ref: "#/components/schemas/Name" }
         t_ms: { $ref: "#/components/schemas/Time" }
         online: { type: boolean }
+        lost: { type: boolean }
         source: { type: string }
         carrier: { $ref: "#/components/schemas/Carrier" }
         clock: { type: string }

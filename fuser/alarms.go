@@ -133,7 +133,7 @@ func (k *alarmKeeper) receive(in *input, payload message.Payload) {
 // isGoodbye tells a clean shutdown from a last will, which has no time or an old one. With
 // readings still in its spool, a device may be anywhere.
 func isGoodbye(status *message.Status, data []byte, lastEstimateMs int64) bool {
-	return !status.Online && status.Spool.Depth.Value == 0 && message.IsDated(data) && status.TimeMs > lastEstimateMs-shutdownWithin.Milliseconds()
+	return !status.Online && !status.Lost && status.Spool.Depth.Value == 0 && message.IsDated(data) && status.TimeMs > lastEstimateMs-shutdownWithin.Milliseconds()
 }
 
 // sweep closes and removes the alarms of devices that the fleet has forgotten, and reports whether there were any.

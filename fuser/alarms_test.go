@@ -67,6 +67,7 @@ func TestOnlyAGoodbyeExcusesASilenceOutdoorsAndOnlyOnce(t *testing.T) {
 		{"a goodbye", `{"online":false,"t_ms":%d}`, 0, true},
 		{"a last will", `{"online":false,"at":%d}`, 0, false},
 		{"a last will dated when it connected", `{"online":false,"t_ms":%d}`, 10_000, false},
+		{"a bridge's word", `{"online":false,"lost":true,"t_ms":%d}`, 0, false},
 		{"a goodbye with readings unsent", `{"online":false,"t_ms":%d,"spool":{"depth":9}}`, 0, false},
 	} {
 		b := newBench(t, track.Robust)

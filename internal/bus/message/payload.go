@@ -58,8 +58,10 @@ const (
 type Status struct {
 	Mission string `json:"mission"`
 	// TimeMs is left out of a last will, which is written long before it is sent.
-	TimeMs  int64         `json:"t_ms,omitzero"`
-	Online  bool          `json:"online"`
+	TimeMs int64 `json:"t_ms,omitzero"`
+	Online bool  `json:"online"`
+	// Lost is whether a bridge calls the device offline, which is no goodbye of its own.
+	Lost    bool          `json:"lost,omitzero"`
 	Source  string        `json:"source,omitzero"`
 	Carrier model.Carrier `json:"carrier,omitzero"`
 	// Clock says what dates the readings: "gnss", "system", or why their times are doubtful.

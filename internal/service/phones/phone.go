@@ -81,7 +81,7 @@ func (p *phone) leave(ctx context.Context, now time.Time) error {
 
 func (p *phone) tell(ctx context.Context, online bool, now time.Time) error {
 	// Two reports in one millisecond would be one point in the store.
-	p.told = message.Status{Mission: p.mission, TimeMs: max(now.UnixMilli(), p.told.TimeMs+1), Online: online, Sensors: p.sensors}
+	p.told = message.Status{Mission: p.mission, TimeMs: max(now.UnixMilli(), p.told.TimeMs+1), Online: online, Lost: !online, Sensors: p.sensors}
 	return p.publish(ctx, message.KindStatus, &p.told)
 }
 

@@ -130,7 +130,7 @@ func TestBridgeTranslatesWhatIsNewAndNamesWhatIsWrong(t *testing.T) {
 		`s/d/gnss {"mission":"m","t_ms":1765000000000,"fix":"single","lat":1,"lon":2}`,
 		`s/d/baro {"mission":"m","t_ms":[1765000009000],"pa":[100129]}`,
 		`"online":true,"sensors":{"baro":"ok","gnss":"ok"}}`,
-		`"online":false`,
+		`"online":false,"lost":true`,
 		`phones/phone-3e23e816/baro {"mission":"m","seq":4,"t_ms":[1765000000000],"pa":[100129]}`,
 		`"online":true,"sensors":{"baro":"ok"}}`,
 		`"online":false`,

@@ -114,7 +114,7 @@ func (p person) describe(event model.Event) string {
 	case kind == model.EventFixRegained:
 		deed = "regained the GNSS fix" + on
 	case kind == model.EventDeviceSilent:
-		deed = "fell silent" + p.lastKnown(event)
+		deed = "fell silent" + detailWords(event) + p.lastKnown(event)
 	case kind == model.EventDeviceBack:
 		deed = "came back, having been silent" + lasted + p.lastKnown(event)
 	case kind == model.EventDataGap:

@@ -23,6 +23,9 @@ func TestEventsInWords(t *testing.T) {
 		`{"kind":"device_silent"}`: "anna fell silent, on no known floor.",
 		`{"kind":"device_back","duration_s":185,"floor":7,"floor_confidence":0.97}`: "anna came back, having been silent for 3 min, last known on floor 7.",
 		`{"kind":"data_gap","duration_s":6.2,"floor":1}`:                            "anna sent no readings for 6 s, last known on floor 1.",
+		`{"kind":"sensor_failed","detail":"it is stuck","floor":2}`:                 "anna has a failed sensor (it is stuck) and cannot be followed, last known on floor 2.",
+		`{"kind":"sensor_back","floor":2}`:                                          "anna can be followed again: the sensor is back, on floor 2.",
+		`{"kind":"plan_changed","floor":5,"from_floor":6}`:                          "anna has not moved, and is on floor 5 of the new plan.",
 		`{"kind":"man_down","floor":1}`:                                             "anna raised man_down, on floor 1.",
 		`{"kind":"floor_change"}`:                                                   "anna raised floor_change.",
 	} {

@@ -84,6 +84,7 @@ export function describe(event) {
   const floor = event.floor === undefined ? "" : wide?.text ?? `floor ${signed(event.floor)}${doubt && ` (${doubt})`}`;
   const last = floor ? `, last ${on}${floor}` : event.indoor ? "" : " outdoors";
   const from = event.from_floor === undefined ? "" : `, from ${signed(event.from_floor)}`;
+  const why = event.detail ? `: ${event.detail}` : "";
   const lasted = duration((event.duration_s ?? 0) * 1000);
   switch (event.kind) {
     case "floor_change": return `Now ${on}${floor}${from}`;
@@ -92,10 +93,10 @@ export function describe(event) {
     case "exited": return "Came outdoors";
     case "fix_lost": return event.indoor ? "Lost the GNSS fix indoors" : "Lost the GNSS fix outdoors";
     case "fix_regained": return "Regained the GNSS fix";
-    case "device_silent": return `Fell silent${last}`;
+    case "device_silent": return `Fell silent${last}${why}`;
     case "device_back": return `Back after ${lasted}`;
     case "data_gap": return `Readings missing for ${lasted}`;
-    case "sensor_failed": return `Sensor failed${last}${event.detail ? `: ${event.detail}` : ""}`;
+    case "sensor_failed": return `Sensor failed${last}${why}`;
     case "sensor_back": return "The sensor is back";
     case "plan_changed": return floor ? `New plan: this is ${floor}${event.from_floor === undefined ? "" : `, was ${signed(event.from_floor)}`}` : "New plan";
     default: return `${event.kind.replaceAll("_", " ")}${last}`;
