@@ -2,6 +2,8 @@ package recording
 
 import (
 	"math"
+	"slices"
+	"time"
 
 	"plumbline/internal/recording/applog"
 	"plumbline/internal/recording/field"
@@ -79,4 +81,48 @@ func firstDated(files []*file) (first *file, firstMs int64) {
 		}
 	}
 	return first, firstMs
+}
+
+// mendRollover moves fixes that an old receiver has dated 1024 weeks before the pressures beside them.
+func (o Options) mendRollover(files []*file) {
+	const eraMs = 1024 * 7 * field.DayMs
+	if len(files) < 2 {
+		return
+	}
+	guide, guideMs := firstDated(slices.DeleteFunc(slices.Clone(files), func(f *file) bool { return !f.hasPressure }))
+	for _, f := range files {
+		if guide == nil || f.hasPressure {
+			continue
+		}
+		dated, firstMs := firstDated([]*file{f})
+		shiftMs := (guideMs - firstMs + eraMs/2) / eraMs * eraMs
+		if dated == nil || shiftMs <= 0 || max(guideMs-firstMs-shiftMs, firstMs+shiftMs-guideMs) > field.DayMs {
+			continue
+		}
+		o.Log.Warn("the fixes are dated 1024 weeks early, as after a GPS week rollover, and are moved to the pressures' date", "file", f.in.name, "other", guide.in.name)
+		for _, s := range f.sources {
+			s.clock, s.firstMs, s.lastMs = applog.Clock{{WallMs: shiftMs}}, s.firstMs+shiftMs, s.lastMs+shiftMs
+			for i := range s.window {
+				s.window[i].SetTime(s.window[i].TimeMs + shiftMs)
+			}
+		}
+	}
+}
+
+// warnApart names the files of fixes that share no time with any pressure. Call it when all is read.
+func (o Options) warnApart(files []*file) {
+	var barometers []*source
+	for _, f := range files {
+		barometers = append(barometers, slices.DeleteFunc(slices.Clone(f.sources), func(s *source) bool { return s.pressures == 0 })...)
+	}
+	for _, f := range files {
+		s := f.sources[0]
+		if f.hasPressure || s.readings == 0 || len(barometers) == 0 || slices.ContainsFunc(barometers, func(b *source) bool {
+			return s.firstMs <= b.lastMs+disorderMs && b.firstMs <= s.lastMs+disorderMs
+		}) {
+			continue
+		}
+		o.Log.Warn("the fixes do not overlap the pressures in time: check the files' dates, and --time-zone", "file", f.in.name,
+			"fixes_from", time.UnixMilli(s.firstMs).UTC(), "pressures_from", time.UnixMilli(barometers[0].firstMs).UTC())
+	}
 }

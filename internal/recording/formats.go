@@ -7,16 +7,17 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"plumbline/internal/recording/applog"
 	"plumbline/internal/recording/capture"
 	"plumbline/internal/recording/field"
+	"plumbline/internal/recording/rtklib"
 	"plumbline/internal/recording/table"
+	"plumbline/internal/recording/textlog"
 	"plumbline/internal/text/textfile"
 )
-
-var errSpreadsheet = errors.New("this is a spreadsheet: save it as CSV, or choose CSV when the app exports")
 
 // recognise tells an input's format by its content. For a zip it adds the members, and returns nil.
 func (o *opener) recognise(in *input) (*file, error) {
@@ -57,8 +58,12 @@ func (o *opener) recognise(in *input) (*file, error) {
 	// gpsd's logs open with JSON, or with comments that may look like a header.
 	case capture.Certain(head) && !applog.IsGnssLogger(start):
 		f = o.openCapture(s, s)
+	case rtklib.Detect(start):
+		fixes := rtklib.NewReader(textfile.Decode(s.Reader), o.Log.With("file", in.name))
+		fixes.GeoidM = o.GeoidM
+		return &file{in: in, sources: []*source{{records: asRecords(fixes), stream: s, forgiving: true}}}, nil
 	case (applog.IsJSONLines(start) || applog.IsJSONArray(start)) && !applog.HasReadings(start):
-		return nil, unrecognised{placed(errors.New("this JSON is neither Sensor Logger's export, nor samples with t_ms and pa"))}
+		return o.openRows(s, applog.NewJSONRows(start, textfile.Decode(s.Reader)))
 	case applog.IsJSONLines(start):
 		log := applog.NewJSON(textfile.Decode(s.Reader), applog.Pressures|applog.Fixes|applog.Accels, o.wanted())
 		return &file{in: in, hasPressure: true, sources: []*source{{records: log, stream: s}}}, nil
@@ -68,22 +73,42 @@ func (o *opener) recognise(in *input) (*file, error) {
 		f, err = o.openGnssLogger(s)
 	case applog.IsGetSensorData(start):
 		f, err = o.openGetSensorData(s)
-	case table.HasHeader(start, o.Hints):
-		return o.openTable(s, textfile.Decode(s.Reader))
-	case capture.Detect(head):
-		f = o.openCapture(s, s)
-	case capture.Detect(start):
-		f = o.openCapture(s, textfile.Decode(s.Reader))
-	case bytes.IndexByte(bytes.TrimRight(start, "\x00"), 0) >= 0:
-		return nil, unrecognised{placed(errors.New("this is neither text nor a capture of a receiver or a barometer"))}
 	default:
-		return o.openTable(s, textfile.Decode(s.Reader))
+		return o.openText(s, head, start)
 	}
 	if err != nil {
 		return nil, placed(err)
 	}
 	return f, nil
 }
+
+// openText opens what no program's mark identifies: a table, a text log or a capture. start is head, decoded.
+func (o *opener) openText(s *stream, head, start []byte) (*file, error) {
+	if table.HasHeader(start, o.Hints) {
+		return o.openTable(s, textfile.Decode(s.Reader))
+	}
+	if capture.HasFrames(head) {
+		return o.openCapture(s, s), nil
+	}
+	isText := !loneZero.Match(start)
+	if isText && (len(o.Columns) > 0 && !capture.Detect(start) || table.Claims(start, o.Hints)) {
+		return o.openTable(s, textfile.Decode(s.Reader))
+	}
+	switch shape, hasTimes := textlog.Detect(start); {
+	case hasTimes:
+		return o.openRows(s, textlog.New(textfile.Decode(s.Reader), shape))
+	case capture.Detect(head):
+		return o.openCapture(s, s), nil
+	case capture.Detect(start):
+		return o.openCapture(s, textfile.Decode(s.Reader)), nil
+	case !isText:
+		return nil, unrecognised{fmt.Errorf("%s: this is neither text nor a capture of a receiver or a barometer", s.in.name)}
+	}
+	return o.openTable(s, textfile.Decode(s.Reader))
+}
+
+// loneZero tells binary data from text in which a power cut has left a run of zeros.
+var loneZero = regexp.MustCompile(`\x00[\x01-\x08\x0e-\x19]|[^\x00]\x00[^\x00\r\n]`)
 
 // firstLine waits for no more than one line.
 func firstLine(data *bufio.Reader) []byte {
@@ -94,24 +119,6 @@ func firstLine(data *bufio.Reader) []byte {
 			return line
 		}
 	}
-}
-
-// foreign names the formats that people are likely to bring, and that are not read.
-func foreign(head []byte) error {
-	const tarMagicAt = 257
-	switch {
-	case bytes.HasPrefix(head, []byte{0xd0, 0xcf, 0x11, 0xe0}):
-		return errSpreadsheet
-	case bytes.HasPrefix(head, []byte("SQLite format 3")):
-		return errors.New("this is a database: export the recording as CSV")
-	case bytes.HasPrefix(head, []byte("<?xml")):
-		return errors.New("this is XML, such as GPX or KML, which holds no pressure: export the recording as CSV")
-	case len(head) > tarMagicAt && bytes.HasPrefix(head[tarMagicAt:], []byte("ustar")),
-		bytes.HasPrefix(head, []byte("7z\xbc\xaf")), bytes.HasPrefix(head, []byte("Rar!")),
-		bytes.HasPrefix(head, []byte("\xfd7zXZ")), bytes.HasPrefix(head, []byte("BZh")), bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")):
-		return errors.New("this archive is neither zip nor gzip: unpack it first")
-	}
-	return nil
 }
 
 func (o *opener) addZip(s *stream) error {
@@ -133,7 +140,14 @@ func (o *opener) addZip(s *stream) error {
 			return fmt.Errorf("%s: %w", in.name, err)
 		}
 	}
-	members, err := listZip(in.name, archive, size)
+	index, err := openZip(in.name, archive, size)
+	if err != nil {
+		return err
+	}
+	if isWorkbook(index) {
+		return o.addWorkbook(in, index, io.NewSectionReader(archive, 0, size))
+	}
+	members, err := listTree(in.name, index, new(int64))
 	for _, member := range members {
 		o.add(member)
 	}
@@ -141,8 +155,16 @@ func (o *opener) addZip(s *stream) error {
 }
 
 func (o *opener) openTable(s *stream, text *bufio.Reader) (*file, error) {
+	return o.tableFile(s, table.New(text, o.Hints, o.wanted(), o.Log.With("file", s.in.name)))
+}
+
+func (o *opener) openRows(s *stream, rows table.Rows) (*file, error) {
+	return o.tableFile(s, table.FromRows(rows, o.Hints, o.wanted(), o.Log.With("file", s.in.name)))
+}
+
+func (o *opener) tableFile(s *stream, t *table.Table) (*file, error) {
 	in := s.in
-	t := table.New(text, o.Hints, o.wanted(), o.Log.With("file", in.name))
+	t.Origin = table.Origin{FileName: filepath.Base(in.name), Unasked: in.found, RateHz: o.BaroRateHz}
 	if err := t.Open(); err != nil {
 		placed := fmt.Errorf("%s:%d: %w", in.name, t.Line(), err)
 		if _, other := errors.AsType[table.Unrecognised](err); other {
@@ -155,7 +177,7 @@ func (o *opener) openTable(s *stream, text *bufio.Reader) (*file, error) {
 	}
 	o.mapped = append(o.mapped, t.Mapped()...)
 	rows := &source{records: t, stream: s, forgiving: !t.IsPlain()}
-	f := &file{in: in, app: t.App(), hasPressure: t.HasPressure(), sources: []*source{rows}}
+	f := &file{in: in, app: t.App(), hasPressure: t.HasPressure(), hasAccel: t.HasAccel(), sources: []*source{rows}}
 	f.timing, f.firstMs = t.Timing()
 	if f.app == table.SensorLogger {
 		// On iOS, the versions that had only one altitude gave the system's, which is above sea level.
@@ -194,7 +216,11 @@ func (o *opener) again(s *stream) (*stream, *bufio.Reader, error) {
 // openLog reads pressures and fixes in a pass each.
 func (o *opener) openLog(s *stream, read func(*bufio.Reader, applog.Part) recordReader) (*file, error) {
 	f := &file{in: s.in, hasPressure: true}
-	for _, part := range []applog.Part{applog.Pressures, applog.Fixes} {
+	parts := []applog.Part{applog.Pressures, applog.Fixes}
+	if o.Accel {
+		parts = append(parts, applog.Accels)
+	}
+	for _, part := range parts {
 		pass, text, err := o.again(s)
 		if err != nil {
 			return nil, err
@@ -214,7 +240,7 @@ func (o *opener) openGnssLogger(s *stream) (*file, error) {
 		return nil, err
 	}
 	return o.openLog(s, func(text *bufio.Reader, part applog.Part) recordReader {
-		return asRecords(applog.NewGnssLogger(text, part, provider))
+		return applog.NewGnssLogger(text, part, provider)
 	})
 }
 
@@ -228,7 +254,7 @@ func (o *opener) openGetSensorData(s *stream) (*file, error) {
 		return nil, err
 	}
 	f, err := o.openLog(s, func(text *bufio.Reader, part applog.Part) recordReader {
-		return asRecords(applog.NewGetSensorData(text, part))
+		return applog.NewGetSensorData(text, part)
 	})
 	if err != nil {
 		return nil, err

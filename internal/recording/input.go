@@ -89,8 +89,8 @@ func isZip(head []byte) bool {
 	return bytes.HasPrefix(head, []byte("PK\x03\x04")) || bytes.HasPrefix(head, []byte("PK\x05\x06"))
 }
 
-// listZip never writes a member to disk, so its names can do no harm.
-func listZip(name string, file io.ReaderAt, size int64) ([]*input, error) {
+// openZip checks a zip. No member is written to disk under its own name, so its names can do no harm.
+func openZip(name string, file io.ReaderAt, size int64) (*zip.Reader, error) {
 	archive, err := zip.NewReader(file, size)
 	switch {
 	case err != nil && !errors.Is(err, zip.ErrInsecurePath):
@@ -100,8 +100,8 @@ func listZip(name string, file io.ReaderAt, size int64) ([]*input, error) {
 	}
 	const encrypted = 1
 	for _, member := range archive.File {
-		if member.Name == "xl/workbook.xml" || member.Name == "content.xml" {
-			return nil, unrecognised{fmt.Errorf("%s: %w", name, errSpreadsheet)}
+		if member.Name == "xl/workbook.bin" || member.Name == "Index/Document.iwa" || member.Name == "content.xml" {
+			return nil, unrecognised{fmt.Errorf("%s: %w", name, errOpenDocument)}
 		}
 		if member.Flags&encrypted != 0 {
 			return nil, fmt.Errorf("%s: the zip has a password: unpack it first", name)
@@ -111,7 +111,7 @@ func listZip(name string, file io.ReaderAt, size int64) ([]*input, error) {
 	for _, member := range archive.File {
 		member.Name = textfile.Mend(member.Name)
 	}
-	return listTree(name, archive, new(int64))
+	return archive, nil
 }
 
 // openBeside opens the first of some files next to an input, in any letter case, or returns nil.

@@ -26,7 +26,7 @@ type file struct {
 	app     string
 	sources []*source
 	// hasPressure says that it may have, by its columns or its format.
-	hasPressure bool
+	hasPressure, hasAccel bool
 	// carrier is set by a format that implies one.
 	carrier model.Carrier
 	timing  field.Timing
@@ -67,6 +67,7 @@ func (o *opener) addPaths(paths []string) error {
 	}
 	o.joinFlightTables()
 	o.dropSecondSensors()
+	o.dropSecondAccelerometers()
 	if len(o.files) > maxRecordings {
 		return fmt.Errorf("%s: more than %d recordings", strings.Join(paths, ", "), maxRecordings)
 	}
@@ -137,6 +138,15 @@ func (o *opener) dropSecondSensors() {
 			slices.ContainsFunc(all, func(own *file) bool {
 				return isOwn(own) && own.in.folder() == f.in.folder() && own.hasPressure == f.hasPressure
 			})
+	})
+}
+
+// dropSecondAccelerometers prefers the calibrated one, where Sensor Logger has both.
+func (o *opener) dropSecondAccelerometers() {
+	isRaw := func(f *file) bool { return strings.Contains(strings.ToLower(filepath.Base(f.in.name)), "uncalibrated") }
+	all := slices.Clone(o.files)
+	o.files = slices.DeleteFunc(o.files, func(f *file) bool {
+		return f.hasAccel && isRaw(f) && slices.ContainsFunc(all, func(g *file) bool { return g.hasAccel && !isRaw(g) && g.in.folder() == f.in.folder() })
 	})
 }
 

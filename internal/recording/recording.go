@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/recording/field"
 )
 
 // Reader merges any number of files. Its memory does not depend on their length.
@@ -47,11 +48,13 @@ func newReader(options Options, files []*file) *Reader {
 	for _, f := range files {
 		for _, s := range f.sources {
 			s.log, s.use, s.carrier, r.live = options.Log, s.insert, f.carrier, append(r.live, s)
+			s.undated = f.timing != field.Dated
 		}
 	}
 	if options.AllDevices {
 		nameDevices(files)
 	}
+	options.mendRollover(files)
 	options.setClocks(files)
 	return r
 }
@@ -135,6 +138,7 @@ func (r *Reader) noteTurn(to *source) {
 }
 
 func (r *Reader) end() error {
+	r.options.warnApart(r.files)
 	var names []string
 	var readings int
 	var skip error

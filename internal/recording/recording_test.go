@@ -121,27 +121,23 @@ func TestImpossibleReadingsAreSkippedAndSaid(t *testing.T) {
 
 func TestFaultsHaveFileLineAndCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                          ":1: the file is empty",
-		"1,100129\n":                                ":1: no header",
-		"time,lux\n1,1001\n":                        ":1: no pressure column",
-		"time,lat,lat\n":                            ":1: column lat appears twice",
-		header:                                      ": no pressure readings and no fixes",
-		header + fix:                                ": no pressure readings",
-		header + "1,1001.29\n" + "2,1001.3":         ":2: pressure 1001.29 is impossible: outside 26000 to 126000 Pa (if it is in hPa",
-		"A title\n" + clean + "1765000001,x":        `:6: pressure_pa "x" is not a number`,
-		clean + ",100129":                           ":5: the row has no time",
-		clean + "1765000001000,100129":              `:5: time "1765000001000" is not between`,
-		clean + "1764999900,100129":                 ":5: time goes back by 100.0 s",
-		clean + "1765000001,,,,,,rtk":               `:5: fix "rtk" is not`,
-		clean + "1765000001,\"100129":               ":5: a quote is left open",
+		"":                                  ":1: the file is empty",
+		"1,100129\n":                        ":1: no header",
+		"time,lux\n1,1001\n":                ":1: no pressure column",
+		"time,lat,lat\n":                    ":1: column lat appears twice",
+		header:                              ": no pressure readings and no fixes",
+		header + fix:                        ": no pressure readings",
+		header + "1,1001.29\n" + "2,1001.3": ":2: pressure 1001.29 is impossible: outside 26000 to 126000 Pa (if it is in hPa",
+		clean + "1764999900,100129\n1764999901,100129": ":5: time goes back by 100.0 s: sort the rows",
+		"12345678.FIT":                              ": this is a FIT file",
+		"AXCT0123\r\nHFDTE061225\r\n":               ": this is an IGC flight log",
 		"PK\x03\x04":                                ": this zip archive is damaged",
 		"\xd0\xcf\x11\xe0\xa1\xb1":                  ": this is a spreadsheet",
 		"\x89PNG\x00\x00\x01":                       ": this is neither text nor a capture",
 		clean + strings.Repeat("1", 1<<21):          ":5: the line is longer than 1 MiB",
 		gzipped(t, header+first)[:40]:               ": the gzip file is cut short",
 		"time,height_m,sigma_m,relative_m\n1,2,3,4": ":1: these are estimates",
-		`{"t_ms":1,"pa":100129}` + "\n" + `{"t_ms":2,"pa":"x"}`: `:2: "x" is not a number`,
-		"time,pressure_pa\n1,100129,5\n":                        ":2: the row has 3 cells",
+		"time,pressure_pa\n1,100129,5\n":            ":2: the row has 3 cells",
 	} {
 		got, err := readAll(t, Options{}, text)
 		if err == nil || !strings.Contains(err.Error(), "walk.csv"+want) {
@@ -149,6 +145,26 @@ func TestFaultsHaveFileLineAndCause(t *testing.T) {
 		}
 		if strings.Contains(text, clean) && !slices.Equal(got, cleanReadings) {
 			t.Errorf("%q loses the readings before the fault", text)
+		}
+	}
+}
+
+func TestOneOddLineCostsOnlyItself(t *testing.T) {
+	for text, want := range map[string]string{
+		"A title\n" + clean + "1765000001,x":                             `:6: pressure_pa "x" is not a number`,
+		clean + ",100129":                                                ":5: the row has no time",
+		clean + "1765000001000,100129":                                   `:5: time "1765000001000" is not between`,
+		clean + "1764999900,100129":                                      ":5: time goes back by 100.0 s",
+		clean + "1765000001,,,,,,rtk":                                    `:5: fix "rtk" is not`,
+		clean + "1765000001,\"100129":                                    ":5: a quote is left open",
+		clean + "WiFi lost, reconnecting":                                `:5: time "WiFi lost" is neither`,
+		clean + "1765000001,1001" + strings.Repeat("\x00", 2<<20) + "\n": ":5: NUL bytes",
+	} {
+		var log rig.Output
+		got, err := readAll(t, Options{Log: logTo(&log)}, text+"\n1765000002,100131\n")
+		said := strings.NewReplacer(` cause="`, ": ", `\"`, `"`).Replace(log.String())
+		if err != nil || story(got) != story(cleanReadings)+" 2000:100131" || !strings.Contains(said, "walk.csv"+want) {
+			t.Errorf("%.300q gives %s, %v, %s; want %s", text, story(got), err, said, want)
 		}
 	}
 }
@@ -183,7 +199,7 @@ func samples(t testing.TB) []string {
 	return []string{
 		clean, "time;pressure_pa\n2;100000,5\n1;99999\n", "Date,Time,P (hPa)\n13/12/2025,1:02:03 PM,\"1,001.29\"\n", "1;2;100129\n",
 		sensorLoggerLocation, sensorLoggerJSON, gnssLogger, getSensorData, nmea, `{"t_ms":1,"pa":100129}`,
-		zipped(t, phyphox), gzipped(t, clean),
+		zipped(t, phyphox), gzipped(t, clean), shapes[0].text(8), shapes[len(shapes)/2].text(8), shapes[len(shapes)-1].text(8),
 	}
 }
 

@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -41,8 +42,15 @@ type source struct {
 	head   int
 	err    error
 
-	readings, pressures, skipped int
-	firstSkip                    error
+	// undated says that the times count from the logger's start, and shiftMs is added to them since its last restart.
+	undated                         bool
+	shiftMs                         int64
+	late                            late
+	faultLine                       int
+	firstMs, beforeNewestMs, lastMs int64
+
+	count, readings, pressures, skipped, restarts int
+	firstSkip                                     error
 }
 
 // peek returns the earliest unread reading. It is valid until the next call.
@@ -78,18 +86,31 @@ func (s *source) insert(record *Record) error {
 		s.window = append(s.window, *record)
 		return nil
 	}
-	isFix, fault := record.Reading.IsFix, record.Validate()
-	if fault == nil && len(s.window) > 0 && s.newestMs()-record.TimeMs > disorderMs {
-		fault = fmt.Errorf("time goes back by %.1f s: sort the rows by time, oldest first", float64(s.newestMs()-record.TimeMs)/1000)
-		if !s.skipsLate && (!s.forgiving || !isFix) {
-			return fault
-		}
+	if s.shiftMs != 0 {
+		record.SetTime(record.TimeMs + s.shiftMs)
 	}
-	if fault != nil {
+	if fault := record.Validate(); fault != nil {
 		s.skip(fault)
 		return nil
 	}
-	if record.Kind == KindReading {
+	if len(s.window) > 0 && s.newestMs()-record.TimeMs > disorderMs {
+		return s.holdLate(record)
+	}
+	s.dropLate()
+	s.sort(record)
+	return nil
+}
+
+// sort puts a record in its place in the window.
+func (s *source) sort(record *Record) {
+	isFix := record.Reading.IsFix
+	if s.count++; s.count == 1 {
+		s.firstMs = record.TimeMs
+	}
+	if len(s.window) > s.head && record.TimeMs > s.newestMs() {
+		s.beforeNewestMs = s.newestMs()
+	}
+	if s.lastMs = record.TimeMs; record.Kind == KindReading {
 		if s.readings++; !isFix {
 			s.pressures++
 		}
@@ -103,10 +124,9 @@ func (s *source) insert(record *Record) error {
 		if s.window[i-1] != *record && (!s.forgiving || !isFix) && record.Kind != KindAccel {
 			s.skip(errors.New("an earlier row has the same time, to the millisecond"))
 		}
-		return nil
+		return
 	}
 	s.window = slices.Insert(s.window, i, *record)
-	return nil
 }
 
 func (s *source) fail(err error) {
@@ -114,23 +134,24 @@ func (s *source) fail(err error) {
 		s.skip(err)
 		return
 	}
+	s.dropLate()
 	if s.err = io.EOF; !errors.Is(err, io.EOF) {
-		s.err = s.placed(err)
+		s.err = fmt.Errorf("%s: %w", s.at(cmp.Or(s.faultLine, s.records.Line())), err)
 	}
 	if s.skipped > maxWarnings {
 		s.log.Warn("skipped readings", "file", s.stream.in.name, "count", s.skipped)
 	}
 }
 
-func (s *source) skip(cause error) {
+func (s *source) skip(cause error) { s.skipAt(s.records.Line(), cause) }
+
+func (s *source) skipAt(line int, cause error) {
 	if s.skipped++; s.firstSkip == nil {
-		s.firstSkip = s.placed(cause)
+		s.firstSkip = fmt.Errorf("%s: %w", s.at(line), cause)
 	}
 	if s.skipped <= maxWarnings {
-		s.log.Warn("skipping a reading", "at", fmt.Sprintf("%s:%d", s.stream.in.name, s.records.Line()), "cause", cause)
+		s.log.Warn("skipping a reading", "at", s.at(line), "cause", cause)
 	}
 }
 
-func (s *source) placed(err error) error {
-	return fmt.Errorf("%s:%d: %w", s.stream.in.name, max(s.records.Line(), 1), err)
-}
+func (s *source) at(line int) string { return fmt.Sprintf("%s:%d", s.stream.in.name, max(line, 1)) }

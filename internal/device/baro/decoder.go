@@ -29,7 +29,7 @@ type Decoder struct {
 	// Impossible counts the pressures that were left out because they cannot be real.
 	Impossible int
 
-	text textReader
+	text TextReader
 }
 
 // Add takes any frame.
@@ -53,15 +53,15 @@ func (d *Decoder) Add(frame wire.Frame) {
 	case wire.Text:
 		// Beside frames with checksums, a line is what is left of a damaged one.
 		if d.Protocol == 0 || d.Protocol == wire.Text {
-			d.text.read(string(data), d.offerText)
+			d.text.Read(string(data), d.offerText)
 		}
 	}
 }
 
 // Flush ends the stream.
-func (d *Decoder) Flush() { d.text.flush(d.offerText) }
+func (d *Decoder) Flush() { d.text.Flush(d.offerText) }
 
-func (d *Decoder) offerText(reading model.Baro) { d.offer(wire.Text, reading) }
+func (d *Decoder) offerText(reading TextReading) { d.offer(wire.Text, reading.Baro) }
 
 func (d *Decoder) offer(protocol wire.Protocol, reading model.Baro) {
 	reading, err := checked(reading)

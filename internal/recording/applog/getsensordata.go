@@ -31,20 +31,18 @@ type GetSensorData struct {
 // NewGetSensorData returns a reader. The columns are version 2's until a comment names them.
 func NewGetSensorData(text *bufio.Reader, part Part) *GetSensorData {
 	g := &GetSensorData{tagged: tagged{lines: field.Lines{Text: text}}, part: part}
+	g.declare("ACCE;AppTimestamp(s);SensorTimestamp(s);Acc_X(m/s^2);Acc_Y(m/s^2);Acc_Z(m/s^2);Accuracy", g.tag())
 	g.declare("PRES;AppTimestamp(s);SensorTimestamp(s);Pres(mbar);Accuracy", g.tag())
 	g.declare("GNSS;AppTimestamp(s);SensorTimeStamp(s);Latit;Long;Altitude(m);Bearing;Accuracy(m);Speed;SatInView;SatInUse", g.tag())
 	return g
 }
 
 func (g *GetSensorData) tag() string {
-	if g.part == Fixes {
-		return "GNSS"
-	}
-	return "PRES"
+	return [...]string{Pressures: "PRES", Fixes: "GNSS", Accels: "ACCE"}[g.part]
 }
 
 // Read passes the next reading to use, or returns io.EOF.
-func (g *GetSensorData) Read(use func(*model.Reading) error) error {
+func (g *GetSensorData) Read(use func(*field.Record) error) error {
 	for {
 		line, err := g.lines.Next()
 		if err != nil {
@@ -59,6 +57,10 @@ func (g *GetSensorData) Read(use func(*model.Reading) error) error {
 	}
 	when := g.number("apptimestamps", "timestamps")
 	timeMs := field.WholeMs(when.Value * 1000)
+	if g.part == Accels {
+		record, complete := accelRecord(timeMs, g.number("accxms2"), g.number("accyms2"), g.number("acczms2"))
+		return g.offer(record, complete && when.Valid, use)
+	}
 	if g.part == Pressures {
 		hPa := g.number("presmbar")
 		return g.offer(hectopascals(timeMs, hPa.Value), when.Valid && hPa.Valid, use)
@@ -67,7 +69,7 @@ func (g *GetSensorData) Read(use func(*model.Reading) error) error {
 		TimeMs: timeMs, Kind: model.FixSingle, LatDeg: g.number("latit"), LonDeg: g.number("long"),
 		HeightM: g.number("altitudem"), HAccM: g.number("accuracym"), Sats: field.Count(g.number("satinuse")),
 	}
-	return g.offer(model.Reading{IsFix: true, Fix: field.Tidy(fix)}, when.Valid && fix.LonDeg.Valid, use)
+	return g.offer(fixRecord(fix), when.Valid && fix.LonDeg.Valid, use)
 }
 
 // Versions write an angle's unit in several ways, and code pages have added more.
@@ -86,10 +88,10 @@ func (g *GetSensorData) readComment(line string) {
 func GetSensorDataStart(text *bufio.Reader, zone *time.Location) (startMs int64, found bool) {
 	g := NewGetSensorData(text, Fixes)
 	var byFixMs int64
-	_ = g.Read(func(fix *model.Reading) error {
+	_ = g.Read(func(fix *field.Record) error {
 		const year2001S = 1e9
 		if unixS := g.number("sensortimestamps").Value; unixS > year2001S {
-			byFixMs = field.WholeMs(unixS*1000) - fix.TimeMs()
+			byFixMs = field.WholeMs(unixS*1000) - fix.TimeMs
 		}
 		return nil
 	})

@@ -77,18 +77,26 @@ func (t *tagged) number(names ...string) model.Optional[float64] {
 }
 
 // offer costs a damaged line only itself: the apps' threads sometimes write into each other's.
-func (t *tagged) offer(reading model.Reading, complete bool, use func(*model.Reading) error) error {
+func (t *tagged) offer(record field.Record, complete bool, use func(*field.Record) error) error {
 	switch {
 	case t.fault != nil:
 		return field.Skipf("%w", t.fault)
 	case !complete || t.lines.Unended && len(t.cells) < len(t.names):
 		return field.Skipf("the line is cut short")
 	}
-	return use(&reading)
+	return use(&record)
 }
 
-func hectopascals(timeMs int64, hPa float64) model.Reading {
-	return model.Reading{Baro: model.Baro{TimeMs: timeMs, PressurePa: field.Round(hPa * 100)}}
+func hectopascals(timeMs int64, hPa float64) field.Record {
+	return field.Record{Kind: field.KindReading, TimeMs: timeMs, Reading: model.Reading{Baro: model.Baro{TimeMs: timeMs, PressurePa: field.Round(hPa * 100)}}}
+}
+
+func fixRecord(fix model.Fix) field.Record {
+	return field.Record{Kind: field.KindReading, TimeMs: fix.TimeMs, Reading: model.Reading{IsFix: true, Fix: field.Tidy(fix)}}
+}
+
+func accelRecord(timeMs int64, x, y, z model.Optional[float64]) (_ field.Record, complete bool) {
+	return field.Record{Kind: field.KindAccel, TimeMs: timeMs, Accel: model.Accel{TimeMs: timeMs, XMps2: x.Value, YMps2: y.Value, ZMps2: z.Value}}, x.Valid && y.Valid && z.Valid
 }
 
 // GnssLogger reads a log of Google's GnssLogger for Android, whose heights are ellipsoidal.
@@ -120,6 +128,7 @@ func BestProvider(text *bufio.Reader) (best int) {
 // NewGnssLogger returns a reader. The columns are the current version's until a comment names them.
 func NewGnssLogger(text *bufio.Reader, part Part, provider int) *GnssLogger {
 	g := &GnssLogger{tagged: tagged{lines: field.Lines{Text: text}}, part: part, provider: provider}
+	g.declare("UncalAccel,utcTimeMillis,elapsedRealtimeNanos,UncalAccelXMps2,UncalAccelYMps2,UncalAccelZMps2", g.tag())
 	g.declare("Pressure,utcTimeMillis,elapsedRealtimeNanos,PressureHpa", g.tag())
 	g.declare("Fix,Provider,LatitudeDegrees,LongitudeDegrees,AltitudeMeters,SpeedMps,AccuracyMeters,BearingDegrees,"+
 		"UnixTimeMillis,SpeedAccuracyMps,BearingAccuracyDegrees,elapsedRealtimeNanos,VerticalAccuracyMeters", g.tag())
@@ -127,14 +136,11 @@ func NewGnssLogger(text *bufio.Reader, part Part, provider int) *GnssLogger {
 }
 
 func (g *GnssLogger) tag() string {
-	if g.part == Fixes {
-		return "Fix"
-	}
-	return "Pressure"
+	return [...]string{Pressures: "Pressure", Fixes: "Fix", Accels: "UncalAccel"}[g.part]
 }
 
 // Read passes the next reading to use, or returns io.EOF.
-func (g *GnssLogger) Read(use func(*model.Reading) error) error {
+func (g *GnssLogger) Read(use func(*field.Record) error) error {
 	for {
 		line, err := g.lines.Next()
 		if err != nil {
@@ -142,21 +148,25 @@ func (g *GnssLogger) Read(use func(*model.Reading) error) error {
 		}
 		if comment, found := strings.CutPrefix(line, "#"); found {
 			g.declare(comment, g.tag())
-		} else if g.split(line, g.tag()) && (g.part == Pressures || len(g.cells) > 1 && providers[strings.ToLower(g.cells[1])] == g.provider) {
+		} else if g.split(line, g.tag()) && (g.part != Fixes || len(g.cells) > 1 && providers[strings.ToLower(g.cells[1])] == g.provider) {
 			break
 		}
 	}
 	when := g.number("utctimemillis", "unixtimemillis", "utctimeinms", "timeinms")
 	timeMs := field.WholeMs(when.Value)
+	if g.part == Accels {
+		record, complete := accelRecord(timeMs, g.number("uncalaccelxmps2"), g.number("uncalaccelymps2"), g.number("uncalaccelzmps2"))
+		return g.offer(record, complete && when.Valid, use)
+	}
 	if g.part == Pressures {
 		hPa := g.number("pressurehpa")
 		return g.offer(hectopascals(timeMs, hPa.Value), when.Valid && hPa.Valid, use)
 	}
-	fix := field.Tidy(model.Fix{
+	fix := model.Fix{
 		TimeMs: timeMs, Kind: model.FixSingle,
 		LatDeg: g.number("latitudedegrees", "latitude"), LonDeg: g.number("longitudedegrees", "longitude"),
 		HeightM: g.number("altitudemeters", "altitude"),
 		HAccM:   g.number("accuracymeters", "accuracy"), VAccM: g.number("verticalaccuracymeters"),
-	})
-	return g.offer(model.Reading{IsFix: true, Fix: fix}, when.Valid, use)
+	}
+	return g.offer(fixRecord(fix), when.Valid, use)
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"plumbline/fuser/model"
@@ -20,14 +21,20 @@ const remarkLines = "^\\s*(?:[#/`].*\\s+)*"
 var (
 	jsonLines = regexp.MustCompile(remarkLines + `\{\s*"`)
 	jsonArray = regexp.MustCompile(remarkLines + `\[\s*\{`)
-	knownKey  = regexp.MustCompile(`(?i)"(?:t_ms|pa|pressure_pa|seconds_elapsed)"\s*:|"time"\s*:\s*\d[^}]*"fix"`)
+	// ownTime is one that leaves nothing open: Unix milliseconds or seconds, or a date with its zone.
+	ownTime         = regexp.MustCompile(`(?i)"t_ms"\s*:|"time"\s*:\s*(?:"?\d{1,10}\b[^-/:]|"[^"]*:[^"]*(?:z|utc|[-+]\d\d:?\d\d)")`)
+	ownValue        = regexp.MustCompile(`(?i)"(?:pa|pressure_pa|fix|height_m|relative_m|ax_mps2|kind)"\s*:`)
+	otherValue      = regexp.MustCompile(`(?i)"(?:pressure|latitude)"\s*:`)
+	sensorLoggerKey = regexp.MustCompile(`(?i)"seconds_elapsed"\s*:`)
 )
 
 // IsJSONLines reports whether text starts with an object, as the output of plumb decode does.
 func IsJSONLines(head []byte) bool { return jsonLines.Match(head) }
 
-// HasReadings reports whether JSON text has the keys of a recording.
-func HasReadings(head []byte) bool { return knownKey.Match(head) }
+// HasReadings reports whether JSON text has our own keys, or Sensor Logger's.
+func HasReadings(head []byte) bool {
+	return sensorLoggerKey.Match(head) || ownTime.Match(head) && ownValue.Match(head) && !otherValue.Match(head)
+}
 
 // IsJSONArray reports whether text starts a list of objects, as Sensor Logger's JSON export does.
 func IsJSONArray(head []byte) bool { return jsonArray.Match(head) }
@@ -77,6 +84,7 @@ type record struct {
 
 	Sensor                               string
 	Elapsed                              number `json:"seconds_elapsed"`
+	X, Y, Z                              number
 	Pressure                             number
 	Latitude, Longitude, Altitude        number
 	HorizontalAccuracy, VerticalAccuracy number
@@ -114,12 +122,12 @@ func (j *JSON) Read(use func(*field.Record) error) error {
 	}
 	mismatch, isMismatch := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
-	case r.Sensor != "" && field.Squash(r.Sensor) != "barometer" && field.Squash(r.Sensor) != "location":
+	case r.Sensor != "" && !slices.Contains([]string{"barometer", "location", "totalacceleration"}, field.Squash(r.Sensor)):
 		return nil
 	case isMismatch:
-		return fmt.Errorf("%s cannot be a JSON %s", mismatch.Field, mismatch.Value)
+		return field.Skipf("%s cannot be a JSON %s", mismatch.Field, mismatch.Value)
 	case err != nil:
-		return err
+		return field.Skipf("%w", err)
 	case r.Sensor != "":
 		return j.offerSensorLogger(&r, use)
 	}
@@ -129,17 +137,21 @@ func (j *JSON) Read(use func(*field.Record) error) error {
 func (j *JSON) offerSensorLogger(r *record, use func(*field.Record) error) error {
 	var timeNs number
 	if err := timeNs.UnmarshalJSON(r.Time); err != nil || !timeNs.Valid {
-		return errors.New("the record has no time in nanoseconds")
+		return field.Skipf("the record has no time in nanoseconds")
 	}
 	timeMs := field.WholeMs(timeNs.Value / 1e6)
 	switch {
+	case field.Squash(r.Sensor) == "totalacceleration":
+		if record, complete := accelRecord(timeMs, either(r.X), either(r.Y), either(r.Z)); complete && j.wanted.Accel && j.part&Accels != 0 {
+			return use(&record)
+		}
 	case r.Pressure.Valid && j.part&Pressures != 0:
-		return use(&field.Record{Kind: field.KindReading, TimeMs: timeMs, Reading: hectopascals(timeMs, r.Pressure.Value)})
+		return use(new(hectopascals(timeMs, r.Pressure.Value)))
 	case r.Latitude.Valid && j.part&Fixes != 0 && r.Elapsed.Value >= -field.StaleS:
-		return use(&field.Record{Kind: field.KindReading, TimeMs: timeMs, Reading: model.Reading{IsFix: true, Fix: field.Tidy(model.Fix{
+		return use(new(fixRecord(model.Fix{
 			TimeMs: timeMs, Kind: model.FixSingle, LatDeg: either(r.Latitude), LonDeg: either(r.Longitude),
 			HeightM: either(r.Altitude), HAccM: either(r.HorizontalAccuracy), VAccM: either(r.VerticalAccuracy),
-		})}})
+		})))
 	}
 	return nil
 }
@@ -192,12 +204,12 @@ func (j *JSON) timeMs(r *record) (int64, error) {
 	if seconds.UnmarshalJSON(r.Time) != nil {
 		timeMs, err := j.dates.Parse(strings.Trim(string(r.Time), `"`))
 		if err != nil || j.dates.Zoneless || j.dates.Dateless {
-			return 0, fmt.Errorf("time %.40s is neither Unix seconds nor a date with a zone", r.Time)
+			return 0, field.Skipf("time %.40s is neither Unix seconds nor a date with a zone", r.Time)
 		}
 		return timeMs, nil
 	}
 	if !seconds.Valid {
-		return 0, errors.New("the record has no t_ms")
+		return 0, field.Skipf("the record has no t_ms")
 	}
 	return field.WholeMs(seconds.Value * 1000), nil
 }

@@ -3,7 +3,6 @@ package applog
 import (
 	"bufio"
 	"errors"
-	"fmt"
 	"io"
 	"regexp"
 	"strings"
@@ -19,6 +18,8 @@ type objects struct {
 	object         []byte
 }
 
+var errCutShort = field.Skipf("the record is cut short")
+
 // next returns an object that is valid until the next call, or io.EOF.
 func (o *objects) next() ([]byte, error) {
 	if err := o.seek(); err != nil {
@@ -26,23 +27,33 @@ func (o *objects) next() ([]byte, error) {
 	}
 	o.object = append(o.object[:0], '{')
 	var quoted, escaped bool
-	for depth := 1; depth > 0; {
+	for depth, lists := 1, 0; depth > 0; {
 		b, err := o.text.ReadByte()
 		switch {
 		case errors.Is(err, io.EOF):
-			return nil, errors.New("the record is cut short")
+			return nil, errCutShort
 		case err != nil:
 			return nil, err
 		case len(o.object) == field.MaxLineBytes:
 			return nil, errors.New("the record is longer than 1 MiB")
+		case b == 0:
+			return nil, errCutShort
 		case b == '\n':
+			// A record at the start of a line, outside any list, follows one that was torn.
 			o.newlines++
+			if next, _ := o.text.Peek(1); lists == 0 && string(next) == "{" {
+				return nil, errCutShort
+			}
 		case escaped:
 			escaped = false
 		case quoted:
 			quoted, escaped = b != '"', b == '\\'
 		case b == '"':
 			quoted = true
+		case b == '[':
+			lists++
+		case b == ']':
+			lists--
 		case b == '{':
 			depth++
 		case b == '}':
@@ -68,7 +79,10 @@ func (o *objects) seek() error {
 		case b == '{':
 			return nil
 		default:
-			return fmt.Errorf("a record must start with {, not %q", b)
+			if _, err := o.text.ReadSlice('\n'); err == nil {
+				o.newlines++
+			}
+			return field.Skipf("a record must start with {, not %q", b)
 		}
 	}
 }

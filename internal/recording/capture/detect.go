@@ -16,6 +16,9 @@ const HeadBytes = 64 << 10
 // hold pressures as text, so ask it last.
 func Detect(head []byte) bool { return protocolsOf(head) != 0 }
 
+// HasFrames is Detect for the protocols that have checksums.
+func HasFrames(head []byte) bool { return protocolsOf(head)&^wire.Text != 0 }
+
 // Certain reports whether a file with this start is nearly all frames and comments. Ask it first:
 // gpsd's logs open with JSON, or with comments that can pass for a table's header.
 func Certain(head []byte) bool {
@@ -29,7 +32,7 @@ func Certain(head []byte) bool {
 // protocolsOf returns the protocols to read a file with. A weak checksum, or none, counts only
 // if a fair share of the file agrees.
 func protocolsOf(head []byte) (found wire.Protocol) {
-	const share = 5
+	const share, linesPerPressure = 5, 25
 	var lines, pressures, summedBytes int
 	decoder := baro.Decoder{Use: func(model.Baro) { pressures++ }}
 	scanner := wire.Scanner{Accept: wire.Receiver | wire.Barometer, Comments: true}
@@ -46,10 +49,12 @@ func protocolsOf(head []byte) (found wire.Protocol) {
 	scanner.Feed(head, count)
 	scanner.Flush(count)
 	decoder.Flush()
+	// A power cut leaves runs of zeros in text.
+	zeros := int64(2 * bytes.Count(head, []byte{0, 0}))
 	switch {
 	case summedBytes*share > len(head) || decoder.Protocol&(wire.ATK|wire.Wit) != 0:
 		return found | wire.ATK | wire.Wit
-	case found == 0 && pressures*share > lines && scanner.Skipped*2 < int64(len(head)):
+	case found == 0 && (pressures*share > lines || pressures >= share && pressures*linesPerPressure > lines) && (scanner.Skipped-zeros)*2 < int64(len(head))-zeros:
 		return wire.Text
 	case bytes.Contains(head, []byte("SOURCETABLE 200 OK")):
 		// What a caster answers to a wrong mount is as much a capture as its stream.

@@ -34,8 +34,11 @@ const (
 const DayMs = 86_400_000
 
 var (
-	stampParts = regexp.MustCompile(`^(.*?)[T_, ]*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d{1,9}))?)? ?([AP]M)? ?(.*)$`)
+	stampParts = regexp.MustCompile(`^(.*?)[T_, ]*(\d{1,2}):(\d{1,2})(?::(\d{1,2})(?:[.,:](\d{1,9}))?)? ?([AP]M)? ?(.*)$`)
 	compact    = regexp.MustCompile(`^(\d{4})-?(\d\d)-?(\d\d)[T_ -](\d\d)[-.]?(\d\d)[-.]?(\d\d)`)
+	// C's ctime, Java and Unix's date put the year last, and RTClib's examples name the day in brackets.
+	ctime      = regexp.MustCompile(`^(?:[A-Z]{3} +)?([A-Z]{3} +\d{1,2}) ([\d:.]+(?: [AP]M)?)( \S+)? (\d{4})$`)
+	weekday    = regexp.MustCompile(` ?\([A-Z]+\)`)
 	yearFirst  = regexp.MustCompile(`^(\d{4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,2})\.?$`)
 	yearLast   = regexp.MustCompile(`^(\d{1,2})([-/.]) ?(\d{1,2})[-/.] ?(\d{4}|\d\d)$`)
 	dayMonth   = regexp.MustCompile(`^(?:[A-Z]+,? )?(\d{1,2})[-. ]+([A-Z]{3})[A-Z]*[-., ]+(\d{4})$`)
@@ -47,8 +50,12 @@ var (
 		"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
 		"JST": 9, "KST": 9, "EST": -5, "EDT": -4, "MDT": -6, "PDT": -7,
 	}
+)
 
-	errNotDate = errors.New("is neither a number nor a date and time such as 2025-12-06T05:46:40Z")
+// The faults of a date.
+var (
+	ErrDateOrder = errors.New("may have the day or the month first: give --date-order dmy or mdy")
+	ErrNotDate   = errors.New("is neither a number nor a date and time such as 2025-12-06T05:46:40Z")
 )
 
 // Zone reads an offset such as +01:00 or GMT+2, or a name such as Europe/Berlin.
@@ -101,11 +108,11 @@ func (d *Dates) Parse(text string) (int64, error) {
 	}
 	parts := splitStamp(text)
 	if parts == nil {
-		return 0, errNotDate
+		return 0, ErrNotDate
 	}
 	hour, minute, second, half := whole(parts[2]), whole(parts[3]), whole(parts[4]), parts[6]
 	if hour > 23 || minute > 59 || second > 60 || half != "" && hour > 12 {
-		return 0, errNotDate
+		return 0, ErrNotDate
 	}
 	if half != "" {
 		hour = hour%12 + 12*strings.Count(half, "P")
@@ -129,13 +136,15 @@ func (d *Dates) Parse(text string) (int64, error) {
 }
 
 func splitStamp(text string) []string {
-	return stampParts.FindStringSubmatch(compact.ReplaceAllString(strings.ToUpper(Plain(text)), "$1-$2-$3 $4:$5:$6"))
+	text = weekday.ReplaceAllString(strings.ToUpper(strings.Trim(Plain(text), "[]")), "")
+	text = ctime.ReplaceAllString(text, "$1 $4 $2$3")
+	return stampParts.FindStringSubmatch(compact.ReplaceAllString(text, "$1-$2-$3 $4:$5:$6"))
 }
 
 func (d *Dates) timeOfDay(clockMs int64, parts []string) (int64, error) {
 	// 46:40.2 is what a spreadsheet leaves of a time: the hour is gone.
 	if parts[4] == "" || parts[7] != "" && fixedZone(parts[7]) == nil {
-		return 0, errNotDate
+		return 0, ErrNotDate
 	}
 	for clockMs < d.lastMs-DayMs/2 {
 		clockMs += DayMs
@@ -187,7 +196,7 @@ func (d *Dates) day(text string) (time.Time, error) {
 		}
 		d.Order = cmp.Or(d.Order, shownOrder(p))
 		if d.Order == "" && day != month {
-			return time.Time{}, errors.New("may have the day or the month first: give --date-order dmy or mdy")
+			return time.Time{}, ErrDateOrder
 		}
 		if d.Order == MonthFirst {
 			day, month = month, day
@@ -195,7 +204,7 @@ func (d *Dates) day(text string) (time.Time, error) {
 	}
 	at := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
 	if int(at.Month()) != month || at.Day() != day {
-		return at, errNotDate
+		return at, ErrNotDate
 	}
 	return at, nil
 }

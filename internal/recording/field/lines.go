@@ -2,6 +2,7 @@ package field
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -27,6 +28,8 @@ type Lines struct {
 	Number int
 	// Unended says that the last line had no newline, so its writer may have been cut off.
 	Unended bool
+	// Damaged says that the last line had a run of NUL bytes, and is only what came after them.
+	Damaged bool
 }
 
 // Next returns a line without its ending, or io.EOF.
@@ -35,12 +38,16 @@ func (l *Lines) Next() (string, error) {
 	if errors.Is(err, bufio.ErrBufferFull) {
 		long := append([]byte(nil), line...)
 		for errors.Is(err, bufio.ErrBufferFull) && len(long) <= MaxLineBytes {
+			// Any number of zeros stand for two.
+			if text := bytes.TrimRight(long, "\x00"); len(text)+2 < len(long) {
+				long = long[:len(text)+2]
+			}
 			line, err = l.Text.ReadSlice('\n')
 			long = append(long, line...)
 		}
 		line = long
 	}
-	l.Unended = errors.Is(err, io.EOF)
+	l.Unended, l.Damaged = errors.Is(err, io.EOF), false
 	if l.Unended && len(line) == 0 {
 		return "", io.EOF
 	}
@@ -51,7 +58,13 @@ func (l *Lines) Next() (string, error) {
 	case err != nil && !l.Unended:
 		return "", err
 	}
-	// A power cut leaves zeros at a file's end, and DOS left a Ctrl-Z.
+	// A power cut leaves zeros in place of the end of a line. One alone ends a C string, as Ctrl-Z ended DOS's files.
+	if bytes.IndexByte(line, 0) >= 0 {
+		if end := bytes.LastIndex(line, []byte{0, 0}); end >= 0 {
+			line, l.Damaged = line[end+2:], true
+		}
+		line = bytes.TrimLeft(line, "\x00")
+	}
 	return strings.TrimRight(string(line), "\r\n\x00\x1a"), nil
 }
 

@@ -23,7 +23,8 @@ type column struct {
 // layout says where each quantity is in a row.
 type layout struct {
 	separator byte
-	names     []string // squashed
+	// names are the titles, squashed.
+	titles, names []string
 	// candidates holds each role's columns, the surest first.
 	candidates [roleCount][]column
 	unknown    []string
@@ -42,15 +43,42 @@ func (l *layout) hasFixes() bool {
 	return l.hasPosition() || l.isPlain(colFix) || l.isPlain(colLat) || l.has(colHeight) && l.candidates[colHeight][0].datum == Ellipsoid
 }
 
+// isSure reports whether a role has a name that a title or a sentence would not have by chance.
+func (l *layout) isSure(r role) bool { return l.has(r) && l.candidates[r][0].rank < rankMentioned }
+
+// leavesOut reports whether the user has said that no column has a role.
+func (l *layout) leavesOut(r role) bool {
+	return slices.ContainsFunc(l.mapped, func(m Mapping) bool { return m.as.role == r && m.name == "" })
+}
+
+// clockParts returns the numbers of the columns from year, or from hour, to second, if each has its own.
+func (l *layout) clockParts() (numbers []int) {
+	for _, spellings := range []string{"second seconds sec ss", "minute minutes min", "hour hours hr hh", "day dd", "month mon", "year yyyy yy"} {
+		i := slices.IndexFunc(l.names, func(name string) bool { return slices.Contains(strings.Fields(spellings), name) })
+		if i < 0 {
+			break
+		}
+		numbers = slices.Insert(numbers, 0, i+1)
+	}
+	switch {
+	case len(numbers) < 3:
+		return nil
+	case len(numbers) < 6:
+		return numbers[len(numbers)-3:]
+	}
+	return numbers
+}
+
+// isUsable reports whether the names alone make a recording.
 func (l *layout) isUsable() bool {
-	return l.has(colTime) && (l.has(colPressure) || l.hasFixes() || l.hasAccel() || l.has(colSetFloor))
+	return l.isSure(colTime) && (l.isSure(colPressure) || l.hasFixes() || l.hasAccel() || l.has(colSetFloor))
 }
 
 func (l *layout) hasAccel() bool { return l.has(colAx) && l.has(colAy) && l.has(colAz) }
 
 func (l *layout) score() (score int) {
 	for r := range roleCount {
-		if l.has(r) {
+		if l.isSure(r) {
 			score++
 		}
 	}
@@ -62,14 +90,13 @@ func (l *layout) score() (score int) {
 
 // parseHeader reads a line as a header, with whichever separator makes the most of it.
 func parseHeader(line string, mappings []Mapping) layout {
-	const mostColumns = 2000
 	line = strings.TrimLeft(line, "#% \ufeff")
 	var best layout
 	for _, separator := range []byte(separators) {
 		if separator == ' ' && strings.ContainsAny(line, "\t;|,") {
 			break
 		}
-		names, err := field.Split(nil, line, separator)
+		names, err := splitHeader(line, separator)
 		if err != nil || len(names) < 2 || len(names) > mostColumns {
 			continue
 		}
@@ -81,25 +108,36 @@ func parseHeader(line string, mappings []Mapping) layout {
 	return best
 }
 
+// splitHeader names the cell that the serial monitor's time has become.
+func splitHeader(line string, separator byte) ([]string, error) {
+	stamped := stampAsCell(line, separator)
+	names, err := field.Split(nil, stamped, separator)
+	if stamped != line && len(names) > 0 {
+		names[0] = "serial monitor's time"
+	}
+	return names, err
+}
+
 func newLayout(separator byte, names []string, mappings []Mapping) layout {
 	l := layout{separator: separator}
 	for i, name := range names {
-		l.names = append(l.names, field.Squash(name))
-		if found, known := meaningOf(name); known {
+		l.titles, l.names = append(l.titles, field.Plain(name)), append(l.names, field.Squash(name))
+		found, known := meaningOf(name)
+		if known {
 			l.candidates[found.role] = append(l.candidates[found.role], column{found, i + 1, field.Plain(name)})
-		} else if name != "" {
+		}
+		if name != "" && (!known || found.rank == rankMentioned) {
 			l.unknown = append(l.unknown, field.Plain(name))
 		}
 	}
 	for _, mapping := range mappings {
 		l.apply(mapping, names)
 	}
-	if !l.has(colTime) {
+	if !l.has(colTime) && !l.leavesOut(colTime) && l.clockParts() == nil {
 		for _, date := range l.candidates[colDate] {
 			date.role = colTime
 			l.candidates[colTime] = append(l.candidates[colTime], date)
 		}
-		l.candidates[colDate] = nil
 	}
 	for r := range l.candidates {
 		slices.SortStableFunc(l.candidates[r], func(a, b column) int { return cmp.Compare(a.rank, b.rank) })
@@ -164,10 +202,10 @@ func (l *layout) check() error {
 		}
 		a, b := found[0], found[1]
 		switch {
-		case role(r) == colTime && a.rank != rankPlain:
+		case (role(r) == colTime || role(r) == colPressure) && a.rank != rankPlain:
 		case a.rank == rankPlain:
 			return fmt.Errorf("column %s appears twice: choose one by its number, as in --columns %s=%d", a.name, roleNames[r], a.number)
-		case role(r) == colPressure || role(r) == colLat || role(r) == colLon:
+		case role(r) == colLat || role(r) == colLon:
 			return fmt.Errorf("both %q and %q may be the %s: choose one, as in --columns %s=%d", a.name, b.name, roleNames[r], roleNames[r], a.number)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode"
 
 	"plumbline/internal/recording/field"
 )
@@ -50,7 +51,8 @@ var (
 	}
 )
 
-// rank says how sure a name is. Of two columns for one role, the lower rank is read.
+// rank says how sure a name is. Of two columns for one role, the lower rank is read, but for the time
+// and the pressure, whose values count too.
 type rank int
 
 const (
@@ -59,6 +61,8 @@ const (
 	rankUsual
 	rankLoose
 	rankUnitOnly
+	rankMentioned
+	rankUnnamed
 )
 
 // meaning is what a column's name says.
@@ -78,11 +82,11 @@ type rule struct {
 func newRule(r role, rank rank, datum Datum, sources, names string) rule {
 	sources = `(?:sensor|raw|value|data|reading|` + sources + `)*`
 	units := strings.Join(slices.Sorted(maps.Keys(roleUnits[r])), "|")
-	return rule{meaning{role: r, rank: rank, datum: datum}, regexp.MustCompile(`^` + sources + `(?:` + names + `)` + sources + `(?:in)?(` + units + `)?$`)}
+	return rule{meaning{role: r, rank: rank, datum: datum}, regexp.MustCompile(`^` + sources + `(?:` + names + `)` + sources + `(?:in)?(` + units + `)?(?:mean|avg|average|median)?$`)}
 }
 
 const (
-	clockWords     = `unix|epoch|utc|iso|iso8601|local|system|sample|log|logging|since1970|recorded`
+	clockWords     = `unix|epoch|utc|iso|iso8601|local|system|sample|log|logging|since1970|recorded|rtc`
 	barometerWords = `baro|barometer|barometric|altimeter|air|atm|atmospheric|ambient|absolute|abs|static|station|bm[ep]\d*|ms\d{4}|dps\d+|lps\d+h?[bw]?`
 	receiverWords  = `gps|gnss|location|loc|position|pos|geo`
 	heightWords    = `(?:height|altitude|alt|elevation|ele|elev|hohe|h)`
@@ -127,7 +131,7 @@ var (
 // meaningOf recognises a column's name.
 func meaningOf(name string) (meaning, bool) {
 	const longestName = 100
-	if len(name) > longestName {
+	if len(name) > longestName || !strings.ContainsFunc(name, unicode.IsLetter) {
 		return meaning{}, false
 	}
 	squashed := field.Squash(name)
@@ -149,7 +153,10 @@ func meaningOf(name string) (meaning, bool) {
 		}
 		return found, true
 	}
-	return unitOnly(name, squashed)
+	if found, known := unitOnly(name, squashed); known {
+		return found, true
+	}
+	return mentioned(name)
 }
 
 var bareWords = regexp.MustCompile(`time|elapsed|uhrzeit|baro|^p$`)

@@ -2,6 +2,7 @@ package table
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math"
@@ -24,12 +25,16 @@ func (c *column) in(cells []string) string {
 func (t *Table) parseRow(use func(*field.Record) error) error {
 	t.fault = nil
 	if len(t.cells) > len(t.layout.names) {
-		return fmt.Errorf("the row has %d cells, but the header has %d", len(t.cells), len(t.layout.names))
+		t.fault = fmt.Errorf("the row has %d cells, but the header has %d", len(t.cells), len(t.layout.names))
+		return nil
 	}
 	if wanted, err := t.isWanted(); !wanted {
 		return err
 	}
-	timeMs, timeErr := t.timeMs()
+	timeMs, timeErr := t.clock.read(t.cells, &t.numbers)
+	if t.clock.isZoneless() {
+		t.warnOnce("the times name no zone, so they are read as UTC: give --time-zone if they are local")
+	}
 	if timeErr != nil {
 		switch name := field.Squash(t.columns[colTime].in(t.cells)); {
 		case name != "" && slices.Contains(t.layout.names, name):
@@ -44,11 +49,16 @@ func (t *Table) parseRow(use func(*field.Record) error) error {
 	accel, hasAccel := t.accel()
 	floor := t.floor()
 	// A table with a time for each quantity pads the shorter ones.
-	if timeErr != nil && t.fault == nil && fix.Kind == "" && !floor.Valid && (!pressure.Valid || math.IsNaN(pressure.Value)) {
+	if errors.Is(timeErr, errNoTime) && len(t.cells) > 1 && t.fault == nil && fix.Kind == "" && !floor.Valid && (!pressure.Valid || math.IsNaN(pressure.Value)) {
 		return nil
 	}
 	if t.fault = cmp.Or(timeErr, t.fault); t.fault != nil {
-		return t.fault
+		return nil
+	}
+	if pressure.Valid {
+		if t.clock.rows++; t.clock.spread != nil {
+			timeMs = t.clock.spread.place(timeMs)
+		}
 	}
 	if t.numbers.Guessed != "" {
 		t.warnOnce("a comma before three digits is read as a decimal mark: give --decimal point if it groups thousands", slog.String("value", t.numbers.Guessed))
@@ -96,14 +106,6 @@ func (t *Table) isWanted() (bool, error) {
 	return t.wanted.Devices.Admit(t.device())
 }
 
-func (t *Table) accel() (_ model.Accel, found bool) {
-	if !t.hasAccel {
-		return model.Accel{}, false
-	}
-	x, y, z := t.known(colAx), t.known(colAy), t.known(colAz)
-	return model.Accel{XMps2: x.Value, YMps2: y.Value, ZMps2: z.Value}, x.Valid && y.Valid && z.Valid
-}
-
 func (t *Table) floor() model.Optional[int] {
 	value := t.known(colSetFloor)
 	if !value.Valid {
@@ -130,14 +132,25 @@ func (t *Table) number(r role) model.Optional[float64] {
 	if field.Absent(text) {
 		return model.Optional[float64]{}
 	}
+	if r == colSats {
+		// AndroSensor writes "used / in view".
+		text, _, _ = strings.Cut(text, " / ")
+	}
 	value, typed, ok := t.numbers.Parse(text)
 	unit := c.unit
 	if typed != "" && typed != "°" {
 		unit = roleUnits[r][field.Squash(typed)]
 		ok = ok && unit.Stated()
 	}
-	if !ok && t.fault == nil {
-		t.fault = fmt.Errorf("%s %.40q is not a number", c.name, text)
+	if !ok {
+		fault := fmt.Errorf("%s %.40q is not a number", c.name, text)
+		// A detail that cannot be read does not cost the pressure beside it.
+		if (r == colTemperature || r == colSats) && !t.plain {
+			t.warnOnce("leaving out values of "+roleNames[r]+" that are not numbers", slog.Any("first", fault))
+		} else {
+			t.fault = cmp.Or(t.fault, fault)
+		}
+		return model.Optional[float64]{}
 	}
 	if converted := unit.Convert(value); converted != value {
 		value = field.Round(converted)

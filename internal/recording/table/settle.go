@@ -2,7 +2,9 @@ package table
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -11,21 +13,34 @@ import (
 )
 
 const (
-	// A median of this many values passes over what a sensor gives while it wakes.
-	sampleValues = 25
-	sampleRows   = 5000
-	sampleBytes  = 4 << 20
+	// A median of this many values passes over what a sensor gives while it wakes. Our own format
+	// needs no more, and may come live through a pipe.
+	plainSampleValues = 25
+	sampleValues      = 200
+	sampleRows        = 5000
+	sampleBytes       = 4 << 20
 )
 
 // settle decides from the first rows what the header leaves open.
 func (t *Table) settle() error {
 	t.takeSample()
+	t.line = t.headerLine
 	t.settleDecimal()
 	t.settleDatum()
-	if err := t.settleClock(); err != nil {
+	t.chooseAccel()
+	if err := t.choosePressure(); err != nil {
 		return err
 	}
-	t.line = t.headerLine
+	switch {
+	case t.HasPressure() || t.hasFixes || t.hasAccel || t.layout.isUsable():
+	case t.headerText == "":
+		return Unrecognised{errors.New("no header, and no column that is clearly a pressure: give the columns' numbers, as in --columns time=1,pressure=2")}
+	default:
+		return Unrecognised{fmt.Errorf("no pressure column, and none for fixes,%s: name it with --columns pressure=NAME", t.inHeader())}
+	}
+	if err := t.chooseClock(); err != nil {
+		return err
+	}
 	pressure := &t.columns[colPressure]
 	pressure.unit = cmp.Or(t.hints.PressureUnit, pressure.unit)
 	if values := t.sampled(*pressure); len(values) > 0 && !pressure.unit.Stated() {
@@ -37,10 +52,14 @@ func (t *Table) settle() error {
 }
 
 func (t *Table) takeSample() {
-	wanted := cmp.Or(t.columns[colPressure], t.columns[colTime])
-	for values, bytes := 0, 0; values < sampleValues && len(t.sample) < sampleRows && bytes < sampleBytes; {
+	wanted, enough := cmp.Or(t.columns[colPressure], t.columns[colTime], column{number: 1}), sampleValues
+	if t.plain && t.layout.isPlain(colTime) {
+		enough = plainSampleValues
+	}
+	for values, bytes := 0, 0; values < enough && len(t.sample) < sampleRows && bytes < sampleBytes; {
 		var next row
-		if next, t.sampleErr = t.scanRow(nil); t.sampleErr != nil {
+		if next, t.sampleErr = t.rows(nil); t.sampleErr != nil {
+			t.sampleErrLine = t.line
 			return
 		}
 		t.sample = append(t.sample, next)
@@ -57,7 +76,7 @@ func (t *Table) takeSample() {
 func (t *Table) sampled(c column) (values []float64) {
 	numbers := t.numbers
 	for _, r := range t.sample {
-		if value, _, ok := numbers.Parse(c.in(r.cells)); ok && value > 0 {
+		if value, _, ok := numbers.Parse(c.in(r.cells)); ok && value > 0 && !math.IsInf(value, 1) {
 			values = append(values, value)
 		}
 	}
@@ -65,8 +84,7 @@ func (t *Table) sampled(c column) (values []float64) {
 }
 
 func median(values []float64) float64 {
-	slices.Sort(values)
-	return values[len(values)/2]
+	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
 func (t *Table) settleDecimal() {
@@ -110,6 +128,11 @@ func (t *Table) settleDatum() {
 		// Without a position, an altitude is the barometer's own.
 		*height = column{}
 	case height.datum != "":
+	case t.layout.hasName("provider") && t.layout.hasName("geoidheight"):
+		// GPSLogger writes the geoid's height whether or not a setting has taken it off the elevation.
+		if t.hints.Datum != SeaLevel && !t.hints.GeoidM.Valid {
+			t.columns[colGeoid] = column{}
+		}
 	case t.app == SensorLogger:
 		height.datum = Ellipsoid
 	case t.app == Phyphox:

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 
 	"plumbline/internal/recording/field"
@@ -21,22 +22,26 @@ const (
 
 // Table reads one file.
 type Table struct {
+	Origin Origin
+
 	hints Hints
 	log   *slog.Logger
 
 	lines            field.Lines
 	line, headerLine int
-	headerText, held string
+	headerText       string
+	held             []line
+	rows             func(cells []string) (row, error)
 	layout           layout
 	columns          [roleCount]column
 	cells            []string
 
 	// sample holds the first rows, from which the units are told, and sampleErr what ended them.
-	sample    []row
-	sampleErr error
+	sample        []row
+	sampleErr     error
+	sampleErrLine int
 
 	numbers field.Numbers
-	dates   field.Dates
 	wanted  field.Wanted
 	clock   clock
 	app     string
@@ -45,14 +50,43 @@ type Table struct {
 	warned map[string]bool
 
 	hasFixes, hasAccel bool
+	accelScale         float64
 	record             field.Record // kept here so that passing it on allocates nothing
 	fault              error        // the first in the current row
 }
 
-type row struct {
-	cells   []string
-	line    int
-	unended bool
+// Origin is what is known of a table beside its text. Set it before Open.
+type Origin struct {
+	FileName string
+	// Unasked says that nobody named the file, so that values alone do not make a pressure.
+	Unasked bool
+	// RateHz spaces the rows of a table that has no times.
+	RateHz float64
+}
+
+// Rows gives a table its cells, where they do not come from delimited text.
+type Rows interface {
+	// Names returns the header.
+	Names() []string
+	// Next returns a row and its line, or io.EOF. A field.Skip costs only that row.
+	Next() (cells []string, line int, err error)
+}
+
+// FromRows is New for rows that are already split.
+func FromRows(rows Rows, hints Hints, wanted field.Wanted, log *slog.Logger) *Table {
+	t := New(nil, hints, wanted, log)
+	t.layout, t.headerLine, t.headerText = newLayout(0, rows.Names(), hints.Columns), 1, strings.Join(rows.Names(), ",")
+	t.rows = func([]string) (row, error) {
+		cells, line, err := rows.Next()
+		if _, passing := errors.AsType[field.Skip](err); passing {
+			return row{line: line, fault: err}, nil
+		}
+		if err != nil {
+			t.line = line
+		}
+		return row{cells: cells, line: line}, err
+	}
+	return t
 }
 
 // New returns a table that has read nothing yet. Call Open next.
@@ -60,18 +94,25 @@ func New(text *bufio.Reader, hints Hints, wanted field.Wanted, log *slog.Logger)
 	return &Table{
 		hints: hints, log: log, lines: field.Lines{Text: text}, line: 1, warned: map[string]bool{},
 		numbers: field.Numbers{Decimal: hints.Decimal},
-		dates:   field.Dates{Zone: hints.Zone, Order: hints.DateOrder},
 		wanted:  wanted,
 	}
 }
 
 // Open reads the header and the first rows. Line then says where any fault is.
 func (t *Table) Open() error {
-	if err := t.findHeader(); err != nil {
-		return err
-	}
-	t.line = t.headerLine
 	l := &t.layout
+	if t.rows == nil {
+		if err := t.findHeader(); err != nil {
+			return err
+		}
+		separator := l.separator
+		t.rows = func(cells []string) (row, error) { return t.scanRow(cells, separator) }
+		if t.line = t.headerLine; l.isSeries() {
+			if err := t.openSeries(); err != nil {
+				return err
+			}
+		}
+	}
 	if err := l.check(); err != nil {
 		return err
 	}
@@ -87,11 +128,23 @@ func (t *Table) Open() error {
 		t.app = Phyphox
 	}
 	t.plain = l.isPlain(colPressure) || l.isPlain(colHeight) || l.isPlain(colHAcc) || l.isPlain(colFix) && l.isPlain(colTime) && !l.has(colPressure)
-	if unknown := strings.Join(l.unknown, ","); t.plain && unknown != "" && !l.has(colDevice) {
-		t.log.Warn("ignoring unknown columns", "columns", unknown)
+	t.hasFixes = l.hasFixes()
+	if err := t.settle(); err != nil {
+		// What cut the first rows short is the cause.
+		if t.sampleErr != nil && !errors.Is(t.sampleErr, io.EOF) {
+			t.line = t.sampleErrLine
+			return t.sampleErr
+		}
+		return err
 	}
-	t.hasFixes, t.hasAccel = l.hasFixes(), t.HasAccel()
-	return t.settle()
+	unknown := slices.DeleteFunc(l.unknown, func(name string) bool {
+		return name == t.clock.name || t.clock.guide != nil && name == t.clock.guide.name
+	})
+	if t.plain && len(unknown) > 0 && !l.has(colDevice) {
+		t.log.Warn("ignoring unknown columns", "columns", strings.Join(unknown, ","))
+	}
+	t.sayColumns()
+	return nil
 }
 
 // Line returns the line of the last row or fault.
@@ -104,13 +157,13 @@ func (t *Table) App() string { return t.app }
 func (t *Table) IsPlain() bool { return t.plain }
 
 // HasPressure reports whether there is a column for it.
-func (t *Table) HasPressure() bool { return t.layout.has(colPressure) }
+func (t *Table) HasPressure() bool { return t.columns[colPressure].number > 0 }
 
 // HasPosition reports whether there are columns for it.
 func (t *Table) HasPosition() bool { return t.layout.hasPosition() }
 
 // HasAccel reports whether there are columns for it, and it is wanted.
-func (t *Table) HasAccel() bool { return t.wanted.Accel && t.layout.hasAccel() }
+func (t *Table) HasAccel() bool { return t.hasAccel }
 
 // Mapped returns those of the hints' mappings that found their column.
 func (t *Table) Mapped() []Mapping { return t.layout.mapped }
@@ -134,10 +187,15 @@ func (t *Table) Read(use func(*field.Record) error) error {
 	if err != nil {
 		return err
 	}
-	t.cells, t.line = next.cells, next.line
-	err = t.parseRow(use)
-	if t.fault != nil && next.unended && !t.plain {
-		return field.Skipf("the last line is cut short: %w", err)
+	if t.line = next.line; next.fault != nil {
+		return field.Skipf("%w", next.fault)
+	}
+	width := len(t.cells)
+	if t.cells = next.cells; next.unended && !t.plain && len(t.cells) < width && len(t.cells) == t.columns[colPressure].number {
+		return field.Skipf("the last line is cut short")
+	}
+	if err = t.parseRow(use); t.fault != nil {
+		return field.Skipf("%w", t.fault)
 	}
 	return err
 }
@@ -149,56 +207,10 @@ func (t *Table) nextRow() (row, error) {
 		return next, nil
 	}
 	if t.sampleErr != nil {
-		t.line = t.lines.Number
+		t.line = t.sampleErrLine
 		return row{}, t.sampleErr
 	}
-	next, err := t.scanRow(t.cells[:0])
-	if err != nil {
-		t.line = t.lines.Number
-	}
-	return next, err
-}
-
-// scanRow passes over blank rows, comments, and the headers of files joined end to end.
-func (t *Table) scanRow(cells []string) (_ row, err error) {
-	for {
-		line := t.held
-		if t.held = ""; line == "" {
-			if line, err = t.lines.Next(); err != nil {
-				return row{}, err
-			}
-		}
-		if isRemark(line) || strings.TrimPrefix(line, "\ufeff") == t.headerText {
-			continue
-		}
-		first := t.lines.Number
-		if cells, err = t.splitRow(cells[:0], line); err != nil {
-			t.lines.Number = first
-			return row{}, err
-		}
-		for len(cells) > 0 && cells[len(cells)-1] == "" {
-			cells = cells[:len(cells)-1]
-		}
-		if len(cells) > 0 {
-			return row{cells, first, t.lines.Unended}, nil
-		}
-	}
-}
-
-// splitRow reads on while a quoted cell holds line breaks.
-func (t *Table) splitRow(cells []string, line string) ([]string, error) {
-	const mostLines = 100
-	for range mostLines {
-		split, open := field.Split(cells, line, t.layout.separator)
-		if open == nil {
-			return split, nil
-		}
-		more, err := t.lines.Next()
-		if line += "\n" + more; err != nil || len(line) > field.MaxLineBytes {
-			break
-		}
-	}
-	return nil, field.ErrOpenQuote
+	return t.rows(t.cells[:0])
 }
 
 func (t *Table) warnOnce(message string, details ...slog.Attr) {

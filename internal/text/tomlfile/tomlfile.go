@@ -47,7 +47,10 @@ func Parse(name string, source io.Reader) (*File, error) {
 	case bytes.HasPrefix(data, []byte("PK\x03\x04")), bytes.HasPrefix(data, []byte(`{\rtf`)):
 		return nil, fmt.Errorf("%s: this is a document or an archive: save it as plain text", name)
 	}
-	file := &File{path: name, text: []byte(textfile.Mend(string(data)))}
+	file := &File{path: name, text: data}
+	if err := file.decodeCodePage(); err != nil {
+		return nil, err
+	}
 	return file, file.repair()
 }
 

@@ -1,0 +1,113 @@
+// Package textlog reads a barometer's lines of text that carry their times, as rows for a table.
+package textlog
+
+import (
+	"bufio"
+	"bytes"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"plumbline/internal/device/baro"
+	"plumbline/internal/recording/field"
+)
+
+// maxLineBytes is the longest line that is searched for a pressure.
+const maxLineBytes = 4096
+
+// Shape says which parts of a time most of a log's readings have.
+type Shape struct {
+	date, clock bool
+	countName   string
+}
+
+// Detect reports whether text starts a log whose readings have times.
+func Detect(head []byte) (shape Shape, found bool) {
+	const enough, leastShare = 200, 40
+	rows := New(bufio.NewReader(bytes.NewReader(head)), Shape{})
+	for len(rows.ready) < enough && rows.fill() == nil {
+	}
+	readings := slices.DeleteFunc(rows.ready, func(r baro.TextReading) bool { return r.Validate() != nil })
+	most := func(part func(baro.Stamp) string) bool {
+		with := slices.DeleteFunc(slices.Clone(readings), func(r baro.TextReading) bool { return part(r.Stamp) == "" })
+		return len(with)*2 > len(readings)
+	}
+	shape.clock = most(func(s baro.Stamp) string { return s.Clock })
+	shape.date = shape.clock && most(func(s baro.Stamp) string { return s.Date })
+	if most(func(s baro.Stamp) string { return s.Count }) && !countsRows(readings) {
+		shape.countName = strings.TrimSpace(readings[len(readings)/2].Stamp.CountName)
+	}
+	return shape, shape != Shape{} && len(readings)*leastShare > rows.lines.Number
+}
+
+// countsRows tells a number at the start of each line that is the reading's, and no time.
+func countsRows(readings []baro.TextReading) bool {
+	first, _ := strconv.Atoi(readings[0].Stamp.Count)
+	last, err := strconv.Atoi(readings[len(readings)-1].Stamp.Count)
+	return readings[0].Stamp.CountName == "time " && err == nil && last-first == len(readings)-1 && first < 1e9
+}
+
+// Rows gives each reading as its time, its pressure and its temperature.
+type Rows struct {
+	shape  Shape
+	lines  field.Lines
+	reader baro.TextReader
+	ready  []baro.TextReading
+	err    error
+}
+
+// New returns the rows of a log that has the shape.
+func New(text *bufio.Reader, shape Shape) *Rows {
+	return &Rows{shape: shape, lines: field.Lines{Text: text}}
+}
+
+// Names returns the header.
+func (r *Rows) Names() []string {
+	names := []string{"", "", "pressure (Pa)", "temperature"}
+	if r.shape.clock {
+		names[0] = "time"
+	}
+	names[1] = r.shape.countName
+	return names
+}
+
+func (r *Rows) fill() error {
+	use := func(reading baro.TextReading) { r.ready = append(r.ready, reading) }
+	line, err := r.lines.Next()
+	if err != nil {
+		r.reader.Flush(use)
+		return err
+	}
+	if len(line) > maxLineBytes || strings.HasPrefix(line, "#") {
+		line = ""
+	}
+	r.reader.Read(field.Plain(line), use)
+	return nil
+}
+
+// Next returns the next reading's cells and line, or io.EOF.
+func (r *Rows) Next() (cells []string, line int, err error) {
+	for len(r.ready) == 0 && r.err == nil {
+		r.err = r.fill()
+	}
+	if len(r.ready) == 0 {
+		return nil, r.lines.Number, r.err
+	}
+	reading := r.ready[0]
+	r.ready = r.ready[1:]
+	cells = []string{"", "", strconv.FormatFloat(math.Round(reading.PressurePa*1e4)/1e4, 'f', -1, 64), ""}
+	switch stamp := reading.Stamp; {
+	case r.shape.date && stamp.Date != "" && stamp.Clock != "":
+		cells[0] = stamp.Date + " " + stamp.Clock
+	case r.shape.clock && !r.shape.date:
+		cells[0] = stamp.Clock
+	}
+	if r.shape.countName != "" {
+		cells[1] = reading.Stamp.Count
+	}
+	if reading.TemperatureC.Valid && reading.Validate() == nil {
+		cells[3] = strconv.FormatFloat(reading.TemperatureC.Value, 'f', -1, 64)
+	}
+	return cells, reading.Line, nil
+}
