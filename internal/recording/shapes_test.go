@@ -115,6 +115,14 @@ var shapes = []shape{
 	{"PuTTY", "=~=~=~= PuTTY log 2025.12.06 05:46:39 =~=~=~=\n", "t={millis} P={hPa} T=21.5", 100, 90_000},
 	{"decimal commas in text", "", "{02.01.2006 15:04:05} Luftdruck: {h,Pa} hPa Temperatur: 21,5 °C", 1000, startMs},
 	{"two sensors", "", "[{s}] BMP280: {hPa} hPa\n[{s}] DPS310: {sea} hPa", 1000, 90_000},
+	{"Adafruit IO", "id,value,feed_id,created_at,lat,lon,ele\n", "0EX{n},{hPa},1234,{2006-01-02 15:04:05} UTC,,,", 1000, startMs},
+	{"digits alone", "Zeit;Druck\n", "{20060102150405};{hPa}", 1000, startMs},
+	{"digits alone in two columns", "date time pressure\n", "{20060102} {150405} {hPa}", 1000, startMs},
+	{"a year of two digits", "Timestamp,BME_P\n", "{02-Jan-06 15:04:05},{Pa}", 1000, startMs},
+	{"mosquitto_sub", "", `tele/x/SENSOR {"Time":"{2006-01-02T15:04:05}","BMP280":{"Temperature":21.5,"Pressure":{hPa},"SeaPressure":{sea}},"PressureUnit":"hPa"}`, 1000, startMs},
+	{"line protocol", "", "air,host=pi temperature=21.5,pressure={hPa} {ns}", 1000, startMs},
+	{"units alone", "", "{2006-01-02 15:04:05}\n21.50 C\n{hPa} hPa\n----", 1000, startMs},
+	{"units after Unix time", "", "{unix}: 21.5C {hPa}hPa", 1000, startMs},
 	{"labels between commas", "", "Date: {2006-01-02}, Time: {15:04:05}, Pressure: {inHg} inHg ({hPa} hPa), QNH: {sea} hPa", 1000, startMs},
 }
 
@@ -161,6 +169,21 @@ func TestWhatStaysAmbiguousIsAskedWithItsHeader(t *testing.T) {
 		s.stepMs = 1000
 		if got, err := readAll(t, Options{}, s.text(40)); err == nil || !strings.Contains(err.Error(), s.name) {
 			t.Errorf("%d readings, %v; want %s", len(got), err, s.name)
+		}
+	}
+}
+
+func TestAHeaderGivesItsUnitToATableWithoutTimes(t *testing.T) {
+	if got, err := readAll(t, Options{BaroRateHz: 2}, "Pressure (mmHg)\n750\n751\n"); err != nil || story(got) != "0:99991.79025 500:100125.112637" {
+		t.Error(story(got), err)
+	}
+}
+
+func TestMillisecondsInAPlainRecordingAreDoubted(t *testing.T) {
+	for _, text := range []string{"time,pressure_pa\n500,100129\n1000,100130\n", `{"time":500,"pressure_pa":100129}{"time":1000,"pressure_pa":100130}`} {
+		var log rig.Output
+		if _, err := readAll(t, Options{Log: logTo(&log)}, text); err != nil || !strings.Contains(log.String(), "--time-unit ms") {
+			t.Error(text, err, &log)
 		}
 	}
 }
@@ -267,4 +290,12 @@ func TestPhonesGiveAccelerationWithGravity(t *testing.T) {
 			t.Errorf("%s: %s", name, got)
 		}
 	}
+}
+
+func FuzzShapes(f *testing.F) {
+	for _, s := range shapes {
+		f.Add(s.text(6))
+	}
+	path := filepath.Join(f.TempDir(), "walk")
+	f.Fuzz(func(t *testing.T, text string) { rig.Check(t, readAnything(t, path, text, false)) })
 }

@@ -29,6 +29,10 @@ var (
 	// leadingCount is a time since the start, as "[12.345] ", "I (12345) " and "12345 ms: " are.
 	leadingCount = regexp.MustCompile(`^(?:[a-z] )?[\[(]? *(\d+(?:\.\d+)?) ?(ms|us|s)?[\])]?[\s:,;|>-]+`)
 
+	startsWithUnit = regexp.MustCompile(`^(?:[*°%]|(?:deg\w*|[cfm]|ft|[hk]?pa|mb|mbar|inhg|mmhg)\s*(?:$|[-,;|\s]\s*(?:$|[^\s=:])))`)
+	// trailingEpoch is where InfluxDB's line protocol has its time.
+	trailingEpoch = regexp.MustCompile(`[\s,;](1\d{9}(?:\d{3}){0,3})$`)
+
 	thousands    = regexp.MustCompile(`(^|[^\d.,]\d{1,3}|^\d{1,3}),(\d{3}\.\d)`)
 	decimalComma = regexp.MustCompile(`([=: \t]-?\d+|^\d+),(\d+(?:$|[^\d.,]|, ))`)
 
@@ -45,6 +49,9 @@ var paPerUnit = map[string]float64{
 }
 
 func namesOtherThanAir(name string) bool { return otherThanAir.MatchString(name) }
+
+// UnlabelledCount is the CountName of a number that has no label or unit.
+const UnlabelledCount = "elapsed "
 
 // Stamp is what a log says of a reading's time, as it was written.
 type Stamp struct {
@@ -118,8 +125,10 @@ func parseLine(text string) (line textLine) {
 		line.names = strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ';' || r == '\t' })
 		return line
 	}
-	if parts := leadingCount.FindStringSubmatch(text); parts != nil && paPerUnit[notLetters.Split(text[len(parts[0]):], 2)[0]] == 0 {
-		line.stamp.Count, line.stamp.CountName = parts[1], "time "+parts[2]
+	if parts := leadingCount.FindStringSubmatch(text); parts != nil && !startsWithUnit.MatchString(text[len(parts[0]):]) {
+		line.stamp.Count, line.stamp.CountName = parts[1], UnlabelledCount+parts[2]
+	} else if parts := trailingEpoch.FindStringSubmatch(text); parts != nil {
+		line.stamp.Count, line.stamp.CountName = parts[1], UnlabelledCount
 	}
 	line.readLabelled(decimalComma.ReplaceAllString(thousands.ReplaceAllString(text, "$1$2"), "$1.$2"))
 	return line

@@ -22,7 +22,7 @@ var (
 	jsonLines = regexp.MustCompile(remarkLines + `\{\s*"`)
 	jsonArray = regexp.MustCompile(remarkLines + `\[\s*\{`)
 	// ownTime is one that leaves nothing open: Unix milliseconds or seconds, or a date with its zone.
-	ownTime         = regexp.MustCompile(`(?i)"t_ms"\s*:|"time"\s*:\s*(?:"?\d{1,10}\b[^-/:]|"[^"]*:[^"]*(?:z|utc|[-+]\d\d:?\d\d)")`)
+	ownTime         = regexp.MustCompile(`(?i)"t_ms"\s*:|"time"\s*:\s*(?:"?(?:\d{9,10}\b[^-/:]|\d{1,8}\.)|"[^"]*:[^"]*(?:z|utc|[-+]\d\d:?\d\d)")`)
 	ownValue        = regexp.MustCompile(`(?i)"(?:pa|pressure_pa|fix|height_m|relative_m|ax_mps2|kind)"\s*:`)
 	otherValue      = regexp.MustCompile(`(?i)"(?:pressure|latitude)"\s*:`)
 	sensorLoggerKey = regexp.MustCompile(`(?i)"seconds_elapsed"\s*:`)

@@ -103,7 +103,7 @@ func (r *Reader) warn() {
 		r.log.Warn("the capture gives no date: its times of day are put on 1970-01-01")
 	}
 	if r.timeline.unanchored {
-		r.log.Warn("the pressures carry no time: they are spaced evenly from 1970-01-01", "rate_hz", 1000/r.timeline.periodMs())
+		r.log.Warn("the pressures carry no time: they are spaced evenly from 1970-01-01; give --baro-rate if this rate is wrong", "rate_hz", 1000/r.timeline.periodMs())
 	}
 	if r.calendar.skipped > 0 {
 		r.log.Warn("skipped epochs that have no usable time", "count", r.calendar.skipped)

@@ -41,7 +41,8 @@ var (
 	weekday    = regexp.MustCompile(` ?\([A-Z]+\)`)
 	yearFirst  = regexp.MustCompile(`^(\d{4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,2})\.?$`)
 	yearLast   = regexp.MustCompile(`^(\d{1,2})([-/.]) ?(\d{1,2})[-/.] ?(\d{4}|\d\d)$`)
-	dayMonth   = regexp.MustCompile(`^(?:[A-Z]+,? )?(\d{1,2})[-. ]+([A-Z]{3})[A-Z]*[-., ]+(\d{4})$`)
+	dayMonth   = regexp.MustCompile(`^(?:[A-Z]+,? )?(\d{1,2})[-. ]+([A-Z]{3})[A-Z]*[-., ]+(\d{4}|\d\d)$`)
+	packedDay  = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)$`)
 	monthDay   = regexp.MustCompile(`^(?:[A-Z]+,? )?([A-Z]{3})[A-Z]*[-. ]+(\d{1,2}),? (\d{4})$`)
 	zoneOffset = regexp.MustCompile(`^(?:UTC|GMT)?([-+])(\d{1,2}):?(\d\d)?$`)
 
@@ -183,7 +184,7 @@ func (d *Dates) day(text string) (time.Time, error) {
 		return (strings.Index("JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC", name) + 4) / 4
 	}
 	var year, month, day int
-	if p := yearFirst.FindStringSubmatch(text); p != nil {
+	if p := yearFirst.FindStringSubmatch(packedDay.ReplaceAllString(text, "$1-$2-$3")); p != nil {
 		year, month, day = whole(p[1]), whole(p[2]), whole(p[3])
 	} else if p := dayMonth.FindStringSubmatch(text); p != nil {
 		year, month, day = whole(p[3]), monthOf(p[2]), whole(p[1])
@@ -191,9 +192,6 @@ func (d *Dates) day(text string) (time.Time, error) {
 		year, month, day = whole(p[3]), monthOf(p[1]), whole(p[2])
 	} else if p := yearLast.FindStringSubmatch(text); p != nil {
 		year, month, day = whole(p[4]), whole(p[3]), whole(p[1])
-		if year < 100 {
-			year += 2000
-		}
 		d.Order = cmp.Or(d.Order, shownOrder(p))
 		if d.Order == "" && day != month {
 			return time.Time{}, ErrDateOrder
@@ -201,6 +199,9 @@ func (d *Dates) day(text string) (time.Time, error) {
 		if d.Order == MonthFirst {
 			day, month = month, day
 		}
+	}
+	if year < 100 {
+		year += 2000
 	}
 	at := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
 	if int(at.Month()) != month || at.Day() != day {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -28,7 +29,9 @@ type clock struct {
 	// day and fraction are the columns that hold the date and the milliseconds, if others do.
 	day, fraction column
 	// parts are the numbers of the columns from year, or hour, to second, where each has its own.
-	parts     []int
+	parts []int
+	// packed says that a time is written as digits alone: hhmmss, perhaps after yyyymmdd.
+	packed    bool
 	faultLine int
 
 	// guide is a coarser clock that has the date, which is offsetMs ahead of this one.
@@ -51,6 +54,7 @@ func (c *clock) settle(t *Table, rows []row) error {
 	if c.dates = (field.Dates{Zone: t.hints.Zone, Order: t.hints.DateOrder}); c.dates.Zone == nil && strings.Contains(field.Squash(c.name), "utc") {
 		c.dates.Zone, _ = field.Zone("UTC")
 	}
+	c.packed = !c.unit.Stated() && !t.hints.TimeUnit.Stated() && t.isPacked(c.column, rows)
 	var counts []float64
 	var dates []row
 	numbers := t.numbers
@@ -115,6 +119,19 @@ func (c *clock) settleDates(t *Table, rows []row) error {
 	return fault
 }
 
+var packedTime = regexp.MustCompile(`^((?:19|20)\d\d[01]\d[0-3]\d)?([0-2]?\d)([0-5]\d)([0-5]\d(?:\.\d+)?)$`)
+
+// isPacked tells hhmmss from a count: it has a date, or it leaps from 59 to 100 and never lies between.
+func (t *Table) isPacked(c column, rows []row) bool {
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !startsWithDigit(c.in(r.cells)) })
+	if len(rows) < leastValues || slices.ContainsFunc(rows, func(r row) bool { return !packedTime.MatchString(c.in(r.cells)) }) {
+		return false
+	}
+	const leap = 40
+	counts := t.sampled(c)
+	return len(counts) > 0 && (counts[0] > 1e13 || typicalStep(counts) < leap && (t.layout.has(colDate) || slices.Max(counts)-slices.Min(counts) > 200))
+}
+
 // dayColumn returns the column of dates nearest to one with times of day, if there is any.
 func (t *Table) dayColumn(number int, cells []string) (day column) {
 	if t.layout.leavesOut(colDate) {
@@ -159,6 +176,12 @@ func (c *clock) timeUnit(typical, step float64, plain bool) (field.Unit, error) 
 
 func (c *clock) text(cells []string) string {
 	text := c.in(cells)
+	if c.packed {
+		if whole, _, _ := strings.Cut(text, "."); len(whole) == len("hmmss") {
+			text = "0" + text
+		}
+		text = strings.TrimLeft(packedTime.ReplaceAllString(text, "$1 $2:$3:$4"), " ")
+	}
 	if c.parts != nil {
 		text = ""
 		marks := "-- ::"[6-len(c.parts):]

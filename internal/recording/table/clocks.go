@@ -151,6 +151,9 @@ func (t *Table) chooseClock() error {
 	}
 	t.combine(trials)
 	t.columns[colTime] = t.clock.column
+	if step := typicalStep(known(trials[0].timesMs)); t.plain && t.clock.timing == field.Elapsed && !t.hints.TimeUnit.Stated() && t.clock.rank == rankPlain && step > longestStepMs {
+		t.warnOnce("the times are read as seconds, which puts the rows minutes apart: give --time-unit ms if they are milliseconds")
+	}
 	return nil
 }
 

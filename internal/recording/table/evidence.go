@@ -114,7 +114,7 @@ func (p pressureColumn) agrees(other pressureColumn) bool {
 
 func (t *Table) choosePressure() error {
 	candidates := t.layout.candidates[colPressure]
-	if len(candidates) == 0 && !t.layout.isUsable() && !t.layout.leavesOut(colPressure) && !t.Origin.Unasked && t.app == "" {
+	if len(candidates) == 0 && !t.hasOtherValues() && !t.layout.leavesOut(colPressure) && !t.Origin.Unasked && t.app == "" {
 		candidates = slices.DeleteFunc(t.unnamed(colPressure), func(c column) bool { return !t.isNeutral(c) })
 	}
 	var weighed []pressureColumn
@@ -140,6 +140,12 @@ func (t *Table) choosePressure() error {
 	}
 	t.columns[colPressure] = best.column
 	return nil
+}
+
+// hasOtherValues reports whether the table is a recording without a pressure. Feeds have empty columns for a position.
+func (t *Table) hasOtherValues() bool {
+	return t.layout.isUsable() && (t.plain || !t.layout.hasPosition() ||
+		slices.ContainsFunc(t.sample, func(r row) bool { return t.columns[colLat].in(r.cells) != "" }))
 }
 
 // inHeader quotes the header for a message.

@@ -44,7 +44,12 @@ func Claims(text []byte, hints Hints) bool {
 	err := t.Open()
 	_, unrecognised := errors.AsType[Unrecognised](err)
 	switch {
-	case len(t.layout.names) < 2 || len(t.sample) == 0 || t.isLabelled():
+	case len(t.sample) == 0 || t.isLabelled():
+		return false
+	case t.HasPressure() && !slices.Contains([]field.Unit{{}, field.Pascals, field.Hectopascals}, t.columns[colPressure].unit):
+		// Without its header, the unit would be lost.
+		return true
+	case len(t.layout.names) < 2:
 		return false
 	case unrecognised:
 		// Names that are not understood must not be passed over as a banner.
@@ -54,12 +59,12 @@ func Claims(text []byte, hints Hints) bool {
 	return err != nil || t.columns[colPressure].number != 1 || t.columns[colTime].number > 0 || len(t.sample[0].cells) > mostBareNumbers
 }
 
-var labelledValue = regexp.MustCompile(`\pL[\pL)\]"]* ?[=:] ?"?[-+]?\d|^\pL+ ?[=:]$|^=$|^(?i:pres|temp)`)
+var labelledValue = regexp.MustCompile(`\pL[\pL)\]"]* ?[=:] ?"?[-+]?\d+(?:[^:\d]|$)|^\pL+ ?[=:]$|^=$|^(?i:pres|temp)|(?i:(?:^|\d ?)(?:[hk]?pa|mb|mbar))$`)
 
-// isLabelled tells lines that name their values, which are no table.
+// isLabelled tells lines that name their values or units, which are no table unless a header says so.
 func (t *Table) isLabelled() bool {
 	labelled := slices.DeleteFunc(slices.Clone(t.sample), func(r row) bool { return !slices.ContainsFunc(r.cells, labelledValue.MatchString) })
-	return len(labelled)*2 > len(t.sample) && t.layout.candidates[colPressure] == nil
+	return len(labelled)*5 > len(t.sample) && (!t.layout.has(colPressure) || strings.ContainsAny(t.headerText, "=:") && strings.ContainsAny(t.headerText, "0123456789"))
 }
 
 func isRemark(line string) bool {

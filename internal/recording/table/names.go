@@ -159,7 +159,7 @@ func meaningOf(name string) (meaning, bool) {
 	return mentioned(name)
 }
 
-var bareWords = regexp.MustCompile(`time|elapsed|uhrzeit|baro|^p$`)
+var bareWords = regexp.MustCompile(`time|elapsed|uhrzeit|baro|^(?:bm[ep]\d*)?p$`)
 
 // looseEnough turns away a name that is nothing but a source, or a unit that could be anything.
 func looseEnough(found meaning, squashed string) bool {

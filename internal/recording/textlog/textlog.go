@@ -45,7 +45,7 @@ func Detect(head []byte) (shape Shape, found bool) {
 func countsRows(readings []baro.TextReading) bool {
 	first, _ := strconv.Atoi(readings[0].Stamp.Count)
 	last, err := strconv.Atoi(readings[len(readings)-1].Stamp.Count)
-	return readings[0].Stamp.CountName == "time " && err == nil && last-first == len(readings)-1 && first < 1e9
+	return readings[0].Stamp.CountName == baro.UnlabelledCount && err == nil && last-first == len(readings)-1 && first < 1e9
 }
 
 // Rows gives each reading as its time, its pressure and its temperature.
@@ -68,7 +68,10 @@ func (r *Rows) Names() []string {
 	if r.shape.clock {
 		names[0] = "time"
 	}
-	names[1] = r.shape.countName
+	// Two columns called "time" would be a question for the user.
+	if names[1] = r.shape.countName; names[1] == names[0] && r.shape.clock {
+		names[1] = baro.UnlabelledCount
+	}
 	return names
 }
 

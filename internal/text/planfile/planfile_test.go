@@ -89,3 +89,20 @@ func FuzzAPlanSurvivesBeingWritten(f *testing.F) {
 		}
 	})
 }
+
+func TestOtherCodePagesAreRefusedByName(t *testing.T) {
+	plan := func(name string) []byte {
+		return []byte("# \xca\xf0\xfb\xf8\xe0\n[[floors]]\nnumber = 0\nelevation_m = 0\nname = \"" + name + "\"\n")
+	}
+	// Roof or first floor in Windows-1251, Shift JIS (twice, once with a backslash as a second byte), GBK and EUC-KR.
+	for _, name := range []string{"\xca\xf0\xfb\xf8\xe0", "1\x8aK", "\x95\x5c", "\xce\xdd\xb6\xa5", "1\xc3\xfe"} {
+		if _, err := Parse("plan", plan(name)); err == nil || !strings.Contains(err.Error(), "plan:5: the text is neither UTF-8") {
+			t.Errorf("%q gives %v", name, err)
+		}
+	}
+	for _, name := range []string{"Erdgescho\xdf", "1\xba piso", "Esta\xe7\xe3o", "Rez-de-chauss\xe9e \x96 entr\xe9e", "Gr\xf6\xdfe 20 m\xb2"} {
+		if _, err := Parse("plan", plan(name)); err != nil {
+			t.Errorf("%q gives %v", name, err)
+		}
+	}
+}

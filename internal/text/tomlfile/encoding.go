@@ -14,7 +14,7 @@ var (
 	// beforeComment is a line up to a # that is not in quotes.
 	beforeComment = regexp.MustCompile(`^(?:[^#"']|"[^"]*"|'[^']*'|["'])*`)
 	// Other code pages read as Windows-1252 give runs of accented letters, or signs that no name has.
-	notWestern = regexp.MustCompile(`[\x{c0}-\x{ff}]{3}|(?:^|[^\pL])[\x{c0}-\x{ff}]{2}(?:$|[^\pL])|[\x{80}-\x{9f}\x{fffd}ƒ†‡ˆ‰‹›˜™¤¥¦¨¬¯±¶¸¹¼¾÷]|[¡-¿ŠŽ][¡-¿À-ÿŠŽ]|\d[ŠŽ]|\pL[£³]\pL`)
+	notWestern = regexp.MustCompile(`[\x{c0}-\x{ff}]{3}|(?:^|[^\pL])[\x{c0}-\x{ff}]{2}(?:$|[^\pL])|[\x{80}-\x{9f}\x{fffd}ƒ†‡ˆ‰‹›˜™¤¥¦¨¬¯±¶¸¹¼¾÷]|[¡-¿ŠŽ][¡-¿À-ÿŠŽ]|\d[ŠŽ]|•\\|\pL[£³]\pL`)
 
 	errCodePage = errors.New("the text is neither UTF-8 nor Western European, but in an encoding such as Windows-1251, Shift JIS or GBK: save the file as UTF-8")
 )
