@@ -60,6 +60,7 @@ type autopilot struct {
 	requester mavlink.Requester
 	// found says that requester.To is a vehicle that has been heard.
 	found, isArduPilot, hasFix, toldOfDatum bool
+	foundAt                                 time.Time
 	others                                  [256]bool
 	pressures, fixes                        feed
 }
@@ -109,7 +110,7 @@ func (a *autopilot) isOurs(frame *mavlink.Frame) bool {
 		return true
 	case !frame.IsVehicle() && (!isSample || from.Component != autopilotComponent):
 	case !a.found && (a.config.System == 0 || a.config.System == from.System):
-		a.found, a.requester.To = true, from
+		a.found, a.foundAt, a.requester.To = true, time.Now(), from
 		a.pressures.asked, a.fixes.asked = time.Time{}, time.Time{}
 		a.log.Info("reading an autopilot", "system", from.System)
 		return true
@@ -126,8 +127,11 @@ func (a *autopilot) take(frame *mavlink.Frame, now time.Time) {
 	if a.udp != nil {
 		a.udp.AnswerSender()
 	}
-	a.pressures.heard(false)
-	a.fixes.heard(false)
+	// Until it has had time to answer, it is not blamed for what it does not send.
+	if now.Sub(a.foundAt) > askAgainAfter {
+		a.pressures.heard(false)
+		a.fixes.heard(false)
+	}
 	at := now.Sub(a.began)
 	if unixMs := frame.UnixMs(); unixMs != 0 && a.hasFix {
 		a.use(arrival{autopilotMs: unixMs, at: at})

@@ -158,7 +158,8 @@ func TestALongLogTakesNoMoreMemory(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, reader := range log.Readers {
-			for reader.Read(func(*model.Reading) error { return nil }) == nil {
+			for err = nil; err == nil; {
+				err = reader.Read(func(*model.Reading) error { return nil })
 			}
 		}
 		defer runtime.KeepAlive(log)
@@ -189,15 +190,16 @@ func checkAnyBytes(t *testing.T, format Format, content []byte) {
 	}
 	for _, reader := range log.Readers {
 		lastMs := int64(-1)
-		for reader.Read(func(r *model.Reading) error {
-			timeMs := r.TimeMs()
-			r.Baro.TimeMs, r.Fix.TimeMs = 0, 0
-			if timeMs <= lastMs || r.IsFix && r.Fix.Validate() != nil || !r.IsFix && r.Baro.Validate() != nil {
-				t.Fatalf("%+v at %d, after %d", r, timeMs, lastMs)
-			}
-			lastMs = timeMs
-			return nil
-		}) == nil {
+		for err = nil; err == nil; {
+			err = reader.Read(func(r *model.Reading) error {
+				timeMs := r.TimeMs()
+				r.Baro.TimeMs, r.Fix.TimeMs = 0, 0
+				if timeMs <= lastMs || r.IsFix && r.Fix.Validate() != nil || !r.IsFix && r.Baro.Validate() != nil {
+					t.Fatalf("%+v at %d, after %d", r, timeMs, lastMs)
+				}
+				lastMs = timeMs
+				return nil
+			})
 		}
 	}
 }
