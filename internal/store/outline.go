@@ -6,8 +6,14 @@ import (
 	"plumbline/fuser/model"
 )
 
-// OutlineStepMs is the resolution of Outline.
-const OutlineStepMs = 20_000
+// OutlineLevel is one resolution of Outline, whose points have its Kind.
+type OutlineLevel struct {
+	Kind   model.EventKind
+	StepMs int64
+}
+
+// OutlineLevels are for missions of weeks, and of hours.
+var OutlineLevels = [...]OutlineLevel{{"10m", 600_000}, {"20s", 20_000}}
 
 // Outliner picks the estimates that Outline keeps, as they arrive. Of each step these are the
 // first, and each that is on a lower or a higher floor, or less confident, than all before it. So
@@ -23,7 +29,7 @@ type extremes struct {
 	leastSure       float64
 }
 
-// Append adds a point of Outline if the last of the points is an estimate that is to be kept.
+// Append adds a point of Outline for each level that keeps the last of the points, if that is an estimate.
 func (o *Outliner) Append(points []Point) []Point {
 	// Confidence counts in twentieths, or its noise would pick many. The line of doubt is one of them.
 	const confidenceBands = 20
@@ -36,19 +42,21 @@ func (o *Outliner) Append(points []Point) []Point {
 		o.steps = map[Series]extremes{}
 	}
 	p := points[len(points)-1]
-	was, known := o.steps[p.Series()]
-	floor := number[int](p.Value("floor"))
-	now := extremes{p.TimeMs / OutlineStepMs, floor, floor, math.Floor(p.Value("floor_confidence").Number * confidenceBands)}
-	if known && was.step == now.step {
-		now.leastSure = min(now.leastSure, was.leastSure)
-		if was.lowest.Valid {
-			now.lowest = model.Some(min(was.lowest.Value, floor.Or(math.MaxInt)))
-			now.highest = model.Some(max(was.highest.Value, floor.Or(math.MinInt)))
+	floor, sure := number[int](p.Value("floor")), math.Floor(p.Value("floor_confidence").Number*confidenceBands)
+	for _, level := range OutlineLevels {
+		p.Measurement, p.Kind = Outline, level.Kind
+		was, known := o.steps[p.Series()]
+		now := extremes{p.TimeMs / level.StepMs, floor, floor, sure}
+		if known && was.step == now.step {
+			now.leastSure = min(now.leastSure, was.leastSure)
+			if was.lowest.Valid {
+				now.lowest = model.Some(min(was.lowest.Value, floor.Or(math.MaxInt)))
+				now.highest = model.Some(max(was.highest.Value, floor.Or(math.MinInt)))
+			}
 		}
-		if now == was {
-			return points
+		if !known || now != was {
+			o.steps[p.Series()], points = now, append(points, p)
 		}
 	}
-	o.steps[p.Series()], p.Measurement = now, Outline
-	return append(points, p)
+	return points
 }

@@ -32,7 +32,7 @@ type Point struct {
 	Measurement *Measurement
 	message.Device
 	Mission string
-	// Kind is a tag of events only.
+	// Kind is a tag of events, alarms and the outline.
 	Kind   model.EventKind
 	TimeMs int64
 	// Values has one entry for each of the measurement's fields.

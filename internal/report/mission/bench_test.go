@@ -46,14 +46,14 @@ func BenchmarkEightHours(b *testing.B) {
 	})
 }
 
-// BenchmarkThirtyDays has one device with an estimate every 5 s. Its outline, which is all that
+// BenchmarkThirtyDays has one device with an estimate every 20 s. Its outline, which is all that
 // loading reads, is about as long as that of five estimates a second.
 func BenchmarkThirtyDays(b *testing.B) {
 	run := func(b *testing.B, db store.Store, cpu func() time.Duration) {
 		w, rng := newWearer("depot/month/d"), rand.New(rand.NewPCG(1, 2))
-		w.periodMs, w.outliner = 5000, new(store.Outliner)
+		w.periodMs, w.outliner = 20_000, new(store.Outliner)
 		for hour := range 30 * 24 {
-			for range 720 {
+			for range 180 {
 				w.stay(w.periodMs, onFloor(hour%7, 0.92+0.01*rng.NormFloat64()))
 			}
 			if w.event(model.EventFloorChange).estimates = nil; hour%12 == 11 {

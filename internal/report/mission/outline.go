@@ -6,14 +6,24 @@ import (
 	"plumbline/internal/store"
 )
 
+// outlineLevel returns the coarsest level to whose steps a step can be rounded up without doubling.
+func outlineLevel(stepMs int64) (level store.OutlineLevel, exists bool) {
+	for _, level := range store.OutlineLevels {
+		if stepMs > level.StepMs/2 {
+			return level, true
+		}
+	}
+	return level, false
+}
+
 // thin returns the extremes of each step of a span of estimates. If the steps are whole steps of
 // the stored outline, it reads that. Only where a step has none does it read the estimates, since
 // they may have been stored by a release that kept no outline.
 func thin(ctx context.Context, db store.History, estimates store.Span, stepMs int64) (points []store.Point, err error) {
 	var outlined []store.Point
-	if stepMs%store.OutlineStepMs == 0 {
+	if level, exists := outlineLevel(stepMs); exists && stepMs%level.StepMs == 0 {
 		outline := estimates
-		outline.Measurement = store.Outline
+		outline.Measurement, outline.Kind = store.Outline, level.Kind
 		if outlined, err = db.Outline(ctx, outline, stepMs); err != nil {
 			return nil, err
 		}

@@ -61,13 +61,13 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	}
 	periods := (found.ToMs-found.FromMs-1)/int64(max(steps, 1))/track.PeriodMs + 1
 	playback := &Playback{Mission: found, StepMs: periods * track.PeriodMs, Tracks: make([]Track, len(found.Devices))}
-	if playback.StepMs > store.OutlineStepMs/2 {
+	if level, exists := outlineLevel(playback.StepMs); exists {
 		outlines, err := selection.spans(ctx, db, store.Outline)
 		if err != nil {
 			return nil, err
 		}
 		if len(outlines) > 0 {
-			playback.StepMs = ((playback.StepMs-1)/store.OutlineStepMs + 1) * store.OutlineStepMs
+			playback.StepMs = ((playback.StepMs-1)/level.StepMs + 1) * level.StepMs
 		}
 	}
 	if playback.Plans, err = loadPlans(ctx, db, ofMeasurement(noted, store.Plan), found.FromMs); err != nil {

@@ -94,6 +94,15 @@ func TestAStoredOutlineGivesThePlaybackThatTheEstimatesDo(t *testing.T) {
 		if !reflect.DeepEqual(got.Tracks, want.Tracks) || got.StepMs != 40_000 || unaidedMs != 120_000 {
 			t.Errorf("in steps of %d ms, with %d ms read unaided:\n got %+v\nwant %+v", got.StepMs, unaidedMs, got.Tracks, want.Tracks)
 		}
+
+		days := newWearer("s/days/d")
+		days.periodMs, days.outliner = 60_000, new(store.Outliner)
+		days.stay(7*3600_000, onFloor(0, 0.9)).stay(60_000, onFloor(9, 0.9)).stay(3*3600_000, onFloor(0, 0.9)).store(t, db)
+		counted := &outlined{History: db}
+		got, err := Load(t.Context(), counted, Selection{Mission: "days"}, 25)
+		if rig.Check(t, err); got.StepMs != 1_800_000 || counted.unaidedMs != 0 || !slices.Contains(got.Tracks[0].Estimates, days.estimates[420]) || got.Tracks[0].Gaps != nil {
+			t.Errorf("in steps of %d ms, with %d ms read unaided: %+v", got.StepMs, counted.unaidedMs, got.Tracks)
+		}
 	})
 }
 
