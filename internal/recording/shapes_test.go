@@ -116,6 +116,7 @@ var shapes = []shape{
 	{"decimal commas in text", "", "{02.01.2006 15:04:05} Luftdruck: {h,Pa} hPa Temperatur: 21,5 °C", 1000, startMs},
 	{"two sensors", "", "[{s}] BMP280: {hPa} hPa\n[{s}] DPS310: {sea} hPa", 1000, 90_000},
 	{"Adafruit IO", "id,value,feed_id,created_at,lat,lon,ele\n", "0EX{n},{hPa},1234,{2006-01-02 15:04:05} UTC,,,", 1000, startMs},
+	{"a second date that is not the row's", "time,pressure,upload_time\n", "{unix},{hPa},2025-12-24T{15:04:05}.5Z", 1000, startMs},
 	{"digits alone", "Zeit;Druck\n", "{20060102150405};{hPa}", 1000, startMs},
 	{"digits alone in two columns", "date time pressure\n", "{20060102} {150405} {hPa}", 1000, startMs},
 	{"a year of two digits", "Timestamp,BME_P\n", "{02-Jan-06 15:04:05},{Pa}", 1000, startMs},

@@ -55,7 +55,7 @@ type source struct {
 
 // peek returns the earliest unread reading. It is valid until the next call.
 func (s *source) peek() (*Record, error) {
-	if s.head > len(s.window)/2 {
+	if s.head > len(s.window)*7/8 {
 		s.window, s.head = s.window[:copy(s.window, s.window[s.head:])], 0
 	}
 	for s.err == nil && (s.head == len(s.window) || !s.asItIs && s.newestMs()-s.window[s.head].TimeMs <= disorderMs) {
@@ -116,6 +116,10 @@ func (s *source) sort(record *Record) {
 		}
 	}
 	i := len(s.window)
+	if i == s.head || s.window[i-1].TimeMs < record.TimeMs {
+		s.window = append(s.window, *record)
+		return
+	}
 	for i > s.head && record.Before(&s.window[i-1]) {
 		i--
 	}

@@ -174,6 +174,11 @@ func (t *Table) mayBeClock(tried trial, rows []row, hasOther bool) bool {
 // combine makes one clock of the trials, which come best first.
 func (t *Table) combine(trials []trial) {
 	best := trials[0]
+	// A finer column with a doubtful name must count the same time as the one with a sure name.
+	if sure := slices.MinFunc(trials, func(a, b trial) int { return cmp.Compare(a.rank, b.rank) }); best.rank >= rankMentioned &&
+		sure.rank < rankMentioned && sure.rising > 0 && best.contradicts(sure) {
+		best = sure
+	}
 	// The guide is the clock that knows most of the date.
 	guide := slices.MinFunc(trials, func(a, b trial) int {
 		return cmp.Or(cmp.Compare(min(b.rising, 1e-9), min(a.rising, 1e-9)), cmp.Compare(a.timing, b.timing))

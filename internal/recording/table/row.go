@@ -179,7 +179,7 @@ func (t *Table) pressure() model.Optional[float64] {
 
 // fix returns a fix without a Kind if the row has none.
 func (t *Table) fix(timeMs int64) model.Fix {
-	if !t.hasFixes {
+	if !t.hasFixes || t.columns[colLat].in(t.cells) == "" && t.columns[colHeight].in(t.cells) == "" && t.columns[colFix].in(t.cells) == "" {
 		return model.Fix{}
 	}
 	fix := model.Fix{

@@ -53,6 +53,10 @@ func (t *Table) scanRow(cells []string, separator byte) (row, error) {
 		if isRemark(next.text) || strings.TrimPrefix(next.text, "\ufeff") == t.headerText {
 			continue
 		}
+		// Most rows of a plain recording end in empty cells, which are not worth splitting.
+		for n := len(next.text); n > 0 && next.text[n-1] == separator; n-- {
+			next.text, next.unended = next.text[:n-1], false
+		}
 		if cells, err = t.splitRow(cells[:0], next.text, separator); err != nil {
 			return row{line: next.number, fault: err}, nil
 		}
