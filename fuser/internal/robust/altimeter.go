@@ -1,6 +1,7 @@
 package robust
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -29,51 +30,47 @@ const (
 	onsetS = 1.0
 	// No wearer, lift or drone changes speed by more than this between two measurements.
 	suddenMps = 3.0
-	// dropoutS is the longest silence in which that change is still a fair guess.
-	dropoutS = 3.0
+	// spikeMs is the longest that a slammed door or a gust rings.
+	spikeMs = 700
+	// silenceS is the longest that a speed can be carried forward.
+	silenceS = 4.5
 
-	// Phones hand out a cached reading, minutes old, before the first fresh one.
-	staleStartMs = 5000
-	// A fresh second reading lies within a brisk climb of the first.
+	// startMs is how long the starting level is measured for: no one reading can be trusted with it.
+	startMs = 6000
+	// briskMps is a quick climb on foot.
 	briskMps = 0.6
 )
 
-// climb is what the altimeter measured since the last estimate.
-type climb struct {
-	metres     float64 // of pressure height
-	varianceM2 float64 // left by a pressure step that was taken out
-}
-
-// altimeter turns raw pressure into a smooth pressure height and speed. It learns the
-// sensor's noise, and drops spikes and steps that are too sudden to be movement.
+// altimeter turns raw pressure into a smooth pressure height and speed, and learns the sensor's
+// noise. Once started it never edits the height: what a change means is for the bank to weigh.
 type altimeter struct {
 	heightM  float64
 	speedMps float64
 	newest   model.Baro
 	history  history
+	health   health
 	started  bool
 
-	fault string
-	stuck stuckDetector
-	bin   []model.Baro
+	bin []model.Baro
 
-	// A constant-speed Kalman filter, at the time of the last measurement.
-	filtered                         point
-	pHH, pHV, pVV                    float64
-	trendM                           float64
-	offsetM                          float64 // pressure steps taken out so far
-	readingNoiseM2                   float64
-	measurements                     int
-	startMs                          int64
-	intervalS                        float64 // before the last measurement
-	spike                            spike
-	moving                           bool
-	restSinceMs, restMs, departureMs int64
+	// A constant-speed Kalman filter, at the time of the last measurement that it used.
+	filtered       point
+	pHH, pHV, pVV  float64
+	trendM         float64
+	readingNoiseM2 float64
+	measurements   int
+	intervalS      float64 // before the last measurement
+	// spike holds measurements that left the filter too suddenly to be movement, so far.
+	spike           []point
+	spikeMs, stepMs int64 // when the last of each ended
+
+	startMs int64
+	// originM is where the track began, as the first seconds show it.
+	originM, originM2 float64
 }
 
 func (a *altimeter) add(reading model.Baro) bool {
-	if a.fault = ""; a.stuck.check(reading) {
-		a.fault = "the barometer is stuck on one value"
+	if !a.health.check(reading) {
 		return false
 	}
 	a.newest = reading
@@ -81,38 +78,60 @@ func (a *altimeter) add(reading model.Baro) bool {
 	return true
 }
 
+// climb is what the altimeter measured since the last estimate.
+type climb struct{ metres, varianceM2 float64 }
+
 // advance takes in the readings since the last call; there must be at least one.
-// stepsPossible is false under open sky, where there are no doors.
-func (a *altimeter) advance(timeMs int64, stepsPossible bool) climb {
+func (a *altimeter) advance(timeMs int64) climb {
 	measured, count := a.measure(timeMs)
 	if !a.started {
 		a.start(measured, 0)
 		return climb{}
 	}
+	beforeM, beforeM2 := a.heightM-a.originM, a.originM2
 	a.history.noiseM2 = max(a.readingNoiseM2/count, square(leastNoiseM))
-	stepM := a.filter(measured, count, stepsPossible)
-	if stepM == 0 && stepsPossible {
-		stepM = a.undoSlowStep()
-	}
-	a.watchDeparture(timeMs)
+	a.filter(measured, count)
 	a.history.rough.learn(timeMs, &a.history)
-	beforeM := a.heightM
 	a.heightM = a.filtered.heightM + a.speedMps*seconds(timeMs-a.filtered.timeMs)
-	return climb{metres: a.heightM - beforeM, varianceM2: square(stepErrorShare * stepM)}
+	if timeMs-a.startMs <= startMs {
+		a.findOrigin()
+	}
+	return climb{a.heightM - a.originM - beforeM, a.originM2 - beforeM2}
 }
 
 func (a *altimeter) start(at point, speedMps float64) {
-	a.started, a.startMs, a.heightM = true, at.timeMs, at.heightM
+	a.started, a.startMs, a.heightM, a.originM = true, at.timeMs, at.heightM, at.heightM
 	a.readingNoiseM2 = square(firstNoiseM)
 	a.history.noiseM2 = a.readingNoiseM2
 	a.restart(at, speedMps)
 	a.history.add(at)
 }
 
-// resume starts from a height that is known not to be stale.
+// resume starts from a height that is known to be sound.
 func (a *altimeter) resume(at point, speedMps float64) {
 	a.start(at, speedMps)
-	a.startMs -= staleStartMs
+	a.startMs -= startMs
+}
+
+// findOrigin takes the mean of the first seconds for the start, less any climb that stands out
+// from their noise. A cached first reading ends in a jump, and what came before it is dropped.
+func (a *altimeter) findOrigin() {
+	h := &a.history
+	if n := len(h.points); n >= 3 && h.swingM2 == 0 {
+		for i := n - 2; i > 0; i-- {
+			later, jumpM := fit(h.points[i:]), math.Abs(h.points[i].heightM-h.points[i-1].heightM)
+			if later.spanMs >= spikeMs && math.Abs(later.slopeMps) < briskMps && jumpM > stepScatters*later.scatterM &&
+				jumpM > 5*math.Sqrt(2*h.noiseM2)+briskMps*seconds(h.points[i].timeMs-h.points[i-1].timeMs) {
+				h.points = h.points[:copy(h.points, h.points[i:])]
+				a.restart(h.points[len(h.points)-1], 0)
+				a.heightM = a.filtered.heightM
+				break
+			}
+		}
+	}
+	all := fit(h.points)
+	a.originM = all.meanM - h.clearSlope(all)*seconds(all.spanMs)/2
+	a.originM2 = max(a.originM2, h.swingM2*h.swingPoints/float64(max(len(h.points), 25)))
 }
 
 // measure returns the median of the newest readings, which one corrupt value cannot move.
@@ -128,43 +147,63 @@ func (a *altimeter) measure(timeMs int64) (measured point, count float64) {
 	slices.Sort(pressuresPa)
 	n := len(pressuresPa)
 	medianPa := (pressuresPa[(n-1)/2] + pressuresPa[n/2]) / 2
-	return point{timeMs - sumMs/int64(n), air.PressureHeightM(medianPa) - a.offsetM}, float64(n)
+	return point{timeMs - sumMs/int64(n), air.PressureHeightM(medianPa) - a.health.zeroM}, float64(n)
 }
 
-// filter applies a measurement, and returns the size of the pressure step it took out, if any.
-func (a *altimeter) filter(measured point, count float64, stepsPossible bool) (stepM float64) {
-	dt := seconds(measured.timeMs - a.filtered.timeMs)
-	a.filtered = point{measured.timeMs, a.filtered.heightM + a.speedMps*dt}
-	a.pHH += dt * (2*a.pHV + dt*(a.pVV+accelerationM2ps3*dt/3))
-	a.pHV += dt * (a.pVV + accelerationM2ps3*dt/2)
-	a.pVV += accelerationM2ps3 * dt
-
-	usualS, noiseM2 := a.intervalS, a.history.noiseM2
-	a.intervalS = dt
-	a.measurements++
-	innovationM := measured.heightM - a.filtered.heightM
-	if a.measurements == 1 && measured.timeMs-a.startMs < 2000 && math.Abs(innovationM) > 5*math.Sqrt(2*noiseM2)+briskMps*dt {
-		a.absorb(innovationM)
-		return 0
+// filter applies a measurement, unless it may be a spike.
+func (a *altimeter) filter(measured point, count float64) {
+	h := &a.history
+	dt, usualS := seconds(measured.timeMs-a.filtered.timeMs), a.intervalS
+	if len(a.spike) == 0 {
+		a.intervalS = dt
 	}
-	// A brief dropout of a quick sensor is no excuse for a leap, but it may have hidden a lift's start.
-	dropout := usualS > 0 && dt > 3*usualS && dt < dropoutS
-	allowedS := dt
-	if dropout {
-		allowedS = usualS
+	if dt > silenceS {
+		// No speed outlasts a silence.
+		h.add(measured)
+		h.learnSwing(dt)
+		a.restart(measured, (measured.heightM-a.filtered.heightM)/dt)
+		return
 	}
-	allowedM := 5*math.Sqrt(noiseM2) + suddenMps*allowedS
+	innovationM := measured.heightM - a.filtered.heightM - a.speedMps*dt
+	// A brief dropout of a quick sensor is no excuse for a leap.
+	allowedM := 5*math.Sqrt(h.noiseM2+h.swingM2) + suddenMps*min(a.intervalS, 3*cmp.Or(usualS, dt))
 	if innovationM*a.speedMps < 0 {
 		// The filter runs on past a lift that stops.
 		allowedM += math.Abs(a.speedMps) * onsetS / 2
 	}
-	if math.Abs(innovationM) > allowedM {
-		a.spike.afterDropout = dropout || a.spike.afterDropout
-		return a.outlier(measured, stepsPossible && !a.spike.afterDropout)
+	sudden := math.Abs(innovationM) > allowedM
+	if sudden && (len(a.spike) == 0 || measured.timeMs-a.spike[0].timeMs < spikeMs) {
+		a.spike = append(a.spike, measured)
+		return
 	}
-	a.spike.end()
-	a.history.add(measured)
+	if len(a.spike) > 0 {
+		// One spike is a slammed door. Several are noise, and one that lasts is a change.
+		if sudden || measured.timeMs-a.spikeMs < swingMs {
+			for _, p := range a.spike {
+				h.add(p)
+			}
+		}
+		a.spikeMs = measured.timeMs
+	}
+	h.add(measured)
+	h.learnSwing(dt)
+	run := len(a.spike) + 1
+	if a.spike = a.spike[:0]; sudden && square(innovationM) > 25*h.swingM2 {
+		a.restart(measured, clamp(h.clearSlope(fit(h.points[max(len(h.points)-max(run-1, 2), 0):])), fastestMps))
+		return
+	}
+	a.measurements++
 	a.learnNoise(count)
+	a.update(measured, innovationM, dt)
+}
+
+// update is the Kalman filter's step, which quickens when the speed has changed.
+func (a *altimeter) update(measured point, innovationM, dt float64) {
+	noiseM2 := a.history.noiseM2 + a.history.swingM2*a.history.swingPoints
+	a.filtered = point{measured.timeMs, measured.heightM - innovationM}
+	a.pHH += dt * (2*a.pHV + dt*(a.pVV+accelerationM2ps3*dt/3))
+	a.pHV += dt * (a.pVV + accelerationM2ps3*dt/2)
+	a.pVV += accelerationM2ps3 * dt
 
 	// Innovations that keep one sign show a change of speed sooner than any one of them does.
 	keep := math.Exp(-dt / trendS)
@@ -181,12 +220,11 @@ func (a *altimeter) filter(measured point, count float64, stepsPossible bool) (s
 	a.filtered.heightM += gainH * innovationM
 	a.speedMps += gainV * innovationM
 	a.pHH, a.pHV, a.pVV = a.pHH*(1-gainH), a.pHV*(1-gainH), max(a.pVV-gainV*a.pHV, 0)
-	return 0
 }
 
 func (a *altimeter) restart(at point, speedMps float64) {
 	a.filtered, a.speedMps = at, speedMps
-	a.spike.end()
+	a.spike = a.spike[:0]
 	a.pHH, a.pHV, a.pVV = a.history.noiseM2, 0, square(0.1)+square(speedMps)
 }
 
@@ -205,6 +243,9 @@ func (a *altimeter) learnNoise(count float64) {
 	sampleM2 = min(sampleM2, 9*max(a.readingNoiseM2, square(leastNoiseM)))
 	a.readingNoiseM2 += (sampleM2 - a.readingNoiseM2) / float64(min(a.measurements+2, noiseMemory))
 }
+
+// doubtM is how far the readings may be out for now, through noise that need not average to zero or a fault.
+func (a *altimeter) doubtM() float64 { return math.Sqrt(a.history.swingM2) + a.health.doubtM }
 
 // varianceM2 is the noise left in heightM.
 func (a *altimeter) varianceM2() float64 { return a.pHH }

@@ -66,6 +66,8 @@ type bank struct {
 	entryGuessed bool
 	// weighed is whether the hypotheses describe a stay in this building yet.
 	weighed bool
+	// doubtM is the most that the sensor may have been out by since the last stop.
+	doubtM float64
 	// stoodM is the height in the plan at which the last stay was found, before any correction.
 	stoodM float64
 	// regularShare is how many of this building's stair turns are on a floor or halfway.

@@ -34,7 +34,7 @@ func (b *bank) probability(floor building.Floor, staying bool) (chance float64) 
 			continue
 		}
 		heightM, varianceM2 := h.planHeight()
-		offM, spreadM := floor.ElevationM-heightM, math.Sqrt(2*(varianceM2+square(carryM)))
+		offM, spreadM := floor.ElevationM-heightM, math.Sqrt(2*(varianceM2+square(carryM)+square(b.doubtM)))
 		chance += h.weight * (math.Erf((offM+aboveM/2)/spreadM) - math.Erf((offM-belowM/2)/spreadM)) / 2
 	}
 	return min(chance, 1)
@@ -48,7 +48,7 @@ func (b *bank) chooseFloor(current building.Floor, staying bool) building.Floor 
 		heightM, _ := best.planHeight()
 		rival, odds = b.plan.Nearest(heightM), switchOdds
 		// Who has only dropped to a knee is still on the floor.
-		if offM, _ := best.against(sample{}); best.onFloor && best.floor == current && math.Abs(offM) < dropM {
+		if offM, _ := best.against(sample{}); best.onFloor && best.floor == current && math.Abs(offM) < dropM+2*b.doubtM {
 			return current
 		}
 	}

@@ -15,10 +15,23 @@ type history struct {
 	points  []point
 	noiseM2 float64 // of one point
 	rough   roughness
+	// swingM2 is the noise of the present activity, of which swingPoints in a row share one error.
+	swingM2, swingPoints float64
 }
 
 // lastingM2 is a point's variance, as it counts in a mean over seconds.
-func (h *history) lastingM2() float64 { return max(h.noiseM2, h.rough.pointM2()) }
+func (h *history) lastingM2() float64 {
+	return max(h.noiseM2, h.rough.pointM2()) + h.swingM2*h.swingPoints
+}
+
+// clearSlope returns a line's slope if that stands out from the noise, and fades to 0 if not.
+func (h *history) clearSlope(l line) float64 {
+	if l.spanMs == 0 {
+		return 0
+	}
+	signal := square(square(l.slopeMps) * l.spreadS2 / (9 * h.lastingM2()))
+	return l.slopeMps * signal / (signal + 1)
+}
 
 func (h *history) add(p point) {
 	// Old points go in bulk, which keeps the cost per point constant.
@@ -89,6 +102,7 @@ func (h *history) sampleOf(points []point, now point) (s sample) {
 type line struct {
 	meanM    float64
 	slopeMps float64
+	scatterM float64 // RMS about the mean
 	spanMs   int64
 	spreadS2 float64 // Σ(t − t̄)²: a point's variance over this is the slope's variance
 }
@@ -97,13 +111,15 @@ func fit(points []point) line {
 	if len(points) == 0 {
 		return line{}
 	}
-	var sumT, sumH, sumTT, sumTH float64
+	var sumT, sumH, sumTT, sumTH, sumHH float64
 	for _, p := range points {
-		t, h := float64(p.timeMs-points[0].timeMs)*0.001, p.heightM
+		t, h := float64(p.timeMs-points[0].timeMs)*0.001, p.heightM-points[0].heightM
+		sumHH += h * h
 		sumT, sumH, sumTT, sumTH = sumT+t, sumH+h, sumTT+t*t, sumTH+t*h
 	}
 	n := float64(len(points))
-	result := line{meanM: sumH / n, spanMs: points[len(points)-1].timeMs - points[0].timeMs, spreadS2: sumTT - sumT*sumT/n}
+	result := line{meanM: points[0].heightM + sumH/n, spanMs: points[len(points)-1].timeMs - points[0].timeMs, spreadS2: sumTT - sumT*sumT/n}
+	result.scatterM = math.Sqrt(max(sumHH/n-square(sumH/n), 0))
 	if result.spanMs > 0 {
 		result.slopeMps = (sumTH - sumT*sumH/n) / result.spreadS2
 	}

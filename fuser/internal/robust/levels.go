@@ -40,6 +40,10 @@ const (
 	unseenShare   = 0.0005
 	elsewherePerM = 0.05 // mid-flight, ladders and levels that are not in the plan
 
+	// A sensor that was badly disturbed may come to rest on another value. The odds for that, and
+	// against the wearer having moved, are even for a disturbance of shiftedM within shiftedS.
+	shiftedM, shiftedS = 4.0, 150.0
+
 	// A lift does not stop at half landings, though someone running downstairs may.
 	liftLandingShare = 0.05
 	// Stops off a floor are short: half are over in landingRestS, and lingerShare go on for minutes.
@@ -80,6 +84,12 @@ func (b *bank) branch(s stop) {
 				odds = stillOdds
 			}
 			same.weight *= odds * same.stand(s.sample)
+			b.merge(&same)
+		}
+		if b.doubtM > 0 {
+			same := *parent
+			same.Shift(height, 0, square(b.doubtM))
+			same.weight *= square(square(b.doubtM/shiftedM)) * shiftedS / max(s.awayS, flightS) * same.stand(s.sample)
 			b.merge(&same)
 		}
 		b.spread(parent, s, movedM)
@@ -195,6 +205,10 @@ func (b *bank) merge(h *hypothesis) {
 			return
 		}
 	}
+	b.add(h)
+}
+
+func (b *bank) add(h *hypothesis) {
 	if len(b.all) < 2*maxHypotheses {
 		b.all = append(b.all, *h)
 		return

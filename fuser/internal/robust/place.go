@@ -103,11 +103,6 @@ func (p *place) isDark() bool { return p.poor && p.fix.HAccM.Or(math.Inf(1)) > d
 
 func (p *place) hasHeight() bool { return p.view >= skyWeak && p.fix.HeightM.Valid }
 
-// underOpenSky reports that there are no doors about, so a quick change of height is real.
-func (p *place) underOpenSky() bool {
-	return p.fix.Kind == model.FixFixed || p.state == outside && p.view == skyOpen
-}
-
 // mayBeOnAHill reports whether a floor rests on a climb that a street would explain as well.
 func (p *place) mayBeOnAHill(floor building.Floor) bool {
 	return p.state == assumedInside && p.hadStreet && floor != p.plan.Entry()

@@ -52,7 +52,7 @@ func (r *ramp) update(timeMs int64, h *history, b *bank) {
 
 func gentleSlope(timeMs int64, h *history) (rateMps float64, found bool) {
 	whole := fit(h.recent(rampMs))
-	if whole.spanMs < rampMs*2/3 || math.Abs(whole.slopeMps) < rampMps || math.Abs(whole.slopeMps) > steepMps {
+	if whole.spanMs < rampMs*2/3 || math.Abs(h.clearSlope(whole)) < rampMps || math.Abs(whole.slopeMps) > steepMps {
 		return 0, false
 	}
 	for _, half := range [...][]point{h.between(timeMs-rampMs, timeMs-rampMs/2), h.recent(rampMs / 2)} {

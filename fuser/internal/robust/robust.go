@@ -17,6 +17,8 @@ const (
 	// slewMps is how fast relative_m takes up the bank's corrections: ten times the
 	// liveliest weather, and too slow to be seen as a jump.
 	slewMps = 0.05
+	// leaveMs is how long a floor is kept after the wearer was last level: time to recognise a step.
+	leaveMs = 4500
 	// altimeterLagS is how far the altimeter trails a change of speed.
 	altimeterLagS = 0.1
 )
@@ -64,7 +66,7 @@ func (e *Estimator) JoinLate() { e.bank.entryGuessed = true }
 func (e *Estimator) SetCarrier(carrier model.Carrier) { e.carrier = carrier }
 
 // SensorFault names what is wrong with the barometer now, or is empty.
-func (e *Estimator) SensorFault() string { return e.altimeter.fault }
+func (e *Estimator) SensorFault() string { return e.altimeter.health.fault }
 
 // AddBaro takes a reading, or returns false if the sensor is stuck.
 func (e *Estimator) AddBaro(reading model.Baro) bool { return e.altimeter.add(reading) }
@@ -77,7 +79,7 @@ func (e *Estimator) SetWeather(weather Weather) { e.weather.next = weather }
 
 // Estimate advances to the time of the newest reading.
 func (e *Estimator) Estimate(timeMs int64) model.Estimate {
-	climb := e.altimeter.advance(timeMs, !e.place.underOpenSky())
+	climb := e.altimeter.advance(timeMs)
 	elapsedS := e.tick(timeMs)
 	if !e.bank.airGuessed {
 		e.bank.guessAir(e.altimeter.newest)
@@ -185,13 +187,19 @@ func (e *Estimator) followFloors(timeMs int64) {
 	if t, found := e.turns.update(timeMs, &e.altimeter); found {
 		e.bank.passTurn(now.heightM-t.heightM, t.evidence)
 	}
+	if stepM := e.altimeter.findStep(timeMs); stepM != 0 {
+		e.bank.forkStep(stepM)
+		e.relativeM -= stepM
+		e.stay.weighed = false
+	}
+	e.bank.doubtM = max(e.bank.doubtM, e.altimeter.doubtM())
 	e.ramp.update(timeMs, history, &e.bank)
 	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.active {
 		e.stay.weighed = false
 	} else if level {
 		e.stay.tell(&e.bank, now, history)
 	}
-	if !e.altimeter.mayBeStep(timeMs) {
+	if e.stay.weighed || timeMs-max(e.stay.levelMs, e.altimeter.startMs) > leaveMs {
 		e.floor = e.bank.chooseFloor(e.floor, e.stay.weighed)
 	}
 }

@@ -10,7 +10,7 @@ import (
 const (
 	// revision is raised when a saved field changes its meaning but not its name or type,
 	// as when the filter's states are renumbered.
-	revision = 2
+	revision = 3
 	// soundTrust is the least trust in a summary for its entry level to be kept at the next door.
 	soundTrust = 0.8
 )
@@ -29,7 +29,7 @@ func (e *Estimator) ReadState(r *state.Reader) { layout.Read(r, e) }
 // Summarise fills in the method's part of a summary.
 func (e *Estimator) Summarise(s *state.Summary) {
 	if e.altimeter.started && !e.blind {
-		s.PressurePa = air.PressureAtPa(e.altimeter.heightM + e.altimeter.offsetM)
+		s.PressurePa = air.PressureAtPa(e.altimeter.heightM + e.altimeter.health.zeroM)
 	}
 	planM, varianceM2 := e.bank.all[0].planHeight()
 	s.Floor, s.Anchor, s.PlanM, s.PlanSigmaM = e.floor.Number, e.bank.anchor, planM, math.Sqrt(varianceM2)

@@ -4,7 +4,7 @@ import "math"
 
 const (
 	// levelMs is twice the pause that a climber makes on a landing. A sensor whose slope over it is
-	// noisier than clearMps gets up to twice as long: a false stop does more harm than a late one.
+	// noisier than clearMps gets up to four times as long: a false stop does more harm than a late one.
 	levelMs  = 3000
 	clearMps = 0.05
 	// levelMps is a quarter of a slow climb on stairs. A noisy sensor gets more, up to noisyLevelMps.
@@ -81,7 +81,7 @@ func isLevel(trend line, h *history) (line, bool) {
 	stretch := 1.0
 	if noiseMps := math.Sqrt(h.lastingM2() / trend.spreadS2); noiseMps > clearMps {
 		// A slope's noise falls with the span to the power 3/2.
-		stretch = min(math.Cbrt(square(noiseMps/clearMps)), 2)
+		stretch = min(math.Cbrt(square(noiseMps/clearMps)), 4)
 		trend = fit(h.recent(int64(levelMs * stretch)))
 	}
 	limitMps := min(levelMps+2*math.Sqrt(h.lastingM2()/trend.spreadS2), noisyLevelMps)
@@ -98,6 +98,7 @@ func (s *stay) tell(b *bank, now point, h *history) {
 		byLift: s.liftMs != 0 && now.timeMs-s.liftMs < 3*levelMs,
 	}
 	s.levelMs, s.weighed = now.timeMs, true
+	defer func() { b.doubtM = 0 }()
 	if b.hasMoved(latest) {
 		b.branch(latest)
 		s.usedMs = now.timeMs

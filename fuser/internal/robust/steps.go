@@ -2,76 +2,50 @@ package robust
 
 import "math"
 
-// A door into a pressurised stairwell changes the pressure by metres' worth within a second,
-// while the wearer is level on both sides of it. No lift covers a storey that fast.
+// A door into a pressurised stairwell, or sunlight on the sensor, moves the pressure height by
+// metres within a second. No lift does that, but a fall through a floor does, so the bank keeps both.
 const (
-	// smallestStepM is more than a sensor travels from knee to ear.
-	smallestStepM = 1.5
-	// largestStepM is 87 Pa, the most that building codes allow across a stairwell door.
-	largestStepM = 7.3
-	// stepErrorShare is how badly a step's size is known.
-	stepErrorShare = 0.05
-
-	stepMs  = 1100
-	flankMs = 2000
+	// smallestStepM is more than a sensor travels from the ground to the ear.
+	smallestStepM = 2.0
+	stepMs        = 1100
+	flankMs       = 2000
 	// flankPerS is the speed that a flank may have, for each metre of step. The quickest
 	// one-storey lift ride has twice that.
 	flankPerS = 0.05
-
-	// A departure is reaching departureMps within a second or so of resting.
-	restMps      = 0.5
-	departureMps = 0.8
+	// A step is stepScatters times the scatter of the seconds before it and after it.
+	stepScatters = 10.0
+	// stepErrorShare is how badly a step's size is known.
+	stepErrorShare = 0.05
+	// fallShare is the chance that the wearer moved by a step.
+	fallShare = 0.12
 )
 
-// undoSlowStep takes out a step that was spread over several measurements, once its far
-// flank is known, and returns its size.
-func (a *altimeter) undoSlowStep() (stepM float64) {
-	nowMs := a.filtered.timeMs
-	if !a.mayBeStep(nowMs) {
+// findStep returns the size of a step whose far flank has just ended, or 0.
+func (a *altimeter) findStep(nowMs int64) (stepM float64) {
+	startMs := nowMs - flankMs - stepMs
+	if startMs < a.stepMs {
 		return 0
 	}
-	startMs := nowMs - flankMs - stepMs
-	before := fit(a.history.between(startMs-flankMs-stepMs/2, startMs+100))
-	afterPoints := a.history.between(nowMs-flankMs, nowMs)
-	after := fit(afterPoints)
+	after, before := fit(a.history.between(nowMs-flankMs, nowMs)), fit(a.history.between(startMs-2*flankMs, startMs+100))
 	stepM = after.meanM - before.meanM
 	isLevel := func(flank line) bool {
-		return flank.spanMs >= flankMs/2 &&
+		return flank.spanMs >= flankMs/2 && flank.scatterM < math.Abs(stepM)/stepScatters &&
 			math.Abs(flank.slopeMps) < flankPerS*math.Abs(stepM)+math.Sqrt(a.history.noiseM2/flank.spreadS2)
 	}
-	if math.Abs(stepM) < smallestStepM || math.Abs(stepM) > largestStepM || !isLevel(before) || !isLevel(after) {
+	if math.Abs(stepM) < smallestStepM || !isLevel(before) || !isLevel(after) {
 		return 0
 	}
-	for i := range afterPoints {
-		afterPoints[i].heightM -= stepM
-	}
-	during := a.history.between(startMs+101, nowMs-flankMs-1)
-	for i := range during {
-		during[i].heightM = before.meanM
-	}
-	a.absorb(stepM)
-	a.restart(point{nowMs, before.meanM}, 0)
-	a.departureMs = 0
+	a.stepMs = nowMs
 	return stepM
 }
 
-func (a *altimeter) watchDeparture(timeMs int64) {
-	switch speedMps := math.Abs(a.speedMps); {
-	case speedMps < restMps:
-		a.restMs = timeMs
-		if a.moving {
-			a.moving, a.restSinceMs = false, timeMs
-		}
-	case speedMps > departureMps && !a.moving:
-		// One repeated reading in mid-ride is no rest.
-		a.moving = true
-		if timeMs-a.restMs <= 2*stepMs && a.restMs-a.restSinceMs >= flankMs/2 && !a.mayBeStep(timeMs) {
-			a.departureMs = timeMs
-		}
+// forkStep gives each hypothesis a twin, for which a step was the air's.
+func (b *bank) forkStep(stepM float64) {
+	for i := range len(b.all) {
+		twin := b.all[i]
+		twin.Shift(height, -stepM*twin.Mean(airIn), square(stepErrorShare*stepM))
+		twin.weight *= (1 - fallShare) / fallShare
+		b.add(&twin)
 	}
-}
-
-// mayBeStep reports whether the height has just left rest so fast that it may yet prove a step.
-func (a *altimeter) mayBeStep(timeMs int64) bool {
-	return a.departureMs != 0 && timeMs-a.departureMs <= stepMs+flankMs+200
+	b.normalise()
 }
