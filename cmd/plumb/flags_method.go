@@ -12,23 +12,26 @@ import (
 	"plumbline/internal/text/planfile"
 )
 
-const defaultFloorHeightM = 3.0
-
 // planFlags say what building the wearers are in.
 type planFlags struct {
 	path         string
 	floorHeightM float64
+	floorHeight  *pflag.Flag
 }
 
 func (f *planFlags) register(flags *pflag.FlagSet) {
 	defer help.Heading(flags, "Estimation")()
 	flags.StringVar(&f.path, "building", "", "building plan, a TOML `file`")
-	flags.Float64Var(&f.floorHeightM, "floor-height", defaultFloorHeightM, "storey height in `metres`, assumed when there is no --building")
+	flags.Float64Var(&f.floorHeightM, "floor-height", building.UsualStoreyM, "storey height in `metres`, when there is no --building; unless it is given, the robust method takes it for unknown")
+	f.floorHeight = flags.Lookup("floor-height")
 }
 
 func (f *planFlags) load() (*building.Plan, error) {
 	if f.path != "" {
 		return planfile.Load(f.path)
+	}
+	if !f.floorHeight.Changed {
+		return building.Unknown(), nil
 	}
 	plan, err := building.Assumed(f.floorHeightM)
 	if err != nil {

@@ -18,6 +18,9 @@ const (
 	roundingM = 1e-9
 )
 
+// UsualStoreyM is the storey of an Unknown plan, for whatever needs one figure.
+const UsualStoreyM = 3.0
+
 // Floor is one level of a building.
 type Floor struct {
 	Number int
@@ -26,12 +29,13 @@ type Floor struct {
 	Name       string
 }
 
-// Plan is an immutable set of floors. Make one with Equal, Assumed or Listed.
+// Plan is an immutable set of floors. Make one with Equal, Assumed, Unknown or Listed.
 type Plan struct {
 	entry   int
 	storeyM float64 // 0 when floors are listed
 	floors  []Floor // lowest first
 	assumed bool
+	unknown bool
 }
 
 // FloorError is a fault in one of the floors given to Listed.
@@ -59,6 +63,10 @@ func Assumed(storeyM float64) (*Plan, error) {
 	}
 	return plan, err
 }
+
+// Unknown is Assumed with no guess at all. The robust method starts from the storeys of buildings
+// in general, and learns this one's. Its elevations, UsualStoreyM apart, only put the floors in order.
+func Unknown() *Plan { return &Plan{storeyM: UsualStoreyM, assumed: true, unknown: true} }
 
 // Listed returns a plan of the given floors, in any order. Numbers may skip.
 func Listed(entryFloor int, floors []Floor) (*Plan, error) {
@@ -102,8 +110,11 @@ func conflict(floor Floor, others []Floor) string {
 	return ""
 }
 
-// IsAssumed reports whether the plan came from Assumed.
+// IsAssumed reports whether the plan came from Assumed or Unknown.
 func (p *Plan) IsAssumed() bool { return p.assumed }
+
+// IsUnknown reports whether the plan came from Unknown.
+func (p *Plan) IsUnknown() bool { return p.unknown }
 
 // Entry returns the floor on which people come in. Its elevation is 0.
 func (p *Plan) Entry() Floor { return p.Nearest(0) }

@@ -116,6 +116,9 @@ func hashPlan(plan *building.Plan) uint64 {
 	if plan.IsAssumed() {
 		text = append(text, "assumed"...)
 	}
+	if plan.IsUnknown() {
+		text = append(text, "unknown"...)
+	}
 	for _, upwards := range [...]bool{true, false} {
 		floor := plan.Entry()
 		for range mostFloors {

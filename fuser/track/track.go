@@ -215,6 +215,10 @@ func (t *Track) addFix(fix model.Fix) {
 		return
 	}
 	t.lastFix = model.Some(fix.TimeMs)
+	if fix.LatDeg == model.Some(0.0) && fix.LonDeg == model.Some(0.0) {
+		// Receivers and sketches say 0, 0 when they have no position.
+		fix = model.Fix{TimeMs: fix.TimeMs, Kind: model.FixNone}
+	}
 	if len(t.fixes) == maxQueuedFixes {
 		t.fixes = t.fixes[:copy(t.fixes, t.fixes[1:])]
 	}
@@ -251,7 +255,8 @@ func (t *Track) publish(estimate model.Estimate, timeMs int64) {
 	}
 	if estimate.FloorConfidence *= t.trust; t.trust <= unanchoredShare {
 		// Any floor is as likely as a neighbour.
-		estimate.FloorAlt = model.Optional[int]{}
+		none := model.Optional[int]{}
+		estimate.FloorAlt, estimate.FloorLow, estimate.FloorHigh, estimate.SiteM = none, none, none, model.Optional[float64]{}
 	}
 	for _, value := range [...]*float64{
 		&estimate.HeightM.Value, &estimate.SigmaM.Value, &estimate.RelativeM, &estimate.SpeedMps, &estimate.FloorConfidence, &estimate.SiteM.Value,

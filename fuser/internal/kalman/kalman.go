@@ -5,7 +5,7 @@ package kalman
 import "math"
 
 // Size is the most states a filter can have. Unused ones stay zero.
-const Size = 12
+const Size = 13
 
 // State indexes the state vector.
 type State int
@@ -117,6 +117,9 @@ func (f *Filter) Blend(other *Filter, share float64) {
 func Density(distance, variance float64) float64 {
 	return math.Exp(-distance*distance/(2*variance)) / math.Sqrt(2*math.Pi*variance)
 }
+
+// Below is the normal probability of lying below a distance from the mean.
+func Below(distance, variance float64) float64 { return math.Erfc(-distance/math.Sqrt(2*variance)) / 2 }
 
 func (f *Filter) cross(row *Row) (cross Row) {
 	for i, weight := range row {

@@ -55,6 +55,7 @@ type altimeter struct {
 
 	// A constant-speed Kalman filter, at the time of the last measurement that it used.
 	filtered       point
+	filterMps float64
 	pHH, pHV, pVV  float64
 	trendM         float64
 	readingNoiseM2 float64
@@ -92,7 +93,7 @@ func (a *altimeter) advance(timeMs int64) climb {
 	a.history.noiseM2 = max(a.readingNoiseM2/count, square(leastNoiseM))
 	a.filter(measured, count)
 	a.history.rough.learn(timeMs, &a.history)
-	a.heightM = a.filtered.heightM + a.speedMps*seconds(timeMs-a.filtered.timeMs)
+	a.heightM, a.speedMps = a.history.steady(a.filtered.heightM+a.filterMps*seconds(timeMs-a.filtered.timeMs), a.filterMps)
 	if timeMs-a.startMs <= startMs {
 		a.findOrigin()
 	}
@@ -102,7 +103,7 @@ func (a *altimeter) advance(timeMs int64) climb {
 func (a *altimeter) start(at point, speedMps float64) {
 	a.started, a.startMs, a.heightM, a.originM = true, at.timeMs, at.heightM, at.heightM
 	a.readingNoiseM2 = square(firstNoiseM)
-	a.history.noiseM2 = a.readingNoiseM2
+	a.history.noiseM2, a.speedMps = a.readingNoiseM2, speedMps
 	a.restart(at, speedMps)
 	a.history.add(at)
 }
@@ -113,7 +114,7 @@ func (a *altimeter) resume(at point, speedMps float64) {
 	a.startMs -= startMs
 }
 
-// findOrigin takes the mean of the first seconds for the start, less any climb that stands out
+// findOrigin takes the median of the first seconds for the start, less any climb that stands out
 // from their noise. A cached first reading ends in a jump, and what came before it is dropped.
 func (a *altimeter) findOrigin() {
 	h := &a.history
@@ -130,7 +131,7 @@ func (a *altimeter) findOrigin() {
 		}
 	}
 	all := fit(h.points)
-	a.originM = all.meanM - h.clearSlope(all)*seconds(all.spanMs)/2
+	a.originM = medianM(h.points) - h.clearSlope(all)*seconds(all.spanMs)/2
 	a.originM2 = max(a.originM2, h.swingM2*h.swingPoints/float64(max(len(h.points), 25)))
 }
 
@@ -153,9 +154,9 @@ func (a *altimeter) measure(timeMs int64) (measured point, count float64) {
 // filter applies a measurement, unless it may be a spike.
 func (a *altimeter) filter(measured point, count float64) {
 	h := &a.history
-	dt, usualS := seconds(measured.timeMs-a.filtered.timeMs), a.intervalS
+	dt := seconds(measured.timeMs-a.filtered.timeMs)
 	if len(a.spike) == 0 {
-		a.intervalS = dt
+		a.intervalS = min(dt, 1.5*cmp.Or(a.intervalS, dt))
 	}
 	if dt > silenceS {
 		// No speed outlasts a silence.
@@ -164,12 +165,12 @@ func (a *altimeter) filter(measured point, count float64) {
 		a.restart(measured, (measured.heightM-a.filtered.heightM)/dt)
 		return
 	}
-	innovationM := measured.heightM - a.filtered.heightM - a.speedMps*dt
+	innovationM := measured.heightM - a.filtered.heightM - a.filterMps*dt
 	// A brief dropout of a quick sensor is no excuse for a leap.
-	allowedM := 5*math.Sqrt(h.noiseM2+h.swingM2) + suddenMps*min(a.intervalS, 3*cmp.Or(usualS, dt))
-	if innovationM*a.speedMps < 0 {
+	allowedM := 5*math.Sqrt(h.noiseM2+h.swingM2) + suddenMps*a.intervalS
+	if innovationM*a.filterMps < 0 {
 		// The filter runs on past a lift that stops.
-		allowedM += math.Abs(a.speedMps) * onsetS / 2
+		allowedM += math.Abs(a.filterMps) * onsetS / 2
 	}
 	sudden := math.Abs(innovationM) > allowedM
 	if sudden && (len(a.spike) == 0 || measured.timeMs-a.spike[0].timeMs < spikeMs) {
@@ -188,7 +189,7 @@ func (a *altimeter) filter(measured point, count float64) {
 	h.add(measured)
 	h.learnSwing(dt)
 	run := len(a.spike) + 1
-	if a.spike = a.spike[:0]; sudden && square(innovationM) > 25*h.swingM2 {
+	if a.spike = a.spike[:0]; sudden {
 		a.restart(measured, clamp(h.clearSlope(fit(h.points[max(len(h.points)-max(run-1, 2), 0):])), fastestMps))
 		return
 	}
@@ -199,7 +200,7 @@ func (a *altimeter) filter(measured point, count float64) {
 
 // update is the Kalman filter's step, which quickens when the speed has changed.
 func (a *altimeter) update(measured point, innovationM, dt float64) {
-	noiseM2 := a.history.noiseM2 + a.history.swingM2*a.history.swingPoints
+	noiseM2 := a.history.noiseM2
 	a.filtered = point{measured.timeMs, measured.heightM - innovationM}
 	a.pHH += dt * (2*a.pHV + dt*(a.pVV+accelerationM2ps3*dt/3))
 	a.pHV += dt * (a.pVV + accelerationM2ps3*dt/2)
@@ -218,12 +219,12 @@ func (a *altimeter) update(measured point, innovationM, dt float64) {
 	}
 	gainH, gainV := a.pHH/(a.pHH+noiseM2), a.pHV/(a.pHH+noiseM2)
 	a.filtered.heightM += gainH * innovationM
-	a.speedMps += gainV * innovationM
+	a.filterMps += gainV * innovationM
 	a.pHH, a.pHV, a.pVV = a.pHH*(1-gainH), a.pHV*(1-gainH), max(a.pVV-gainV*a.pHV, 0)
 }
 
 func (a *altimeter) restart(at point, speedMps float64) {
-	a.filtered, a.speedMps = at, speedMps
+	a.filtered, a.filterMps = at, speedMps
 	a.spike = a.spike[:0]
 	a.pHH, a.pHV, a.pVV = a.history.noiseM2, 0, square(0.1)+square(speedMps)
 }
@@ -248,4 +249,4 @@ func (a *altimeter) learnNoise(count float64) {
 func (a *altimeter) doubtM() float64 { return math.Sqrt(a.history.swingM2) + a.health.doubtM }
 
 // varianceM2 is the noise left in heightM.
-func (a *altimeter) varianceM2() float64 { return a.pHH }
+func (a *altimeter) varianceM2() float64 { return a.pHH + a.history.swingM2*swingS/seconds(swingMs) }

@@ -20,6 +20,7 @@ const (
 	carry                       // how much higher than normally the sensor is carried now, m
 	doorway                     // what the building's own pressure adds to the height, m
 	storey                      // relative error of the plan's elevations
+	lobby                       // how much taller the entry floor's storey is than the others, m
 	datum                       // ellipsoidal height of the track's start, m
 	sky                         // slow error of the GNSS height, in standard deviations
 )
@@ -33,10 +34,6 @@ const (
 	slackM = 0.8
 	// blindM2ps is the unseen vertical movement when there is no barometer.
 	blindM2ps = 1.0
-
-	// A plan is good to half a percent; a storey height that nobody measured, to a twentieth.
-	planStoreyError    = 0.005
-	assumedStoreyError = 0.05
 )
 
 // hypothesis is one account of where the wearer has been, and the filter that follows from it.
@@ -45,6 +42,7 @@ type hypothesis struct {
 	weight   float64
 	floor    building.Floor // of the last stay, if onFloor
 	onFloor  bool
+	vague    bool    // it was on a floor, but the storeys are too uncertain to say which
 	usual    bool    // the sensor was carried at its usual height then
 	levelM   float64 // the elevation that carry is counted from
 	inSquall bool    // the present slope is weather
@@ -84,23 +82,17 @@ func (b *bank) start() {
 	first := hypothesis{weight: 1, floor: b.plan.Entry(), onFloor: true}
 	first.Reset(gust, 0, gustM)
 	first.Reset(entry, 0, carryM)
-	first.Reset(storey, 0, storeyError(b.plan))
+	b.guessStoreys(&first)
 	b.all = append(b.all[:0], first)
 	b.forgetWeather()
 	b.regularShare = firstRegularShare
 }
 
-func storeyError(plan *building.Plan) float64 {
-	if plan.IsAssumed() {
-		return assumedStoreyError
-	}
-	return planStoreyError
-}
-
 // surroundings is what the prediction depends on.
 type surroundings struct {
 	indoors, referenced bool
-	exposed             bool // outdoors, with only plain fixes
+	rideGustM           float64 // of airflow; 0 for a person
+	exposed             bool    // outdoors, with only plain fixes
 }
 
 // predict moves every hypothesis by a measured climb, and returns that climb in true metres.
@@ -160,7 +152,9 @@ func (b *bank) project(row *kalman.Row) (mean, variance float64) {
 }
 
 const (
-	maxHypotheses = 8
+	maxHypotheses = 12
+	// mostBranches bounds the bank while it branches.
+	mostBranches = 16
 	// sameFrameM is how far two hypotheses may differ and still give the same floors.
 	sameFrameM = 1.2
 	// leastWeight is the probability below which a hypothesis is forgotten.

@@ -31,16 +31,18 @@ func (b *bank) enter(d door, sinceM float64) {
 			offM := heightM - sinceM - b.plan.Nearest(heightM-sinceM).ElevationM
 			same.weight *= sameBuildingShare * kalman.Density(offM, varianceM2+square(d.sigmaM)+square(carryM))
 			same.passDoorway(1)
-			b.all = append(b.all, same)
+			b.add(&same)
 			h.weight *= (1 - sameBuildingShare) * neighbourPerM
 		}
 		h.guessIndoorAir(b.sensedAir)
-		h.Reset(entry, 0, d.sigmaM)
-		h.AddScaled(entry, 1, height)
+		if b.plan.IsUnknown() {
+			b.guessStoreys(&h)
+		}
+		h.anchorAt(0, d.sigmaM)
 		h.AddScaled(entry, -sinceM, airOut)
 		h.passDoorway(1)
-		h.floor, h.onFloor = b.plan.Entry(), true
-		b.all = append(b.all, h)
+		h.floor, h.onFloor, h.vague = b.plan.Entry(), true, false
+		b.add(&h)
 	}
 	b.spare = parents
 	b.normalise()

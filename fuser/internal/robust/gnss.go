@@ -9,7 +9,8 @@ import (
 
 const (
 	// skyMemoryS is how long multipath keeps its sign for someone who is moving.
-	skyMemoryS = 20.0
+	skyMemoryS      = 20.0
+	clearSkyMemoryS = 300.0
 	// biasShare of a plain fix's error is the ionosphere's, and lasts for hours.
 	biasShare = 0.3
 	// gateSigmas is the innovation beyond which a fix is taken for a lie.
@@ -81,7 +82,8 @@ type gnssGate struct {
 }
 
 // use applies a fix, taken when the sensor was sinceM lower than it is now. noiseM2 is the altimeter's.
-func (g *gnssGate) use(b *bank, fix model.Fix, sinceM, noiseM2 float64, indoors bool) {
+func (g *gnssGate) use(b *bank, fix model.Fix, sinceM, noiseM2 float64, around surroundings) {
+	indoors := around.indoors
 	// Indoors, heights mean so little that they serve only until there is a better one.
 	if fix.Kind == model.FixNone || !fix.HeightM.Valid || indoors && g.outdoors && fix.Kind != model.FixFixed {
 		return
@@ -90,12 +92,17 @@ func (g *gnssGate) use(b *bank, fix model.Fix, sinceM, noiseM2 float64, indoors 
 	if indoors && fix.Kind != model.FixFixed {
 		err = heightError{err.quickM * indoorFactor, err.slowM * indoorFactor}
 	}
+	memoryS := skyMemoryS
+	if around.rideGustM > 0 && fix.Kind.Corrected() && fix.VAccM.Or(1) < 1 {
+		// Clear of the ground there is little multipath, and the error only drifts.
+		err.quickM, memoryS = min(err.quickM, fix.VAccM.Value), clearSkyMemoryS
+	}
 	g.outdoors = g.outdoors || !indoors
 	if g.isUseless(b, fix.TimeMs, err) {
 		return
 	}
 	if err.slowM > 0 {
-		g.ageSky(b, fix.TimeMs, err.slowM)
+		g.ageSky(b, fix.TimeMs, err.slowM, memoryS)
 	}
 
 	var accepted bool
@@ -127,8 +134,8 @@ func (g *gnssGate) isUseless(b *bank, timeMs int64, err heightError) bool {
 
 // ageSky lets the slow error move on. A change of accuracy is a change of satellites or of
 // solution, and so of the error.
-func (g *gnssGate) ageSky(b *bank, timeMs int64, slowM float64) {
-	keep := math.Exp(-max(seconds(timeMs-g.lastMs), 0)/skyMemoryS) * min(slowM, g.lastSlowM) / max(slowM, g.lastSlowM)
+func (g *gnssGate) ageSky(b *bank, timeMs int64, slowM, memoryS float64) {
+	keep := math.Exp(-max(seconds(timeMs-g.lastMs), 0)/memoryS) * min(slowM, g.lastSlowM) / max(slowM, g.lastSlowM)
 	g.lastMs, g.lastSlowM = timeMs, slowM
 	for i := range b.all {
 		b.all[i].Relax(sky, keep, 1)

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
-	"plumbline/fuser/internal/kalman"
 )
 
 const (
@@ -42,7 +41,7 @@ const (
 
 	// A sensor that was badly disturbed may come to rest on another value. The odds for that, and
 	// against the wearer having moved, are even for a disturbance of shiftedM within shiftedS.
-	shiftedM, shiftedS = 4.0, 150.0
+	shiftedM, shiftedS = 2.5, 150.0
 
 	// A lift does not stop at half landings, though someone running downstairs may.
 	liftLandingShare = 0.05
@@ -61,13 +60,6 @@ type stop struct {
 	byLift bool
 }
 
-// planHeight returns the sensor's height in the plan's own metres, and its variance.
-func (h *hypothesis) planHeight() (heightM, varianceM2 float64) {
-	heightM = (h.Mean(height) - h.Mean(entry)) / (1 + h.Mean(storey))
-	_, varianceM2 = h.Project(&kalman.Row{height: 1, entry: -1, storey: -heightM})
-	return heightM, varianceM2
-}
-
 // branch weighs every place where the wearer may just have stopped. Hypotheses that come
 // to the same place are merged, so the bank stays small.
 func (b *bank) branch(s stop) {
@@ -78,7 +70,7 @@ func (b *bank) branch(s stop) {
 		parent := &parents[i]
 		offM, varianceM2 := parent.against(s.sample)
 		movedM := math.Abs(offM) + math.Sqrt(varianceM2)
-		if b.weighed && movedM < travelledM {
+		if b.weighed {
 			same, odds := *parent, returnOdds
 			if s.awayS < stillS {
 				odds = stillOdds
@@ -101,7 +93,7 @@ func (b *bank) branch(s stop) {
 	}
 	b.spare, b.weighed = parents, true
 	b.normalise()
-	if best := &b.all[0]; best.onFloor && best.floor != b.plan.Entry() {
+	if best := &b.all[0]; best.onFloor && best.floor != b.plan.Entry() || best.vague {
 		b.knowsBuilding = true
 	}
 }
@@ -117,6 +109,13 @@ func (b *bank) spread(parent *hypothesis, s stop, movedM float64) {
 			h.weight *= max(square(square(movedM/travelledM*min(s.awayS/flightS, 1))), leastMoveShare)
 		}
 		return h
+	}
+	if b.isVague(varianceM2) {
+		anywhere := child(heightM)
+		anywhere.vague = true
+		// Every height is then about as near to a floor as any other.
+		b.standAnywhere(anywhere, (usualShare+otherShare+oddShare)/usualStoreyM, s.sample)
+		return
 	}
 	for _, floor := range b.around(nearest) {
 		offM := math.Abs(floor.ElevationM - heightM)
@@ -140,11 +139,16 @@ func (b *bank) spread(parent *hypothesis, s stop, movedM float64) {
 		between.weight *= liftLandingShare
 	}
 	b.consider(between, landingShare, 0, landingCarryM, s.sample)
+	b.standAnywhere(between, elsewherePerM, s.sample)
+}
+
+// standAnywhere adds the hypothesis that the wearer stands at no known level.
+func (b *bank) standAnywhere(h hypothesis, perM float64, s sample) {
 	// So wide a carry says nothing about the height, and the density is flat.
-	between.Reset(carry, 0, 100)
-	between.stand(s.sample)
-	between.weight *= elsewherePerM
-	b.merge(&between)
+	h.Reset(carry, 0, 100)
+	h.stand(s)
+	h.weight *= perM
+	b.merge(&h)
 }
 
 // linger makes being off a floor less likely, for another holdMs of a stay.
@@ -152,7 +156,7 @@ func (b *bank) linger(stayS float64) {
 	lasting := func(stayS float64) float64 { return lingerShare + 1/(1+square(stayS/landingRestS)) }
 	factor := lasting(stayS+seconds(holdMs)) / lasting(stayS)
 	for i := range b.all {
-		if h := &b.all[i]; !h.onFloor {
+		if h := &b.all[i]; !h.onFloor && !h.vague {
 			h.weight *= factor
 		}
 	}
@@ -174,12 +178,10 @@ func (b *bank) around(middle building.Floor) []building.Floor {
 	floors := append(make([]building.Floor, 0, 5), middle)
 	low, high := middle, middle
 	for range 2 {
-		belowM, _ := b.plan.Storeys(low)
-		if next := b.plan.Nearest(low.ElevationM - belowM); next != low {
+		if next := b.next(low, -1); next != low {
 			low, floors = next, append(floors, next)
 		}
-		_, aboveM := b.plan.Storeys(high)
-		if next := b.plan.Nearest(high.ElevationM + aboveM); next != high {
+		if next := b.next(high, 1); next != high {
 			high, floors = next, append(floors, next)
 		}
 	}
@@ -199,7 +201,7 @@ func (b *bank) merge(h *hypothesis) {
 		return
 	}
 	for i := range b.all {
-		if same := &b.all[i]; same.onFloor == h.onFloor && same.usual == h.usual && math.Abs(same.levelM-h.levelM) < carryM {
+		if same := &b.all[i]; same.onFloor == h.onFloor && same.usual == h.usual && same.vague == h.vague && math.Abs(same.levelM-h.levelM) < carryM {
 			same.weight += h.weight
 			same.Blend(&h.Filter, h.weight/same.weight)
 			return
@@ -209,7 +211,7 @@ func (b *bank) merge(h *hypothesis) {
 }
 
 func (b *bank) add(h *hypothesis) {
-	if len(b.all) < 2*maxHypotheses {
+	if len(b.all) < mostBranches {
 		b.all = append(b.all, *h)
 		return
 	}

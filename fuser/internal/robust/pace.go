@@ -5,9 +5,6 @@ import "plumbline/fuser/model"
 const (
 	// strideMs is long enough for real travel to stand out from a phone's scatter.
 	strideMs = 5000
-	// runMps is faster than anyone keeps up indoors, and rideMps than anyone comes through a door.
-	runMps  = 2.5
-	rideMps = 5.0
 	// paceAccuracyM is the worst fix that still shows travel.
 	paceAccuracyM = 20.0
 )

@@ -8,13 +8,32 @@ import (
 	"plumbline/fuser/model"
 )
 
+// Indoors or out is a sequential test. Sky, speed, distance and climb each give a log-likelihood
+// ratio per second. Their sum since the last decision, never below zero, is the evidence that
+// the wearer has passed a door, and doorNats of it outweigh how rarely people do.
 const (
-	// A view of the sky must last this long to count: trees and bridges take less.
-	viewMs = 3000
-	// Windows and balconies give fixes on any floor, so away from the entry floor it must last longer.
-	upstairsViewMs = 15_000
-	// A weak view says less, and must last longer too.
-	weakViewMs = 10_000
+	doorNats = 9.0
+	// An open or a poor view decides in viewMs: trees and bridges take less.
+	viewMs   = 3000
+	viewRate = doorNats * 1000 / viewMs
+	// Windows and balconies give an open view on any floor, where there are few ways out.
+	upstairsShare = 0.2
+	// A weak view is common on both sides of a door, so it speaks for no change. It speaks for
+	// the street where the entry floor is known to have none.
+	weakRate = 0.9
+	// Nobody keeps up runMps indoors, or comes through a door at rideMps. A speed is remembered
+	// for tunnelS after the fix is lost.
+	runMps, rideMps = 2.5, 5.0
+	tunnelS         = 300.0
+	// buildingM is the size of a large mall, and streetM as far as a phone keeps a good position under a roof.
+	buildingM, streetM = 300.0, 100.0
+	// hillM is more gentle climbing than ramps in a building add up to.
+	hillM = 10.0
+	// stairwellM is the most ground that a change of floor covers, a phone's scatter included.
+	stairwellM = 50.0
+)
+
+const (
 	// coldStartMs is how long a receiver may take to its first good fix, under any sky.
 	coldStartMs = 120_000
 	// A phone's stated accuracy collapses 5 to 15 s after the door; a receiver's fix goes within openDoorMs.
@@ -23,24 +42,10 @@ const (
 	// How well the door's level is known: by RTK's timing, and by a phone's.
 	openDoorM  = 0.15
 	phoneDoorM = 0.5
-	// buildingM is the size of a large mall. Who has come farther is somewhere else.
-	buildingM = 300.0
-	// A fix stated worse than placedAccuracyM may be streets away.
-	placedAccuracyM = 15.0
-	// darkAccuracyM is what Wi-Fi alone gives a phone.
-	darkAccuracyM = 60.0
-	// hillM is more gentle climbing than ramps in a building add up to.
-	hillM = 10.0
 	// hillOrFloor is the chance that a gentle climb, with no door seen, was indoors.
 	hillOrFloor = 0.5
 	// entryStartShare is the chance that a device switched on indoors is on the entry floor.
 	entryStartShare = 0.9
-	// streetM is farther than a phone keeps a good position under a roof.
-	streetM = 100.0
-	// stairwellM is the most ground that a change of floor covers, a phone's scatter included.
-	stairwellM = 50.0
-	// tunnelMs is how long a vehicle or a drone may lose its fix and still count as outdoors.
-	tunnelMs = 60_000
 )
 
 type placeState int
@@ -71,41 +76,29 @@ type door struct {
 type place struct {
 	plan   *building.Plan `state:"-"`
 	state  placeState
+	sky    skyWatch
 	flight flight
-	pace   pace
+	// The evidence for having gone in, and out. Both are gathered while the state is only assumed.
+	inNats, outNats float64
 	// anchored is set once a door or a person has said where the entry floor is.
 	anchored bool
+	dark     bool // this building's entry floor has no view of the sky
 
-	fix         model.Fix
-	view        skyView
-	viewSinceMs int64
-	poor        bool // the view, without regard to weak or open
-	poorSinceMs int64
-
-	started   bool
-	startMs   int64
-	startM    float64
-	openMs    int64 // of the last open view
-	hadOpen   bool
-	hadStreet bool // a view that was not poor has lasted, so its collapse is a door
-	blinded   bool // this building's entry floor has a poor view, so a better one is an exit
-	door      door // should the present poor view prove to be one
-	here      position
-	atDoor    position
-	atFlight  position // where the present climb began
-	riding    bool     // when the view became poor
+	start    point
+	lastMs   int64
+	door     door // should the present poor view prove to be one
+	atDoor   position
+	atFlight position // where the present climb began
 }
+
+// newPlace leans outwards: a start is as likely outdoors as in, so a first open view decides.
+func newPlace(plan *building.Plan) place { return place{plan: plan, outNats: doorNats - weakRate} }
 
 func (p *place) indoors() bool { return p.state != outside }
 
-// isDark reports a view so poor that it is not just a weak one wavering.
-func (p *place) isDark() bool { return p.poor && p.fix.HAccM.Or(math.Inf(1)) > darkAccuracyM }
-
-func (p *place) hasHeight() bool { return p.view >= skyWeak && p.fix.HeightM.Valid }
-
 // mayBeOnAHill reports whether a floor rests on a climb that a street would explain as well.
 func (p *place) mayBeOnAHill(floor building.Floor) bool {
-	return p.state == assumedInside && p.hadStreet && floor != p.plan.Entry()
+	return p.state == assumedInside && p.sky.seen && floor != p.plan.Entry()
 }
 
 // temper lowers a floor's probability for what the bank takes for granted: that the wearer is
@@ -115,122 +108,121 @@ func (p *place) temper(chance float64, floor building.Floor) float64 {
 		chance *= hillOrFloor
 	}
 	if !p.anchored {
-		return min(chance, entryStartShare)
+		return min(chance*(entryStartShare+0.02), entryStartShare)
 	}
 	return chance
 }
 
 func (p *place) resume(s *state.Summary) {
-	p.here = position{s.LatDeg.Value, s.LonDeg.Value, s.LatDeg.Valid && s.LonDeg.Valid}
-	p.state, p.atDoor, p.anchored = outside, p.here, true
-	if s.Indoor {
-		p.state = inside
+	p.sky.here = position{s.LatDeg.Value, s.LonDeg.Value, s.LatDeg.Valid && s.LonDeg.Valid}
+	p.anchored = true
+	if p.become(outside); s.Indoor {
+		p.become(inside)
 	}
 }
 
-func (p *place) confirmIndoors() {
-	p.state, p.atDoor, p.viewSinceMs, p.poorSinceMs = inside, p.here, p.fix.TimeMs, p.fix.TimeMs
+func (p *place) become(state placeState) {
+	if p.state, p.inNats, p.outNats = state, 0, 0; state == inside {
+		p.atDoor = p.sky.here
+	}
 }
 
-func (p *place) see(fix model.Fix, h *history) {
-	view := viewOf(fix)
-	if poor := view == skyPoor; poor != p.poor || p.view == skyUnknown {
-		p.poor, p.poorSinceMs = poor, fix.TimeMs
-		if poor {
-			p.door, p.riding = p.findDoor(h), p.pace.at(p.fix.TimeMs) > rideMps
-		}
+// see takes a fix. Only fixes speak for outdoors, so a stray one followed by silence counts for little.
+func (p *place) see(fix model.Fix, h *history, floor building.Floor) {
+	before := p.sky
+	elapsedS := p.sky.see(fix)
+	if p.sky.view == skyPoor && before.view != skyPoor {
+		p.door = before.findDoor(h)
 	}
-	if view != p.view {
-		p.view, p.viewSinceMs = view, fix.TimeMs
+	if !p.atDoor.known {
+		p.atDoor = p.sky.here
 	}
-	if view == skyOpen {
-		p.openMs, p.hadOpen = fix.TimeMs, true
-	}
-	if here := positionOf(fix); !p.poor && here.known && fix.HAccM.Or(0) <= placedAccuracyM {
-		p.here = here
-		if !p.atDoor.known {
-			p.atDoor = here
-		}
-	}
-	p.hadStreet = p.hadStreet || !p.poor && fix.TimeMs-p.poorSinceMs >= viewMs
-	p.fix = fix
-	p.pace.see(fix)
+	p.outNats = max(p.outNats+elapsedS*p.outRate(floor == p.plan.Entry()), 0)
 }
 
-// findDoor looks back from the last fix that was not poor.
-func (p *place) findDoor(h *history) door {
-	if p.hadOpen && p.fix.TimeMs-p.openMs <= openDoorMs {
-		return door{altimeterM: h.heightAround(p.openMs), sigmaM: openDoorM}
+func (p *place) outRate(atEntry bool) (rate float64) {
+	assumed, awayM := p.state == assumedInside, p.sky.here.distanceM(p.atDoor)
+	switch view := p.sky.view; {
+	case view == skyPoor:
+		return -3 * viewRate
+	case view == skyOpen && (atEntry || assumed):
+		rate = viewRate
+	case view == skyOpen:
+		rate = viewRate * upstairsShare
+	case p.dark && atEntry:
+		rate = weakRate
+	default:
+		rate = -weakRate
 	}
-	if p.hadOpen {
-		return door{altimeterM: h.heightAround(p.fix.TimeMs), sigmaM: openDoorM}
+	if speedMps := p.sky.pace.at(p.sky.fix.TimeMs); speedMps > rideMps || speedMps > runMps && awayM > stairwellM {
+		rate += 2 * viewRate
 	}
-	atM := h.heightAround(p.fix.TimeMs - phoneDoorLagMs)
-	// On a slope, doubt about the moment is doubt about the level.
-	slopeM := h.heightAround(p.fix.TimeMs) - h.heightAround(p.fix.TimeMs-2*phoneDoorLagMs)
-	return door{altimeterM: atM, sigmaM: math.Hypot(phoneDoorM, slopeM/2)}
+	if awayM > buildingM || assumed && (awayM > streetM || math.Abs(p.flight.nowM-p.start.heightM) > hillM) {
+		rate += viewRate
+	}
+	return rate
+}
+
+func (p *place) inRate(timeMs int64) float64 {
+	switch {
+	case p.sky.view != skyPoor:
+		return -3 * viewRate
+	case p.sky.rememberedMps(timeMs) > rideMps, p.state == assumedInside && !p.sky.seen:
+		return 0
+	}
+	return viewRate
 }
 
 // judge reports whether the wearer has just been found to have gone in or out.
 func (p *place) judge(timeMs int64, h *history, floor building.Floor) (crossing, door) {
-	if !p.started {
-		p.started, p.startMs, p.startM = true, timeMs, h.heightAround(timeMs)
+	if timeMs == p.start.timeMs {
+		p.start.heightM = h.heightAround(timeMs)
 	}
-	if p.state != inside {
+	p.inNats = max(p.inNats+seconds(timeMs-max(p.lastMs, p.sky.sinceMs))*p.inRate(timeMs), 0)
+	if p.lastMs = timeMs; p.state != inside {
 		p.flight.update(timeMs, h)
 	}
 	if !p.flight.underway {
-		p.atFlight = p.here
+		p.atFlight = p.sky.here
 	}
-	poorMs := timeMs - p.poorSinceMs
-	blind := p.poor && poorMs >= viewMs && (!p.riding || poorMs >= tunnelMs)
-	climbed := p.view != skyOpen && p.flight.changedFloor(p.plan) &&
-		p.here.distanceM(p.atFlight) < stairwellM && p.pace.at(timeMs) < runMps
+	// A storey climbed steeply on the spot is a building, whatever a weak view says.
+	climbed := p.sky.view != skyOpen && timeMs-p.sky.openMs > steepMs && p.flight.changedFloor(p.plan) &&
+		p.sky.here.distanceM(p.atFlight) < stairwellM && p.sky.rememberedMps(timeMs) < runMps
 	switch {
-	case p.state == outside && blind, p.state == assumedInside && blind && p.hadStreet:
+	case p.state != inside && p.inNats >= doorNats-1e-9:
 		return p.goIn(p.door)
-	case p.state == outside && climbed && !p.poor && timeMs-p.openMs > steepMs:
+	case p.state == outside && climbed && p.sky.view != skyPoor:
 		return p.goIn(door{altimeterM: p.flight.fromM, sigmaM: phoneDoorM})
-	case p.state == outside:
-		return noCrossing, door{}
 	case p.state == assumedInside && climbed:
-		p.confirmIndoors()
-	}
-	atEntry := floor == p.plan.Entry()
-	p.blinded = p.blinded || blind && p.isDark() && atEntry && (p.state == inside || timeMs-p.startMs > coldStartMs)
-	if p.hasLeft(timeMs, atEntry) {
-		p.state, p.blinded, p.flight = outside, false, flight{}
+		p.become(inside)
+	case p.state != outside && p.outNats >= doorNats:
+		p.become(outside)
+		p.dark, p.flight = false, flight{}
 		return wentOut, door{}
+	}
+	if p.sky.isDark() && timeMs-p.sky.sinceMs >= viewMs && floor == p.plan.Entry() {
+		p.dark = p.dark || p.state == inside || timeMs-p.start.timeMs > coldStartMs
 	}
 	return noCrossing, door{}
 }
 
-func (p *place) hasLeft(timeMs int64, atEntry bool) bool {
-	if p.view < skyWeak {
-		return false
-	}
-	// Durations run to the last fix, so that one stray fix followed by silence is not a view.
-	openMs, notPoorMs := int64(-1), p.fix.TimeMs-p.poorSinceMs
-	if p.view == skyOpen {
-		openMs = p.fix.TimeMs - p.viewSinceMs
-	}
-	assumed := p.state == assumedInside
-	switch {
-	case assumed && openMs >= 0 && timeMs-p.startMs < viewMs:
-		return true
-	case openMs >= upstairsViewMs, openMs >= viewMs && (atEntry || assumed):
-		return true
-	case notPoorMs < weakViewMs:
-		return false
-	}
-	awayM := p.here.distanceM(p.atDoor)
-	return p.blinded && atEntry || awayM > buildingM || awayM > stairwellM && p.pace.at(timeMs) > runMps ||
-		assumed && (awayM > streetM || math.Abs(p.flight.nowM-p.startM) > hillM)
+func (p *place) goIn(d door) (crossing, door) {
+	d.nearLast = p.state == outside && p.sky.here.distanceM(p.atDoor) <= buildingM
+	p.dark, p.anchored = p.sky.isDark(), true
+	p.become(inside)
+	return wentIn, d
 }
 
-func (p *place) goIn(d door) (crossing, door) {
-	d.nearLast = p.state == outside && p.here.distanceM(p.atDoor) <= buildingM
-	p.blinded, p.anchored = p.isDark(), true
-	p.confirmIndoors()
-	return wentIn, d
+// findDoor looks back from the last fix that was not poor.
+func (w *skyWatch) findDoor(h *history) door {
+	lastMs := w.fix.TimeMs
+	if w.openMs != 0 && lastMs-w.openMs <= openDoorMs {
+		lastMs = w.openMs
+	}
+	if w.openMs != 0 {
+		return door{altimeterM: h.heightAround(lastMs), sigmaM: openDoorM}
+	}
+	// On a slope, doubt about the moment is doubt about the level.
+	slopeM := h.heightAround(lastMs) - h.heightAround(lastMs-2*phoneDoorLagMs)
+	return door{altimeterM: h.heightAround(lastMs - phoneDoorLagMs), sigmaM: math.Hypot(phoneDoorM, slopeM/2)}
 }

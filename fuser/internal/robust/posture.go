@@ -21,7 +21,9 @@ const (
 
 // row is zero, but for the elevation and the climb since, if the sample was taken at that elevation.
 func (s sample) row(elevationM float64) kalman.Row {
-	return kalman.Row{height: 1, entry: -1, carry: -1, storey: -elevationM, trend: s.agoS, wave: s.agoS}
+	row := levelRow(elevationM)
+	row[carry], row[trend], row[wave] = -1, s.agoS, s.agoS
+	return row
 }
 
 // against returns how far a sample lies over a hypothesis's level and posture, and the variance of that.

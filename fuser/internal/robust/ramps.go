@@ -78,7 +78,7 @@ func (b *bank) forkSquall(rateMps float64) {
 		h.Shift(height, takenM, square(takenM))
 		twin.Shift(height, -leftM, square(leftM))
 		twin.inSquall = true
-		b.all = append(b.all, twin)
+		b.add(&twin)
 	}
 }
 

@@ -32,7 +32,7 @@ func (e *Estimator) SetPlan(plan *building.Plan) {
 // replan reports what the new plan adds to every elevation, and whether the last stay's
 // level is still a floor, if perhaps under another number.
 func (b *bank) replan(plan *building.Plan) (shiftM float64, kept bool) {
-	kept = plan.IsAssumed() == b.plan.IsAssumed()
+	kept = plan.IsAssumed() == b.plan.IsAssumed() && plan.IsUnknown() == b.plan.IsUnknown()
 	b.plan, shiftM = plan, b.anchor.MoveTo(plan)
 	b.stoodM += shiftM
 	for i := range b.all {
@@ -53,9 +53,11 @@ func (b *bank) replan(plan *building.Plan) (shiftM float64, kept bool) {
 		// The doubt goes to the entry level, so that the height does not jump when it is resolved.
 		h.Shift(entry, 0, square(misledShare*(h.levelM-b.anchor.ElevationM)))
 		h.AddScaled(entry, b.anchor.ElevationM, storey)
-		h.Reset(storey, 0, storeyError(plan))
+		h.AddScaled(entry, lobbyShare(b.anchor.ElevationM-shiftM), lobby)
+		b.guessStoreys(h)
 		h.AddScaled(entry, -b.anchor.ElevationM, storey)
-		h.onFloor, h.usual = false, false
+		h.AddScaled(entry, -lobbyShare(b.anchor.ElevationM), lobby)
+		h.onFloor, h.usual, h.vague = false, false, false
 	}
 	b.weighed = false
 	return shiftM, false

@@ -34,19 +34,21 @@ type Estimator struct {
 	gnss      gnssGate
 	bank      bank
 
-	carrier   model.Carrier
-	started   bool
-	blind     bool // the last step had no barometer
-	unnoticed bool
-	lastMs    int64
-	relativeM float64
-	floor     building.Floor
-	due       []model.Fix
+	rides       bool // in a drone or a vehicle
+	turbulenceM float64
+	chances     distribution `state:"-"`
+	started     bool
+	blind       bool // the last step had no barometer
+	unnoticed   bool
+	lastMs      int64
+	relativeM   float64
+	floor       building.Floor
+	due         []model.Fix
 }
 
 // New returns an estimator that starts indoors, on the entry floor.
 func New(plan *building.Plan) *Estimator {
-	return &Estimator{bank: bank{plan: plan}, place: place{plan: plan}, floor: plan.Entry()}
+	return &Estimator{bank: bank{plan: plan}, place: newPlace(plan), floor: plan.Entry()}
 }
 
 // LookaheadMs is zero: an estimate uses nothing later than itself.
@@ -61,9 +63,6 @@ func (e *Estimator) CameInUnnoticed() bool { return e.unnoticed }
 
 // JoinLate says that the track may not start on the entry floor.
 func (e *Estimator) JoinLate() { e.bank.entryGuessed = true }
-
-// SetCarrier says what carries the device.
-func (e *Estimator) SetCarrier(carrier model.Carrier) { e.carrier = carrier }
 
 // SensorFault names what is wrong with the barometer now, or is empty.
 func (e *Estimator) SensorFault() string { return e.altimeter.health.fault }
@@ -91,23 +90,27 @@ func (e *Estimator) Estimate(timeMs int64) model.Estimate {
 	climb.metres -= e.weather.take(&e.bank)
 	e.relativeM += e.bank.predict(climb, elapsedS, e.surroundings())
 
-	e.followPlace(timeMs)
+	if e.seeFixes(); e.rides {
+		e.followAirflow(elapsedS)
+	} else {
+		e.followPlace(timeMs)
+	}
 	e.useFixes(timeMs)
 	if e.place.indoors() {
 		e.followFloors(timeMs)
 	}
 	heightM, _ := e.bank.project(&kalman.Row{height: 1})
-	e.relativeM += clamp(heightM-e.relativeM, slewMps*elapsedS)
+	if e.relativeM += clamp(heightM-e.relativeM, slewMps*elapsedS); e.rides {
+		e.relativeM += clamp(heightM-e.relativeM, suddenMps*elapsedS)
+	}
 	return e.current()
 }
 
 // EstimateWithoutBaro advances on GNSS alone. It declines indoors, where a fix says
 // nothing of height, and a fresh estimate would hide that the floor is stale.
 func (e *Estimator) EstimateWithoutBaro(timeMs int64) (model.Estimate, bool) {
-	for _, fix := range e.due {
-		e.place.see(fix, &e.altimeter.history)
-	}
-	if e.altimeter.started && e.place.indoors() || !e.place.hasHeight() {
+	e.seeFixes()
+	if e.altimeter.started && e.place.indoors() || !e.place.sky.hasHeight() {
 		e.due = e.due[:0]
 		return model.Estimate{}, false
 	}
@@ -122,12 +125,13 @@ func (e *Estimator) EstimateWithoutBaro(timeMs int64) (model.Estimate, bool) {
 
 // SetFloor declares that the wearer is on a floor now.
 func (e *Estimator) SetFloor(floor building.Floor) model.Estimate {
-	e.place.confirmIndoors()
+	e.place.become(inside)
 	e.place.anchored = true
 	e.bank.correct(floor)
 	e.floor = floor
 	e.stay.begin(e.lastMs, e.altimeter.heightM)
 	e.stay.resting, e.stay.weighed, e.stay.levelMs = true, true, e.lastMs
+	e.chances = append(e.chances[:0], floorChance{floor, 1})
 	return e.current()
 }
 
@@ -135,6 +139,8 @@ func (e *Estimator) tick(timeMs int64) (elapsedS float64) {
 	if !e.started {
 		e.started, e.lastMs = true, timeMs
 		e.bank.start()
+		e.bank.guessAirflow(e.rides)
+		e.place.start.timeMs, e.place.lastMs = timeMs, timeMs
 	}
 	elapsedS, e.lastMs = seconds(timeMs-e.lastMs), timeMs
 	return elapsedS
@@ -142,17 +148,23 @@ func (e *Estimator) tick(timeMs int64) (elapsedS float64) {
 
 func (e *Estimator) surroundings() surroundings {
 	indoors := e.place.indoors()
-	return surroundings{indoors: indoors, referenced: e.weather.used.Valid, exposed: !indoors && e.gnss.bestM > plainFixM}
+	around := surroundings{indoors: indoors, referenced: e.weather.used.Valid, exposed: !indoors && e.gnss.bestM > plainFixM}
+	if e.rides {
+		around.rideGustM = rideGustM + gustPerTurbulence*e.turbulenceM
+	}
+	return around
+}
+
+func (e *Estimator) seeFixes() {
+	for _, fix := range e.due {
+		e.place.see(fix, &e.altimeter.history, e.floor)
+	}
+	if e.place.sky.isFrozen() {
+		e.due = e.due[:0]
+	}
 }
 
 func (e *Estimator) followPlace(timeMs int64) {
-	for _, fix := range e.due {
-		e.place.see(fix, &e.altimeter.history)
-	}
-	if e.carrier == model.CarrierDrone || e.carrier == model.CarrierVehicle {
-		e.place.state = outside
-		return
-	}
 	assumed := e.place.state == assumedInside
 	crossing, door := e.place.judge(timeMs, &e.altimeter.history, e.floor)
 	e.unnoticed = assumed && crossing == wentIn
@@ -164,11 +176,15 @@ func (e *Estimator) followPlace(timeMs int64) {
 			e.bank.forgetWeather()
 		}
 	case wentOut:
-		e.ramp = ramp{}
-		e.bank.followSquall(&e.ramp)
-		e.bank.exit()
+		e.leave()
 	case noCrossing:
 	}
+}
+
+func (e *Estimator) leave() {
+	e.ramp = ramp{}
+	e.bank.followSquall(&e.ramp)
+	e.bank.exit()
 }
 
 func (e *Estimator) useFixes(timeMs int64) {
@@ -177,7 +193,7 @@ func (e *Estimator) useFixes(timeMs int64) {
 		if !e.blind {
 			sinceM = e.altimeter.speedMps * min(seconds(timeMs-fix.TimeMs), 2)
 		}
-		e.gnss.use(&e.bank, fix, sinceM, e.altimeter.varianceM2(), e.place.indoors())
+		e.gnss.use(&e.bank, fix, sinceM, e.altimeter.varianceM2(), e.surroundings())
 	}
 	e.due = e.due[:0]
 }
@@ -199,8 +215,9 @@ func (e *Estimator) followFloors(timeMs int64) {
 	} else if level {
 		e.stay.tell(&e.bank, now, history)
 	}
+	e.chances = e.bank.distribute(e.chances, e.floor, e.isStaying())
 	if e.stay.weighed || timeMs-max(e.stay.levelMs, e.altimeter.startMs) > leaveMs {
-		e.floor = e.bank.chooseFloor(e.floor, e.stay.weighed)
+		e.floor = e.bank.chooseFloor(e.floor, e.chances, e.isStaying())
 	}
 }
 
@@ -215,27 +232,30 @@ func (e *Estimator) current() model.Estimate {
 		estimate.HeightM = model.Some(heightM)
 		estimate.SigmaM = model.Some(math.Sqrt(varianceM2 + e.altimeter.varianceM2() + square(lagM) + square(e.gnss.biasM)))
 	}
-	if estimate.Indoor {
-		estimate.Floor = model.Some(e.floor.Number)
-		estimate.FloorConfidence = e.bank.probability(e.floor, e.stay.weighed)
-		if estimate.FloorConfidence <= 1-runnerUpChance {
-			estimate.FloorAlt = e.bank.runnerUp(e.floor, e.stay.weighed)
-		}
-		other := estimate.FloorAlt.Or(e.floor.Number)
-		estimate.FloorLow, estimate.FloorHigh = model.Some(min(other, e.floor.Number)), model.Some(max(other, e.floor.Number))
-		estimate.FloorBasis = model.BasisAssumed
-		if e.bank.anchor.Named {
-			estimate.FloorBasis = model.BasisPerson
-		} else if e.place.anchored {
-			estimate.FloorBasis = model.BasisDoor
-		}
+	if e.place.anchored || estimate.Indoor {
 		siteM, _ := e.bank.project(&kalman.Row{height: 1, entry: -1})
 		estimate.SiteM = model.Some(siteM)
-		estimate.FloorSettled = e.stay.resting && e.stay.weighed && e.bank.standsOn(e.floor)
-		estimate.FloorConfidence = e.place.temper(estimate.FloorConfidence, e.floor)
-		estimate.FloorSettled = estimate.FloorSettled && !e.place.mayBeOnAHill(e.floor)
+	}
+	if estimate.Indoor {
+		estimate.Floor, estimate.FloorBasis = model.Some(e.floor.Number), e.basis()
+		estimate.FloorConfidence = e.place.temper(e.chances.of(e.floor), e.floor)
+		estimate.FloorSettled = e.stay.resting && e.isStaying() && e.bank.standsOn(e.floor) && !e.place.mayBeOnAHill(e.floor)
+		e.chances.describe(&estimate, e.floor)
 	}
 	return estimate
+}
+
+// isStaying reports whether the bank's last stop still describes where the wearer is.
+func (e *Estimator) isStaying() bool { return e.stay.weighed && e.altimeter.health.doubtM == 0 }
+
+func (e *Estimator) basis() model.FloorBasis {
+	switch {
+	case e.bank.anchor.Named:
+		return model.BasisPerson
+	case e.place.anchored && !e.bank.entryGuessed:
+		return model.BasisDoor
+	}
+	return model.BasisAssumed
 }
 
 func seconds(ms int64) float64 { return float64(ms) / 1000 }

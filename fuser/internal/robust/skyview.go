@@ -25,7 +25,67 @@ const (
 	goodAccuracyM, goodVerticalM = 5.0, 10.0
 	// A position needs four satellites.
 	leastSats = 4
+	// A fix stated worse than placedAccuracyM may be streets away, and darkAccuracyM is what Wi-Fi alone gives.
+	placedAccuracyM, darkAccuracyM = 15.0, 60.0
+	// A receiver that tracks satellites never repeats position and height exactly for frozenMs.
+	frozenMs = 5000
 )
+
+// skyWatch follows what the receiver says of the sky, and of where the wearer is.
+type skyWatch struct {
+	fix  model.Fix
+	view skyView
+	// sinceMs is when the view last became poor, or stopped being so.
+	sinceMs, openMs, changedMs int64
+	seen                       bool // a view that was not poor has lasted, so its collapse is a door
+	here                       position
+	pace                       pace
+}
+
+// see takes the next fix, and returns how many seconds of evidence it is.
+func (w *skyWatch) see(fix model.Fix) (elapsedS float64) {
+	if elapsedS = 1; w.view != skyUnknown {
+		elapsedS = min(seconds(fix.TimeMs-w.fix.TimeMs), 2)
+	}
+	if w.fix.TimeMs = fix.TimeMs; fix != w.fix || !fix.HeightM.Valid || !fix.LatDeg.Valid {
+		w.changedMs = fix.TimeMs
+	}
+	w.fix = fix
+	view := viewOf(fix)
+	if w.isFrozen() {
+		view = min(view, skyWeak)
+	}
+	if (view == skyPoor) != (w.view == skyPoor) || w.view == skyUnknown {
+		// The view changed at some time since the last fix, so the first of its kind is no evidence yet.
+		if w.sinceMs = fix.TimeMs; w.view == skyPoor {
+			elapsedS = 0
+		}
+	}
+	if w.view = view; view == skyOpen {
+		w.openMs = fix.TimeMs
+	}
+	if here := positionOf(fix); view != skyPoor && here.known && fix.HAccM.Or(0) <= placedAccuracyM {
+		w.here = here
+	}
+	w.seen = w.seen || view != skyPoor && fix.TimeMs-w.sinceMs >= viewMs
+	w.pace.see(fix)
+	return elapsedS
+}
+
+// isFrozen reports a receiver that repeats its last fix, as some do once they have lost the sky.
+func (w *skyWatch) isFrozen() bool { return w.fix.TimeMs-w.changedMs >= frozenMs }
+
+// isDark reports a view so poor that it is not just a weak one wavering.
+func (w *skyWatch) isDark() bool {
+	return w.view == skyPoor && w.fix.HAccM.Or(math.Inf(1)) > darkAccuracyM
+}
+
+func (w *skyWatch) hasHeight() bool { return w.view >= skyWeak && w.fix.HeightM.Valid && !w.isFrozen() }
+
+// rememberedMps is the last speed that was measured, fading since.
+func (w *skyWatch) rememberedMps(timeMs int64) float64 {
+	return w.pace.speedMps * math.Exp(-seconds(timeMs-w.pace.fromMs)/tunnelS)
+}
 
 func viewOf(fix model.Fix) skyView {
 	switch {

@@ -53,7 +53,9 @@ func (e *Estimator) Resume(s *state.Summary) {
 	if !e.blind {
 		e.altimeter.resume(point{s.TimeMs, air.PressureHeightM(s.PressurePa)}, s.SpeedMps)
 	}
-	e.place.resume(s)
+	if e.place.resume(s); e.rides {
+		e.place.become(outside)
+	}
 
 	b := &e.bank
 	b.anchor, b.entryGuessed = s.Anchor, s.Trust < soundTrust
@@ -61,9 +63,8 @@ func (e *Estimator) Resume(s *state.Summary) {
 	h := &b.all[0]
 	h.onFloor = false
 	h.Reset(height, s.RelativeM, 0)
-	h.Reset(entry, s.RelativeM-s.PlanM, s.PlanSigmaM)
 	// The plan's error up to here is already in PlanM.
-	h.AddScaled(entry, -s.PlanM, storey)
+	h.anchorAt(s.PlanM, s.PlanSigmaM)
 	if s.OffsetM.Valid {
 		h.Reset(datum, s.OffsetM.Value, s.SigmaM.Value)
 		e.gnss = gnssGate{hasDatum: true, outdoors: true, bestM: s.SigmaM.Value, bestMs: s.TimeMs}

@@ -18,6 +18,8 @@ const (
 	followS = 20.0
 	// liftMps is faster than anyone in kit takes stairs.
 	liftMps = 0.7
+	// A sensor that swings by more than disturbedM cannot show that the wearer is level.
+	disturbedM = 1.1
 	// holdMs spaces the level measurements.
 	holdMs = 1000
 	// confirmMs of being level must follow a point before it teaches the weather, or the start
@@ -78,6 +80,9 @@ func (s *stay) update(timeMs int64, a *altimeter) bool {
 
 // isLevel takes the trend over levelMs, and returns the one that it judged by.
 func isLevel(trend line, h *history) (line, bool) {
+	if h.swingM2 > square(disturbedM) {
+		return trend, false
+	}
 	stretch := 1.0
 	if noiseMps := math.Sqrt(h.lastingM2() / trend.spreadS2); noiseMps > clearMps {
 		// A slope's noise falls with the span to the power 3/2.

@@ -1,6 +1,9 @@
 package robust
 
-import "math"
+import (
+"math"
+"slices"
+)
 
 // Over a few seconds people go up, or down, or neither. What a measurement does besides is
 // noise, however smooth it looks: a pouch that is squeezed at each stride, a swinging arm,
@@ -13,7 +16,8 @@ const (
 	reachM = 0.25
 	// swingS is how long a swing keeps its sign, and calmS how soon it is forgotten.
 	swingS = 1.5
-	calmS  = 2.0
+	calmS  = 4.0
+	medianMs = 5000
 )
 
 // learnSwing takes the newest point into account, elapsedS after the last.
@@ -28,6 +32,32 @@ func (h *history) learnSwing(elapsedS float64) {
 		h.swingM2 = max(h.swingM2, offM2-1.5*h.noiseM2-square(reachM))
 		h.swingPoints = max(swingS*float64(len(points)-1)/seconds(points[len(points)-1].timeMs-points[0].timeMs), 1)
 	}
+}
+
+// steady returns a filter's height and speed while the sensor is calm. As the swing grows it
+// gives way to the median of the last seconds, which is slower, but which no stride or spike moves.
+func (h *history) steady(heightM, speedMps float64) (steadyM, steadyMps float64) {
+	share := h.swingM2 / (h.swingM2 + square(reachM))
+	if share < 0.01 {
+		return heightM, speedMps
+	}
+	points := h.recent(medianMs)
+	trend := fit(points)
+	slopeMps := h.clearSlope(trend)
+	// The median trails a climb, and is brought forward no farther than the filter has come.
+	middleM := medianM(points)
+	middleM += clamp(slopeMps*seconds(trend.spanMs)/2, max((heightM-middleM)*math.Copysign(1, slopeMps), 0))
+	return heightM + share*(middleM-heightM), speedMps + share*(slopeMps-speedMps)
+}
+
+func medianM(points []point) float64 {
+	var buffer [64]float64
+	heightsM := buffer[:0]
+	for _, p := range points {
+		heightsM = append(heightsM, p.heightM)
+	}
+	slices.Sort(heightsM)
+	return (heightsM[(len(points)-1)/2] + heightsM[len(points)/2]) / 2
 }
 
 // offMonotoneM2 is the sum of squares that is left by the best fit that only rises (sign 1) or

@@ -2,8 +2,6 @@ package robust
 
 import (
 	"math"
-
-	"plumbline/fuser/internal/kalman"
 )
 
 // A stair turns at every floor, and mostly halfway between. The few level steps of a turn are
@@ -112,15 +110,20 @@ func (b *bank) passTurn(sinceM, evidence float64) {
 	share, fitted := b.regularShare*isTurn, 0.0
 	for i := range b.all {
 		h := &b.all[i]
-		heightM, _ := h.planHeight()
+		heightM, varianceM2 := h.planHeight()
+		if b.isVague(4 * varianceM2) {
+			// Turns are twice as close together as floors.
+			fitted += h.weight * share
+			continue
+		}
 		backM := sinceM * h.Mean(airIn)
 		floor, landingM := b.levelsNear(heightM - backM)
 		before := h.Filter
 		// Turns come twice a storey, so each of the two has half of them, and the rest spread evenly.
 		total := (1 - share) / math.Abs(landingM-floor.ElevationM)
 		for _, elevationM := range [...]float64{floor.ElevationM, landingM} {
-			there := before
-			likelihood := share * there.Observe(&kalman.Row{height: 1, entry: -1, storey: -elevationM}, elevationM+backM, square(turnM))
+			there, row := before, levelRow(elevationM)
+			likelihood := share * there.Observe(&row, elevationM+backM, square(turnM))
 			total += likelihood
 			h.Blend(&there, likelihood/total)
 		}

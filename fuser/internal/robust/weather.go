@@ -28,7 +28,7 @@ const (
 type weatherStep struct {
 	keepTrend, keepWave, keepGust float64
 	trendMps, waveMps             float64
-	creepM2                       float64
+	gustM, creepM2                float64
 }
 
 func weatherOver(elapsedS, waveMps float64, around surroundings) weatherStep {
@@ -38,6 +38,9 @@ func weatherOver(elapsedS, waveMps float64, around surroundings) weatherStep {
 		step, gustS = weatherStep{trendMps: residualTrendMps, creepM2: residualM2ps * elapsedS}, residualGustS
 	case around.exposed:
 		step.waveMps = max(waveMps, exposedWaveMps)
+	}
+	if step.gustM = gustM; around.rideGustM > 0 {
+		step.gustM, gustS = around.rideGustM, rideGustS
 	}
 	step.keepTrend, step.keepWave, step.keepGust = math.Exp(-elapsedS/trendMemoryS), math.Exp(-elapsedS/waveMemoryS), math.Exp(-elapsedS/gustS)
 	// A rate's own change within the step only counts across a long gap.
@@ -57,7 +60,7 @@ func (w *weatherStep) apply(h *hypothesis) {
 	h.AddScaled(height, -waveMemoryS*(1-w.keepWave), wave)
 	h.Relax(wave, w.keepWave, w.waveMps)
 	h.AddScaled(height, 1, gust)
-	h.Relax(gust, w.keepGust, gustM)
+	h.Relax(gust, w.keepGust, w.gustM)
 	h.AddScaled(height, -1, gust)
 	h.Shift(height, 0, w.creepM2)
 }

@@ -14,6 +14,8 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"plumbline/fuser/model"
 )
 
 // The colours stay apart for colour-blind readers, and each series has its own shape too.
@@ -75,13 +77,20 @@ func newPanel() *plot.Plot {
 func (c *Chart) heightPanel() *plot.Plot {
 	panel := newPanel()
 	points := c.estimates.points
-	absolute := slices.ContainsFunc(points, func(p chartPoint) bool { return p.HeightM.Valid })
+	// A height that is vaguer than this moves with every fix, and would hide the climbs.
+	const vagueM = 5
+	absolute := slices.ContainsFunc(points, func(p chartPoint) bool { return p.HeightM.Valid && p.SigmaM.Value <= vagueM })
 	panel.Y.Label.Text = "Height above the start (m)"
 	if absolute {
 		panel.Y.Label.Text = "Height above the ellipsoid (m)"
 	}
 
-	heightM := func(p *chartPoint) float64 { return p.HeightM.Or(p.RelativeM) }
+	heightM := func(p *chartPoint) float64 {
+		if absolute {
+			return p.HeightM.Value
+		}
+		return p.RelativeM
+	}
 	hasHeight := func(p *chartPoint) bool { return p.HeightM.Valid || !absolute }
 	runs := c.runs(hasHeight)
 	lowM, highM := math.Inf(1), math.Inf(-1)
@@ -96,13 +105,8 @@ func (c *Chart) heightPanel() *plot.Plot {
 	lowM, highM = lowM-marginM, highM+marginM
 
 	if absolute {
-		for _, run := range runs {
-			upper := c.trace(run, func(p *chartPoint) float64 { return heightM(p) + 2*p.SigmaM.Value })
-			lower := c.trace(run, func(p *chartPoint) float64 { return heightM(p) - 2*p.SigmaM.Value })
-			slices.Reverse(lower)
-			panel.Add(&plotter.Polygon{XYs: []plotter.XYs{append(upper, lower...)}, Color: bandColour})
-		}
-		panel.Legend.Add("± 2σ", &plotter.Polygon{Color: bandColour})
+		c.addBand(panel, "± 2σ", runs, func(p *chartPoint) float64 { return heightM(p) - 2*p.SigmaM.Value },
+			func(p *chartPoint) float64 { return heightM(p) + 2*p.SigmaM.Value })
 	}
 	if len(offsetsM) > 0 {
 		// The barometer has no datum, so it starts on the estimate. The median passes over a stale start.
@@ -111,11 +115,22 @@ func (c *Chart) heightPanel() *plot.Plot {
 			c.runs(func(p *chartPoint) bool { return hasHeight(p) && p.baroM.Valid }),
 			func(p *chartPoint) float64 { return p.baroM.Value + offsetsM[len(offsetsM)/2] })
 	}
-	c.addFixes(panel, lowM, highM)
+	if absolute {
+		c.addFixes(panel, lowM, highM)
+	}
 	c.addLines(panel, "Estimate", plotter.Line{LineStyle: draw.LineStyle{Color: estimateColour, Width: 1.4}}, runs, heightM)
 	panel.X.Min, panel.X.Max = 0, max(c.minutes(points[len(points)-1].TimeMs), 0.1)
 	panel.Y.Min, panel.Y.Max = lowM, highM
 	return panel
+}
+
+func (c *Chart) addBand(panel *plot.Plot, name string, runs [][]chartPoint, low, high func(*chartPoint) float64) {
+	for _, run := range runs {
+		lower := c.trace(run, low)
+		slices.Reverse(lower)
+		panel.Add(&plotter.Polygon{XYs: []plotter.XYs{append(c.trace(run, high), lower...)}, Color: bandColour})
+	}
+	panel.Legend.Add(name, &plotter.Polygon{Color: bandColour})
 }
 
 func (c *Chart) trace(run []chartPoint, y func(*chartPoint) float64) plotter.XYs {
@@ -168,8 +183,16 @@ func (c *Chart) floorPanel() *plot.Plot {
 	}
 	panel.Y.Label.Text = "Floor"
 	panel.Y.Tick.Marker = roundTicks(1)
-	c.addFloorRuns(panel, "Nearest floor, indoors", 0.6, func(p *chartPoint) bool { return p.Floor.Valid })
-	c.addFloorRuns(panel, "Settled", 2.5, func(p *chartPoint) bool { return p.FloorSettled })
+	if runs := c.runs(func(p *chartPoint) bool { return p.FloorLow.Valid && p.FloorHigh.Valid }); len(runs) > 0 {
+		const marginFloors = 0.3
+		c.addBand(panel, "90% range", runs, func(p *chartPoint) float64 { return float64(p.FloorLow.Value) - marginFloors },
+			func(p *chartPoint) float64 { return float64(p.FloorHigh.Value) + marginFloors })
+	}
+	c.addFloorRuns(panel, "Nearest floor, indoors", draw.LineStyle{Color: estimateColour, Width: 0.6}, func(p *chartPoint) bool { return p.Floor.Valid })
+	c.addFloorRuns(panel, "Settled", draw.LineStyle{Color: estimateColour, Width: 2.5},
+		func(p *chartPoint) bool { return p.FloorSettled && p.FloorBasis != model.BasisAssumed })
+	c.addFloorRuns(panel, "Settled, start assumed", draw.LineStyle{Color: baroColour, Width: 2.5, Dashes: []vg.Length{4, 2}},
+		func(p *chartPoint) bool { return p.FloorSettled && p.FloorBasis == model.BasisAssumed })
 	if panel.Y.Min > panel.Y.Max {
 		panel.Y.Min, panel.Y.Max = 0, 0
 	}
@@ -177,8 +200,8 @@ func (c *Chart) floorPanel() *plot.Plot {
 	return panel
 }
 
-func (c *Chart) addFloorRuns(panel *plot.Plot, name string, width vg.Length, shown func(*chartPoint) bool) {
-	style := plotter.Line{StepStyle: plotter.PostStep, LineStyle: draw.LineStyle{Color: estimateColour, Width: width}}
+func (c *Chart) addFloorRuns(panel *plot.Plot, name string, line draw.LineStyle, shown func(*chartPoint) bool) {
+	style := plotter.Line{StepStyle: plotter.PostStep, LineStyle: line}
 	c.addLines(panel, name, style, c.runs(shown), func(p *chartPoint) float64 { return float64(p.Floor.Value) })
 }
 

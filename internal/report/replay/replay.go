@@ -72,26 +72,25 @@ func Run(ctx context.Context, config Config, out io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, weather.close()) }()
-	device, err := track.New(track.Config{Method: config.Method, Plan: config.Plan, Reference: &weather.reference}, sink)
+	device, err := newDevice(config, &weather.reference, sink)
 	if err != nil {
-		return err
-	}
-	if err := device.SetCarrier(config.Carrier); err != nil {
 		return err
 	}
 
 	for err == nil {
-		var reading model.Reading
-		if reading, err = readings.Next(); err == nil {
-			err = errors.Join(ctx.Err(), weather.feedUntil(reading.TimeMs()))
-			picture.see(&reading)
-			device.Add(reading)
+		var record *recording.Record
+		if record, err = readings.NextRecord(); err == nil {
+			err = errors.Join(ctx.Err(), weather.feedUntil(record.TimeMs), device.add(record))
+			if record.Kind == recording.KindReading {
+				picture.see(&record.Reading)
+			}
 		}
 	}
 	if !errors.Is(err, io.EOF) {
 		return errors.Join(err, buffered.Flush())
 	}
 	sink.finish()
+	device.finish()
 	weather.warnIfUnused()
 	return errors.Join(buffered.Flush(), picture.save())
 }

@@ -23,13 +23,17 @@ type visit struct {
 	floor        model.Optional[int]
 	fromMs, toMs int64
 	// spentMs leaves out the stairs and any gaps.
-	spentMs    int64
-	confidence float64
-	// other is the next likeliest floor, and heightM the height over the start while level.
-	other       model.Optional[int]
-	heightM     float64
-	settled     bool
+	spentMs int64
+	// best is the last estimate while level, or else the last of all.
+	best        model.Estimate
 	unconfirmed bool
+}
+
+var bases = map[model.FloorBasis]string{
+	model.BasisAssumed: "the start, which is assumed to be on the entry floor",
+	model.BasisDoor:    "the door",
+	model.BasisCrew:    "the crew",
+	model.BasisPerson:  "a floor that a person named",
 }
 
 // summary tells people which floors were visited, when, and for how long.
@@ -69,9 +73,8 @@ func (s *summary) Estimate(e model.Estimate) {
 	}
 	if current := &s.visits[len(s.visits)-1]; current.floor == e.Floor {
 		current.toMs = e.TimeMs
-		if e.FloorSettled || !current.settled {
-			current.confidence, current.other, current.heightM = e.FloorConfidence, e.FloorAlt, e.RelativeM
-			current.settled = e.FloorSettled
+		if e.FloorSettled || !current.best.FloorSettled {
+			current.best = e
 		}
 	}
 	s.last, s.lowM, s.highM = e, min(s.lowM, e.RelativeM), max(s.highM, e.RelativeM)
@@ -79,10 +82,10 @@ func (s *summary) Estimate(e model.Estimate) {
 
 func (s *summary) Event(e model.Event) {
 	switch e.Kind {
-	case model.EventFloorChange, model.EventEntered, model.EventExited:
+	case model.EventFloorChange, model.EventFloorCorrected, model.EventEntered, model.EventExited:
 		// A track that began indoors may still be told that it has come in.
 		if n := len(s.visits); n == 0 || s.visits[n-1].floor != e.Floor || s.visits[n-1].toMs < s.arrivalMs {
-			s.visits = append(s.visits, visit{floor: e.Floor, fromMs: s.arrivalMs, toMs: e.TimeMs, spentMs: s.unclaimedMs, confidence: e.FloorConfidence.Value, heightM: s.last.RelativeM})
+			s.visits = append(s.visits, visit{floor: e.Floor, fromMs: s.arrivalMs, toMs: e.TimeMs, spentMs: s.unclaimedMs, best: s.last})
 			s.unclaimedMs = 0
 		}
 	case model.EventDataGap:
@@ -108,21 +111,21 @@ func (s *summary) finish() {
 	if s.visits[len(s.visits)-1].floor != s.last.Floor {
 		s.visits = append(s.visits, visit{
 			floor: s.last.Floor, fromMs: s.arrivalMs, toMs: s.last.TimeMs, spentMs: s.unclaimedMs,
-			confidence: s.last.FloorConfidence, other: s.last.FloorAlt, heightM: s.last.RelativeM, unconfirmed: true,
+			best: s.last, unconfirmed: true,
 		})
 	}
 	var floors []int
 	for _, v := range s.visits {
 		confidence, height := "-", "-"
 		if v.floor.Valid {
-			confidence, height = percent(v.confidence, v.other), signed(v.heightM)+" m"
+			confidence, height = percent(&v.best), signed(v.best.RelativeM)+" m"
 			floors = append(floors, v.floor.Value)
 		}
 		if v.unconfirmed {
 			confidence += " (the recording ends before it settles)"
 		}
 		from := time.UnixMilli(v.fromMs).UTC().Format(time.TimeOnly)
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", from, words.Duration(v.spentMs), s.where(v.floor), confidence, height)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", from, words.Duration(v.spentMs), s.where(&v.best), confidence, height)
 	}
 	_ = table.Flush()
 	_, _ = fmt.Fprintf(s.out, "\n%s\n", strings.Join(s.totals(floors), "\n"))
@@ -137,9 +140,9 @@ func (s *summary) totals(floors []int) []string {
 	if len(numbers) == 0 {
 		numbers = []string{"none"}
 	}
-	end := "At the end:     " + s.where(s.last.Floor)
+	end := "At the end:     " + s.where(&s.last)
 	if s.last.Floor.Valid {
-		end += ", " + percent(s.last.FloorConfidence, s.last.FloorAlt)
+		end += ", " + percent(&s.last)
 	}
 	if s.last.HeightM.Valid {
 		end += fmt.Sprintf(", %.1f ± %.1f m above the ellipsoid", s.last.HeightM.Value, s.last.SigmaM.Value)
@@ -149,35 +152,50 @@ func (s *summary) totals(floors []int) []string {
 		fmt.Sprintf("Height:         %s to %s m from the start", signed(s.lowM), signed(s.highM)),
 		end,
 	}
+	if basis := bases[s.last.FloorBasis]; basis != "" {
+		lines = append(lines, "Counted from:   "+basis)
+	}
 	if s.fixLosses > 0 {
 		lines = append(lines, fmt.Sprintf("Fix losses:     %d", s.fixLosses))
 	}
 	if s.gaps > 0 {
 		lines = append(lines, fmt.Sprintf("Data gaps:      %d, %.0f s in all", s.gaps, s.missingS))
 	}
-	if s.plan.IsAssumed() {
+	if s.plan.IsUnknown() && s.method == track.Robust {
+		lines = append(lines, "No plan (--building) or storey height (--floor-height) was given, so floors are estimates, and the entry floor is 0.")
+	} else if s.plan.IsAssumed() {
 		_, storeyM := s.plan.Storeys(s.plan.Entry())
 		lines = append(lines, fmt.Sprintf("No plan was given (--building), so storeys are assumed to be %v m and the entry floor 0.", storeyM))
 	}
 	return lines
 }
 
-func (s *summary) where(number model.Optional[int]) string {
-	if !number.Valid {
+// isWide reports a range of three floors or more, of which no one is worth naming first.
+func isWide(e *model.Estimate) bool { return e.SiteM.Valid && e.FloorHigh.Value-e.FloorLow.Value >= 2 }
+
+func (s *summary) where(e *model.Estimate) string {
+	switch {
+	case !e.Floor.Valid:
 		return "outdoors"
+	case isWide(e) && e.SiteM.Value < 0:
+		return fmt.Sprintf("%.0f m down, %s to %d", -e.SiteM.Value, words.Floor(e.FloorLow.Value), e.FloorHigh.Value)
+	case isWide(e):
+		return fmt.Sprintf("%.0f m up, %s to %d", e.SiteM.Value, words.Floor(e.FloorLow.Value), e.FloorHigh.Value)
 	}
-	floor, _ := s.plan.Floor(number.Value)
-	return words.FloorWithQuotedName(number.Value, floor.Name)
+	floor, _ := s.plan.Floor(e.Floor.Value)
+	return words.FloorWithQuotedName(e.Floor.Value, floor.Name)
 }
 
 // percent rounds down, and stops at 99%: a barometer is never certain.
-func percent(confidence float64, other model.Optional[int]) string {
-	text := fmt.Sprintf("%d%%", message.Percent(confidence))
+func percent(e *model.Estimate) string {
+	text := fmt.Sprintf("%d%%", message.Percent(e.FloorConfidence))
 	switch {
-	case confidence >= message.DoubtfulBelow:
+	case isWide(e):
+		return fmt.Sprintf("%s for %s (doubtful)", text, words.Floor(e.Floor.Value))
+	case e.FloorConfidence >= message.DoubtfulBelow:
 		return text
-	case other.Valid:
-		return fmt.Sprintf("%s (doubtful: or %s)", text, words.Floor(other.Value))
+	case e.FloorAlt.Valid:
+		return fmt.Sprintf("%s (doubtful: or %s)", text, words.Floor(e.FloorAlt.Value))
 	}
 	return text + " (doubtful)"
 }

@@ -1,0 +1,66 @@
+package replay
+
+import (
+	"cmp"
+	"log/slog"
+	"slices"
+
+	"plumbline/fuser/model"
+	"plumbline/fuser/track"
+	"plumbline/internal/recording"
+)
+
+// device gives one device's records to its track, and warns of what the track finds wrong.
+type device struct {
+	track.Sink
+	track   *track.Track
+	log     *slog.Logger
+	carrier model.Carrier // overrides the recording's
+
+	estimated bool
+	// floor is one that was named before there was an estimate to correct.
+	floor  model.Optional[int]
+	faults []string
+}
+
+func newDevice(config Config, reference *track.Reference, sink track.Sink) (d *device, err error) {
+	d = &device{Sink: sink, log: cmp.Or(config.Files.Log, slog.New(slog.DiscardHandler)), carrier: config.Carrier}
+	if d.track, err = track.New(track.Config{Method: config.Method, Plan: config.Plan, Reference: reference}, d); err != nil {
+		return nil, err
+	}
+	return d, d.track.SetCarrier(config.Carrier)
+}
+
+func (d *device) Estimate(e model.Estimate) {
+	d.estimated = true
+	d.Sink.Estimate(e)
+}
+
+func (d *device) add(record *recording.Record) error {
+	switch record.Kind {
+	case recording.KindCarrier:
+		return d.track.SetCarrier(cmp.Or(d.carrier, record.Carrier))
+	case recording.KindSetFloor:
+		d.floor = model.Some(record.Floor)
+	case recording.KindReading:
+		d.track.Add(record.Reading)
+	case recording.KindAccel:
+	}
+	if d.floor.Valid && d.estimated {
+		if err := d.track.SetFloor(d.floor.Value); err != nil {
+			d.log.Warn("ignoring a set_floor", "t_ms", record.TimeMs, "cause", err)
+		}
+		d.floor.Valid = false
+	}
+	if fault := d.track.SensorFault(); fault != "" && !slices.Contains(d.faults, fault) {
+		d.faults = append(d.faults, fault)
+		d.log.Warn(fault, "t_ms", record.TimeMs)
+	}
+	return nil
+}
+
+func (d *device) finish() {
+	if d.floor.Valid {
+		d.log.Warn("ignoring a set_floor", "cause", "the recording gives no estimate to correct")
+	}
+}
