@@ -44,7 +44,7 @@ func (b *bank) guessAirflow(rides bool) {
 // followAirflow takes the flow's part out of the height.
 func (e *Estimator) followAirflow(elapsedS float64) {
 	h := &e.altimeter.history
-	changeM := (math.Sqrt(h.swingM2+h.rough.meanM2) - e.turbulenceM) * (1 - math.Exp(-elapsedS/turbulenceS))
+	changeM := (math.Sqrt(h.swingM2+h.noiseM2) - e.turbulenceM) * (1 - math.Exp(-elapsedS/turbulenceS))
 	e.turbulenceM += changeM
 	for i := range e.bank.all {
 		e.bank.all[i].AddScaled(height, -changeM, airflow)

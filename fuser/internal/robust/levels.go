@@ -17,8 +17,6 @@ const (
 	oddCarryM, oddMeanM = 0.8, -0.24
 	// landingCarryM is mostly the landing's own: two flights are seldom quite equal.
 	landingCarryM = 0.33
-	// unseenStepM is a pressure zone crossed too slowly for the altimeter to take it out.
-	unseenStepM = 1.5
 
 	// travelledM is farther than a wearer moves the sensor without going anywhere, and flightS is
 	// the time between two stops that a flight of stairs takes.
@@ -36,28 +34,21 @@ const (
 	otherShare    = 0.3
 	oddShare      = 0.2
 	landingShare  = 0.3
-	unseenShare   = 0.0005
 	elsewherePerM = 0.05 // mid-flight, ladders and levels that are not in the plan
 
 	// A sensor that was badly disturbed may come to rest on another value. The odds for that, and
 	// against the wearer having moved, are even for a disturbance of shiftedM within shiftedS.
 	shiftedM, shiftedS = 2.5, 150.0
 
-	// A lift does not stop at half landings, though someone running downstairs may.
-	liftLandingShare = 0.05
 	// Stops off a floor are short: half are over in landingRestS, and lingerShare go on for minutes.
 	landingRestS = 12.0
 	lingerShare  = 0.01
-
-	// Weather has long tails: on surgeShare of climbs its waves are surgeFactor times their strength.
-	surgeShare, surgeFactor = 0.1, 2.5
 )
 
 // stop is a moment at which the wearer is found level in a new place or posture.
 type stop struct {
 	sample
 	awayS  float64 // since the wearer was last level
-	byLift bool
 }
 
 // branch weighs every place where the wearer may just have stopped. Hypotheses that come
@@ -85,11 +76,6 @@ func (b *bank) branch(s stop) {
 			b.merge(&same)
 		}
 		b.spread(parent, s, movedM)
-		if surgeM := surgeFactor * b.waves.strengthMps * s.awayS; b.weighed && !b.referenced && surgeM > lostM {
-			parent.weight *= surgeShare
-			parent.Shift(height, 0, square(surgeM))
-			b.spread(parent, s, movedM)
-		}
 	}
 	b.spare, b.weighed = parents, true
 	b.normalise()
@@ -118,8 +104,7 @@ func (b *bank) spread(parent *hypothesis, s stop, movedM float64) {
 		return
 	}
 	for _, floor := range b.around(nearest) {
-		offM := math.Abs(floor.ElevationM - heightM)
-		if offM > 3*math.Sqrt(varianceM2)+3*unseenStepM {
+		if math.Abs(floor.ElevationM-heightM) > 4*math.Sqrt(varianceM2+s.varianceM2+square(oddCarryM)) {
 			continue
 		}
 		h := child(floor.ElevationM)
@@ -128,16 +113,9 @@ func (b *bank) spread(parent *hypothesis, s stop, movedM float64) {
 		h.usual = false
 		b.consider(h, otherShare, otherMeanM, otherCarryM, s.sample)
 		b.consider(h, oddShare, oddMeanM, oddCarryM, s.sample)
-		if movedM > travelledM && offM > unseenStepM*2/3 {
-			h.Shift(height, 0, square(unseenStepM))
-			b.consider(h, unseenShare, 0, carryM, s.sample)
-		}
 	}
 
 	between := child(landingM)
-	if s.byLift {
-		between.weight *= liftLandingShare
-	}
 	b.consider(between, landingShare, 0, landingCarryM, s.sample)
 	b.standAnywhere(between, elsewherePerM, s.sample)
 }

@@ -18,7 +18,7 @@ const (
 	// liveliest weather, and too slow to be seen as a jump.
 	slewMps = 0.05
 	// leaveMs is how long a floor is kept after the wearer was last level: time to recognise a step.
-	leaveMs = 4500
+	leaveMs = 5000
 	// altimeterLagS is how far the altimeter trails a change of speed.
 	altimeterLagS = 0.1
 )

@@ -35,7 +35,6 @@ type stay struct {
 	heightM float64
 	lastMs  int64
 	heldMs  int64
-	liftMs  int64
 	sinceMs int64
 	// levelMs is when the bank was last told, and usedMs is the last point that it was given.
 	levelMs, usedMs int64
@@ -47,11 +46,7 @@ func (s *stay) begin(timeMs int64, heightM float64) {
 
 // update reports whether being level counts as a measurement now.
 func (s *stay) update(timeMs int64, a *altimeter) bool {
-	trend := fit(a.history.recent(levelMs))
-	if math.Abs(trend.slopeMps) > liftMps {
-		s.liftMs = timeMs
-	}
-	trend, level := isLevel(trend, &a.history)
+	trend, level := isLevel(&a.history)
 	awayM := a.heightM - s.heightM
 	elapsedS := seconds(timeMs - s.lastMs)
 	s.lastMs = timeMs
@@ -78,8 +73,9 @@ func (s *stay) update(timeMs int64, a *altimeter) bool {
 	return true
 }
 
-// isLevel takes the trend over levelMs, and returns the one that it judged by.
-func isLevel(trend line, h *history) (line, bool) {
+// isLevel also returns the trend that it judged by.
+func isLevel(h *history) (line, bool) {
+	trend := fit(h.recent(levelMs))
 	if h.swingM2 > square(disturbedM) {
 		return trend, false
 	}
@@ -100,7 +96,6 @@ func (s *stay) tell(b *bank, now point, h *history) {
 	latest := stop{
 		sample: h.sampleOf(h.recent(confirmMs), now),
 		awayS:  seconds(now.timeMs - s.levelMs),
-		byLift: s.liftMs != 0 && now.timeMs-s.liftMs < 3*levelMs,
 	}
 	s.levelMs, s.weighed = now.timeMs, true
 	defer func() { b.doubtM = 0 }()

@@ -3,11 +3,11 @@ package robust
 import "math"
 
 // A door into a pressurised stairwell, or sunlight on the sensor, moves the pressure height by
-// metres within a second. No lift does that, but a fall through a floor does, so the bank keeps both.
+// metres within a second or so. No lift does that, but a fall through a floor does, so the bank keeps both.
 const (
 	// smallestStepM is more than a sensor travels from the ground to the ear.
 	smallestStepM = 2.0
-	stepMs        = 1100
+	stepMs        = 1600
 	flankMs       = 2000
 	// flankPerS is the speed that a flank may have, for each metre of step. The quickest
 	// one-storey lift ride has twice that.

@@ -11,11 +11,11 @@ import (
 const (
 	// swingMs holds two slow strides, and swingPoints serves a slower sensor.
 	swingMs     = 6000
-	swingPoints = 6
+	swingPoints = 14
 	// reachM is the RMS of real to-and-fro, such as a bow or a turn on the stairs.
 	reachM = 0.25
 	// swingS is how long a swing keeps its sign, and calmS how soon it is forgotten.
-	swingS = 1.5
+	swingS = 2.0
 	calmS  = 4.0
 	medianMs = 5000
 )

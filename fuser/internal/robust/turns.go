@@ -58,7 +58,7 @@ func (f *turnFinder) update(timeMs int64, a *altimeter) (found turn, ok bool) {
 
 func turnAt(middleMs int64, h *history) (turn, bool) {
 	points := h.between(middleMs-turnFlankMs, middleMs+turnFlankMs)
-	if len(points) < turnPoints {
+	if len(points) < turnPoints || math.Abs(h.clearSlope(fit(points))) < slowestFlightMps/2 {
 		return turn{}, false
 	}
 	paused, ok := fitBend(points, middleMs, turnS)
