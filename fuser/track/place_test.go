@@ -25,7 +25,8 @@ func TestAFixLostAtSpeedIsNoDoorUnlessItStaysLost(t *testing.T) {
 		return robust(northwards(rig.Readings(tenHertz, route), speedMps))
 	}
 	wantStory(t, drive(30, 15), "fix_lost fix_regained")
-	wantStory(t, drive(90, 15), "fix_lost entered:0 fix_regained exited")
+	wantStory(t, drive(240, 15), "fix_lost fix_regained")
+	wantStory(t, drive(400, 15), "fix_lost entered:0 fix_regained exited")
 	wantStory(t, drive(30, 3), "fix_lost:0 entered:0 fix_regained exited")
 }
 

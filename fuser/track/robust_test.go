@@ -116,7 +116,9 @@ func TestAPressurisedStairwellIsNoClimb(t *testing.T) {
 				Add(sim.Leg{Seconds: 5, ToM: 6, ExtraPa: stairwellPa}).Stay(20)
 			results := robust(rig.Readings(sensor, route))
 			wantFloorThroughout(t, results.Estimates[:int(26*min(sensor.RateHz, 5))], 0)
-			wantStory(t, results, "floor_change:2")
+			if story := results.Story(); story != "floor_change:2" {
+				t.Errorf("%v Hz, a door that swings for %v s: %q", sensor.RateHz, swingS, story)
+			}
 		}
 	}
 }

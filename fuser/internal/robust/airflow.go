@@ -26,7 +26,7 @@ func (e *Estimator) SetCarrier(carrier model.Carrier) {
 		return
 	}
 	if e.rides, e.turbulenceM = rides, 0; e.started {
-		e.leave()
+		e.bank.exit()
 		e.bank.guessAirflow(rides)
 	}
 	e.place.become(outside)
@@ -44,7 +44,7 @@ func (b *bank) guessAirflow(rides bool) {
 // followAirflow takes the flow's part out of the height.
 func (e *Estimator) followAirflow(elapsedS float64) {
 	h := &e.altimeter.history
-	changeM := (math.Sqrt(h.swingM2+h.noiseM2) - e.turbulenceM) * (1 - math.Exp(-elapsedS/turbulenceS))
+	changeM := (math.Sqrt(h.swingM2+min(h.noiseM2, square(reachM))) - e.turbulenceM) * (1 - math.Exp(-elapsedS/turbulenceS))
 	e.turbulenceM += changeM
 	for i := range e.bank.all {
 		e.bank.all[i].AddScaled(height, -changeM, airflow)

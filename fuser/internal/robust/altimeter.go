@@ -55,7 +55,7 @@ type altimeter struct {
 
 	// A constant-speed Kalman filter, at the time of the last measurement that it used.
 	filtered       point
-	filterMps float64
+	filterMps      float64
 	pHH, pHV, pVV  float64
 	trendM         float64
 	readingNoiseM2 float64
@@ -154,7 +154,7 @@ func (a *altimeter) measure(timeMs int64) (measured point, count float64) {
 // filter applies a measurement, unless it may be a spike.
 func (a *altimeter) filter(measured point, count float64) {
 	h := &a.history
-	dt := seconds(measured.timeMs-a.filtered.timeMs)
+	dt := seconds(measured.timeMs - a.filtered.timeMs)
 	if len(a.spike) == 0 {
 		a.intervalS = min(dt, 1.5*cmp.Or(a.intervalS, dt))
 	}

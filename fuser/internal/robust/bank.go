@@ -39,18 +39,12 @@ const (
 // hypothesis is one account of where the wearer has been, and the filter that follows from it.
 type hypothesis struct {
 	kalman.Filter
-	weight   float64
-	floor    building.Floor // of the last stay, if onFloor
-	onFloor  bool
-	vague    bool    // it was on a floor, but the storeys are too uncertain to say which
-	usual    bool    // the sensor was carried at its usual height then
-	levelM   float64 // the elevation that carry is counted from
-	inSquall bool    // the present slope is weather
-}
-
-func (h *hypothesis) ellipsoidal() (b belief) {
-	b.meanM, b.varianceM2 = h.Project(&ellipsoidalRow)
-	return b
+	weight  float64
+	floor   building.Floor // of the last stay, if onFloor
+	onFloor bool
+	vague   bool    // it was on a floor, but the storeys are too uncertain to say which
+	usual   bool    // the sensor was carried at its usual height then
+	levelM  float64 // the elevation that carry is counted from
 }
 
 // bank keeps the competing hypotheses, likeliest first. Their weights sum to 1.
@@ -70,8 +64,6 @@ type bank struct {
 	stoodM float64
 	// regularShare is how many of this building's stair turns are on a floor or halfway.
 	regularShare float64
-	waves        waves
-	referenced   bool
 	slackM       float64
 	sensedAir    float64
 	airGuessed   bool
@@ -81,7 +73,7 @@ type bank struct {
 func (b *bank) start() {
 	first := hypothesis{weight: 1, floor: b.plan.Entry(), onFloor: true}
 	first.Reset(gust, 0, gustM)
-	first.Reset(entry, 0, carryM)
+	first.Reset(entry, 0, startCarryM)
 	b.guessStoreys(&first)
 	b.all = append(b.all[:0], first)
 	b.forgetWeather()
@@ -101,10 +93,7 @@ func (b *bank) predict(c climb, elapsedS float64, around surroundings) float64 {
 	if around.indoors {
 		scale = airIn
 	}
-	if b.referenced = around.referenced; !b.referenced {
-		b.waves.learn(elapsedS)
-	}
-	weather := weatherOver(elapsedS, b.waves.strengthMps, around)
+	weather := weatherOver(elapsedS, around)
 	// Only real travel may teach the scale. Noise would teach that pressure changes mean
 	// nothing, and shrink it towards zero (regression dilution).
 	b.slackM += c.metres

@@ -25,7 +25,7 @@ func (b *bank) chooseFloor(current building.Floor, chances distribution, staying
 	if !staying || !best.onFloor && !best.vague {
 		// Noise moves nobody, and who has only dropped to the ground is still on the floor.
 		heightM, _ := best.planHeight()
-		heldM := 2 * b.doubtM
+		heldM := 3 * b.doubtM
 		if best.onFloor && best.floor == current {
 			heldM += dropM
 		}
@@ -74,6 +74,6 @@ func (b *bank) correct(floor building.Floor) {
 	// Either the entry level or the height was wrong, and nothing says which.
 	chosen.Shift(datum, 0, square(chosen.Mean(entry)-wasM)/2)
 	chosen.weight, chosen.floor, chosen.onFloor, chosen.levelM = 1, floor, true, floor.ElevationM
-	chosen.usual, chosen.vague, chosen.inSquall, b.anchor = false, false, false, state.AnchorAt(floor)
+	chosen.usual, chosen.vague, b.anchor = false, false, state.AnchorAt(floor)
 	b.all, b.knowsBuilding, b.weighed, b.entryGuessed = append(b.all[:0], chosen), true, true, false
 }

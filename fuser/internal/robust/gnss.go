@@ -164,7 +164,6 @@ func (g *gnssGate) mustYield(fix model.Fix, err heightError, innovationM float64
 // the likeliest one did, and by how much the height differed from its prediction.
 func (b *bank) observeHeight(heightM float64, err heightError) (accepted bool, innovationM float64) {
 	row, centimetre := kalman.Row{height: 1, datum: 1, sky: err.slowM}, err.slowM == 0
-	before := b.all[0].ellipsoidal()
 	for i := range b.all {
 		h := &b.all[i]
 		predictedM, varianceM2 := h.Project(&row)
@@ -185,10 +184,6 @@ func (b *bank) observeHeight(heightM float64, err heightError) (accepted bool, i
 		if i == 0 {
 			accepted, innovationM = plausible, offM
 		}
-	}
-	// A height that was in doubt by metres owes that to the datum, not to the weather.
-	if centimetre && before.varianceM2 < 1 {
-		b.waves.note(before, b.all[0].ellipsoidal())
 	}
 	b.normalise()
 	return accepted, innovationM

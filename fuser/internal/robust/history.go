@@ -21,7 +21,7 @@ type history struct {
 
 // lastingM2 is a point's variance, as it counts in a mean over seconds.
 func (h *history) lastingM2() float64 {
-	return max(h.noiseM2, h.rough.pointM2()) + h.swingM2*h.swingPoints
+	return max(h.noiseM2, h.rough.pointM2(), h.swingM2*h.swingPoints)
 }
 
 // clearSlope returns a line's slope if that stands out from the noise, and fades to 0 if not.

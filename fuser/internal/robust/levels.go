@@ -13,14 +13,17 @@ const (
 	// weather down. Other postures are more often lower, since the floor is farther than the ear.
 	usualCarryM             = 0.08
 	otherCarryM, otherMeanM = 0.5, -0.12
-	// Odd ones are crawling, a raised arm, a dais, and a floor that the plan has slightly wrong.
-	oddCarryM, oddMeanM = 0.8, -0.24
+	// Odd ones are a raised arm, a dais, and a floor that the plan has slightly wrong.
+	oddCarryM  = 0.8
+	lyingMeanM = -1.2
+	// A device may be switched on in any of them.
+	startCarryM = 0.55
 	// landingCarryM is mostly the landing's own: two flights are seldom quite equal.
 	landingCarryM = 0.33
 
 	// travelledM is farther than a wearer moves the sensor without going anywhere, and flightS is
 	// the time between two stops that a flight of stairs takes.
-	travelledM = 1.5
+	travelledM = 2.5
 	flightS    = 9.0
 	// leastMoveShare keeps the door open for having been wrong about the last stop.
 	leastMoveShare = 0.02
@@ -32,7 +35,8 @@ const (
 	// Where people come level, counting the briefest pauses, relative to one another.
 	usualShare    = 0.3
 	otherShare    = 0.3
-	oddShare      = 0.2
+	oddShare      = 0.1
+	lyingShare    = 0.15
 	landingShare  = 0.3
 	elsewherePerM = 0.05 // mid-flight, ladders and levels that are not in the plan
 
@@ -48,7 +52,7 @@ const (
 // stop is a moment at which the wearer is found level in a new place or posture.
 type stop struct {
 	sample
-	awayS  float64 // since the wearer was last level
+	awayS float64 // since the wearer was last level
 }
 
 // branch weighs every place where the wearer may just have stopped. Hypotheses that come
@@ -100,7 +104,7 @@ func (b *bank) spread(parent *hypothesis, s stop, movedM float64) {
 		anywhere := child(heightM)
 		anywhere.vague = true
 		// Every height is then about as near to a floor as any other.
-		b.standAnywhere(anywhere, (usualShare+otherShare+oddShare)/usualStoreyM, s.sample)
+		b.standAnywhere(anywhere, (usualShare+otherShare+oddShare+lyingShare)/usualStoreyM, s.sample)
 		return
 	}
 	for _, floor := range b.around(nearest) {
@@ -112,7 +116,8 @@ func (b *bank) spread(parent *hypothesis, s stop, movedM float64) {
 		b.consider(h, usualShare, 0, usualCarryM, s.sample)
 		h.usual = false
 		b.consider(h, otherShare, otherMeanM, otherCarryM, s.sample)
-		b.consider(h, oddShare, oddMeanM, oddCarryM, s.sample)
+		b.consider(h, oddShare, 0, oddCarryM, s.sample)
+		b.consider(h, lyingShare, lyingMeanM, otherCarryM, s.sample)
 	}
 
 	between := child(landingM)

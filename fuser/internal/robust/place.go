@@ -46,6 +46,8 @@ const (
 	hillOrFloor = 0.5
 	// entryStartShare is the chance that a device switched on indoors is on the entry floor.
 	entryStartShare = 0.9
+	// That is a round figure, so the bank's doubt only counts beside it below soundChance.
+	soundChance = 0.95
 )
 
 type placeState int
@@ -108,7 +110,7 @@ func (p *place) temper(chance float64, floor building.Floor) float64 {
 		chance *= hillOrFloor
 	}
 	if !p.anchored {
-		return min(chance*(entryStartShare+0.02), entryStartShare)
+		return entryStartShare * min(chance/soundChance, 1)
 	}
 	return chance
 }

@@ -49,11 +49,9 @@ func (b *bank) hasMoved(s stop) bool {
 // hold uses that the wearer kept still. That only teaches the weather: weighing the posture
 // again would count the same evidence twice.
 func (b *bank) hold(s sample) {
-	before := b.all[0].ellipsoidal()
 	for i := range b.all {
 		b.all[i].stand(s)
 	}
-	b.waves.note(before, b.all[0].ellipsoidal())
 }
 
 // wobbleM returns how much of the height is noise, for a wearer who is keeping still. It fades

@@ -141,8 +141,8 @@ func (f *weatherFeed) take(b *bank) (changeM float64) {
 			h.Reset(wave, 0, 0)
 		case was.Valid:
 			h.Reset(trend, was.rateMps, trendMps)
-			h.Reset(wave, 0, b.waves.strengthMps)
-			h.Shift(height, 0, square(b.waves.strengthMps*seconds(referenceLostMs)))
+			h.Reset(wave, 0, waveMps)
+			h.Shift(height, 0, square(waveMps*seconds(referenceLostMs)))
 		}
 	}
 	return 0

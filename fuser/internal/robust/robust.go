@@ -171,20 +171,14 @@ func (e *Estimator) followPlace(timeMs int64) {
 	switch crossing {
 	case wentIn:
 		e.bank.enter(door, e.altimeter.heightM-door.altimeterM)
-		e.stay, e.turns = stay{}, turnFinder{}
+		e.stay, e.turns, e.ramp = stay{}, turnFinder{}, ramp{}
 		if e.unnoticed && !e.weather.used.Valid {
 			e.bank.forgetWeather()
 		}
 	case wentOut:
-		e.leave()
+		e.bank.exit()
 	case noCrossing:
 	}
-}
-
-func (e *Estimator) leave() {
-	e.ramp = ramp{}
-	e.bank.followSquall(&e.ramp)
-	e.bank.exit()
 }
 
 func (e *Estimator) useFixes(timeMs int64) {
@@ -209,8 +203,8 @@ func (e *Estimator) followFloors(timeMs int64) {
 		e.stay.weighed = false
 	}
 	e.bank.doubtM = max(e.bank.doubtM, e.altimeter.doubtM())
-	e.ramp.update(timeMs, history, &e.bank)
-	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.active {
+	e.ramp.update(now, history, &e.bank)
+	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.rateMps != 0 {
 		e.stay.weighed = false
 	} else if level {
 		e.stay.tell(&e.bank, now, history)

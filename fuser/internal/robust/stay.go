@@ -93,8 +93,10 @@ func isLevel(h *history) (line, bool) {
 
 // tell has the bank weigh a new place or posture, or else learn the weather from the old one.
 func (s *stay) tell(b *bank, now point, h *history) {
+	// A sensor that swings was found level over a longer span, and no less will do for its height.
+	spanMs := int64(confirmMs * min(1+2*h.swingM2/square(reachM), 4))
 	latest := stop{
-		sample: h.sampleOf(h.recent(confirmMs), now),
+		sample: h.sampleOf(h.recent(spanMs), now),
 		awayS:  seconds(now.timeMs - s.levelMs),
 	}
 	s.levelMs, s.weighed = now.timeMs, true

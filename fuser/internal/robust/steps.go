@@ -7,11 +7,10 @@ import "math"
 const (
 	// smallestStepM is more than a sensor travels from the ground to the ear.
 	smallestStepM = 2.0
-	stepMs        = 1600
+	stepMs        = 1500
 	flankMs       = 2000
-	// flankPerS is the speed that a flank may have, for each metre of step. The quickest
-	// one-storey lift ride has twice that.
-	flankPerS = 0.05
+	// Of a step, stepShare falls within stepMs. Of the quickest one-storey lift ride, two thirds do.
+	stepShare = 0.85
 	// A step is stepScatters times the scatter of the seconds before it and after it.
 	stepScatters = 10.0
 	// stepErrorShare is how badly a step's size is known.
@@ -26,13 +25,18 @@ func (a *altimeter) findStep(nowMs int64) (stepM float64) {
 	if startMs < a.stepMs {
 		return 0
 	}
-	after, before := fit(a.history.between(nowMs-flankMs, nowMs)), fit(a.history.between(startMs-2*flankMs, startMs+100))
-	stepM = after.meanM - before.meanM
-	isLevel := func(flank line) bool {
-		return flank.spanMs >= flankMs/2 && flank.scatterM < math.Abs(stepM)/stepScatters &&
-			math.Abs(flank.slopeMps) < flankPerS*math.Abs(stepM)+math.Sqrt(a.history.noiseM2/flank.spreadS2)
+	earlier, later := a.history.between(startMs-2*flankMs, startMs+100), a.history.between(nowMs-flankMs, nowMs)
+	if len(earlier) < 2 || len(later) < 2 {
+		return 0
 	}
-	if math.Abs(stepM) < smallestStepM || !isLevel(before) || !isLevel(after) {
+	acrossM := later[0].heightM - earlier[len(earlier)-1].heightM
+	if math.Abs(acrossM) < smallestStepM {
+		return 0
+	}
+	before, after := fit(earlier), fit(later)
+	stepM = after.meanM - before.meanM
+	if min(before.spanMs, after.spanMs) < flankMs/2 || acrossM/stepM < stepShare ||
+		math.Abs(stepM) < stepScatters*max(before.scatterM, after.scatterM) {
 		return 0
 	}
 	a.stepMs = nowMs
@@ -47,5 +51,6 @@ func (b *bank) forkStep(stepM float64) {
 		twin.weight *= (1 - fallShare) / fallShare
 		b.add(&twin)
 	}
+	b.weighed = false
 	b.normalise()
 }

@@ -1,8 +1,8 @@
 package robust
 
 import (
-"math"
-"slices"
+	"math"
+	"slices"
 )
 
 // Over a few seconds people go up, or down, or neither. What a measurement does besides is
@@ -12,24 +12,28 @@ const (
 	// swingMs holds two slow strides, and swingPoints serves a slower sensor.
 	swingMs     = 6000
 	swingPoints = 14
-	// reachM is the RMS of real to-and-fro, such as a bow or a turn on the stairs.
-	reachM = 0.25
+	// reachM is the RMS of real to-and-fro, such as a bow, and of a sound sensor's own noise.
+	reachM = 0.3
 	// swingS is how long a swing keeps its sign, and calmS how soon it is forgotten.
 	swingS = 2.0
-	calmS  = 4.0
-	medianMs = 5000
+	calmS  = 8.0
 )
+
+func (h *history) swingWindow() []point {
+	if points := h.recent(swingMs); len(points) >= swingPoints {
+		return points
+	}
+	points := h.recent(3 * swingMs)
+	return points[max(len(points)-swingPoints, 0):]
+}
 
 // learnSwing takes the newest point into account, elapsedS after the last.
 func (h *history) learnSwing(elapsedS float64) {
-	points := h.recent(swingMs)
-	if n := len(h.points); len(points) < swingPoints && n >= swingPoints && h.points[n-1].timeMs-h.points[n-swingPoints].timeMs < 3*swingMs {
-		points = h.points[n-swingPoints:]
-	}
+	points := h.swingWindow()
 	h.swingM2 *= math.Exp(-elapsedS / calmS)
 	if len(points) > 2 {
 		offM2 := min(offMonotoneM2(points, 1), offMonotoneM2(points, -1)) / float64(len(points)-2)
-		h.swingM2 = max(h.swingM2, offM2-1.5*h.noiseM2-square(reachM))
+		h.swingM2 = max(h.swingM2, offM2-square(reachM))
 		h.swingPoints = max(swingS*float64(len(points)-1)/seconds(points[len(points)-1].timeMs-points[0].timeMs), 1)
 	}
 }
@@ -41,7 +45,7 @@ func (h *history) steady(heightM, speedMps float64) (steadyM, steadyMps float64)
 	if share < 0.01 {
 		return heightM, speedMps
 	}
-	points := h.recent(medianMs)
+	points := h.swingWindow()
 	trend := fit(points)
 	slopeMps := h.clearSlope(trend)
 	// The median trails a climb, and is brought forward no farther than the filter has come.

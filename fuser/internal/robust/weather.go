@@ -8,7 +8,7 @@ const (
 	trendMps     = 0.001
 	trendMemoryS = 3600.0
 	// Gravity waves and showers turn within minutes, so their rate says little about the next climb.
-	waveMemoryS = 60.0
+	waveMps, waveMemoryS = 0.0045, 60.0
 	// Out in sun and wind, with no centimetre fix to learn from, the sensor's own drift is allowed for too.
 	exposedWaveMps = 0.01
 	// gustM is 0.7 Pa of wind and ventilation, which comes and goes.
@@ -31,13 +31,13 @@ type weatherStep struct {
 	gustM, creepM2                float64
 }
 
-func weatherOver(elapsedS, waveMps float64, around surroundings) weatherStep {
+func weatherOver(elapsedS float64, around surroundings) weatherStep {
 	step, gustS := weatherStep{trendMps: trendMps, waveMps: waveMps, creepM2: creepM2ps * elapsedS}, gustMemoryS
 	switch {
 	case around.referenced:
 		step, gustS = weatherStep{trendMps: residualTrendMps, creepM2: residualM2ps * elapsedS}, residualGustS
 	case around.exposed:
-		step.waveMps = max(waveMps, exposedWaveMps)
+		step.waveMps = exposedWaveMps
 	}
 	if step.gustM = gustM; around.rideGustM > 0 {
 		step.gustM, gustS = around.rideGustM, rideGustS
@@ -67,9 +67,8 @@ func (w *weatherStep) apply(h *hypothesis) {
 
 // forgetWeather starts the weather afresh, as when a street was taken for a level floor.
 func (b *bank) forgetWeather() {
-	b.waves = waves{strengthMps: firstWaveMps}
 	for i := range b.all {
 		b.all[i].Reset(trend, 0, trendMps)
-		b.all[i].Reset(wave, 0, firstWaveMps)
+		b.all[i].Reset(wave, 0, waveMps)
 	}
 }
