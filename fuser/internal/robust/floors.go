@@ -11,7 +11,7 @@ const (
 	// switchOdds keeps the reported floor from flickering on a half landing.
 	switchOdds = 2.5
 	// Standing on a floor, the odds hardly waver, and less will do.
-	stayingSwitchOdds = 1.2
+	stayingSwitchOdds = 1.6
 	// nearShare of a storey from a floor is too near for a half landing, unless the odds are nearOdds for one.
 	nearShare = 0.36
 	nearOdds  = 10.0
@@ -25,7 +25,7 @@ func (b *bank) chooseFloor(current building.Floor, chances distribution, staying
 	if !staying || !best.onFloor && !best.vague {
 		// Noise moves nobody, and who has only dropped to the ground is still on the floor.
 		heightM, _ := best.planHeight()
-		heldM := 3 * b.doubtM
+		heldM := 2 * b.doubtM
 		if best.onFloor && best.floor == current {
 			heldM += dropM
 		}

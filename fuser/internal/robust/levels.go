@@ -23,7 +23,7 @@ const (
 
 	// travelledM is farther than a wearer moves the sensor without going anywhere, and flightS is
 	// the time between two stops that a flight of stairs takes.
-	travelledM = 2.5
+	travelledM = 1.5
 	flightS    = 9.0
 	// leastMoveShare keeps the door open for having been wrong about the last stop.
 	leastMoveShare = 0.02
@@ -42,7 +42,7 @@ const (
 
 	// A sensor that was badly disturbed may come to rest on another value. The odds for that, and
 	// against the wearer having moved, are even for a disturbance of shiftedM within shiftedS.
-	shiftedM, shiftedS = 2.5, 150.0
+	shiftedM, shiftedS = 2.5, 80.0
 
 	// Stops off a floor are short: half are over in landingRestS, and lingerShare go on for minutes.
 	landingRestS = 12.0

@@ -162,6 +162,10 @@ func (p *place) outRate(atEntry bool) (rate float64) {
 	if awayM > buildingM || assumed && (awayM > streetM || math.Abs(p.flight.nowM-p.start.heightM) > hillM) {
 		rate += viewRate
 	}
+	if !assumed {
+		// A door that was seen is not undone sooner than by an open view.
+		return min(rate, viewRate)
+	}
 	return rate
 }
 

@@ -197,21 +197,21 @@ func (e *Estimator) followFloors(timeMs int64) {
 	if t, found := e.turns.update(timeMs, &e.altimeter); found {
 		e.bank.passTurn(now.heightM-t.heightM, t.evidence)
 	}
-	if stepM := e.altimeter.findStep(timeMs); stepM != 0 {
+	if stepM := e.altimeter.findStep(timeMs); stepM != 0 && e.altimeter.health.doubtM == 0 {
 		e.bank.forkStep(stepM)
 		e.relativeM -= stepM
 		e.stay.weighed = false
 	}
 	e.bank.doubtM = max(e.bank.doubtM, e.altimeter.doubtM())
 	e.ramp.update(now, history, &e.bank)
-	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.rateMps != 0 {
+	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.rateMps != 0 || e.altimeter.health.doubtM > 0 {
 		e.stay.weighed = false
 	} else if level {
 		e.stay.tell(&e.bank, now, history)
 	}
-	e.chances = e.bank.distribute(e.chances, e.floor, e.isStaying())
+	e.chances = e.bank.distribute(e.chances, e.floor, e.stay.weighed)
 	if e.stay.weighed || timeMs-max(e.stay.levelMs, e.altimeter.startMs) > leaveMs {
-		e.floor = e.bank.chooseFloor(e.floor, e.chances, e.isStaying())
+		e.floor = e.bank.chooseFloor(e.floor, e.chances, e.stay.weighed)
 	}
 }
 
@@ -233,14 +233,11 @@ func (e *Estimator) current() model.Estimate {
 	if estimate.Indoor {
 		estimate.Floor, estimate.FloorBasis = model.Some(e.floor.Number), e.basis()
 		estimate.FloorConfidence = e.place.temper(e.chances.of(e.floor), e.floor)
-		estimate.FloorSettled = e.stay.resting && e.isStaying() && e.bank.standsOn(e.floor) && !e.place.mayBeOnAHill(e.floor)
+		estimate.FloorSettled = e.stay.resting && e.stay.weighed && e.bank.standsOn(e.floor) && !e.place.mayBeOnAHill(e.floor)
 		e.chances.describe(&estimate, e.floor)
 	}
 	return estimate
 }
-
-// isStaying reports whether the bank's last stop still describes where the wearer is.
-func (e *Estimator) isStaying() bool { return e.stay.weighed && e.altimeter.health.doubtM == 0 }
 
 func (e *Estimator) basis() model.FloorBasis {
 	switch {

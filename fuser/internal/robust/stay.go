@@ -51,8 +51,9 @@ func (s *stay) update(timeMs int64, a *altimeter) bool {
 	elapsedS := seconds(timeMs - s.lastMs)
 	s.lastMs = timeMs
 	switch {
-	case !s.active && level:
+	case level && (!s.active || elapsedS > 3*followS):
 		s.begin(timeMs, trend.meanM)
+		s.resting = elapsedS > 3*followS
 		return true
 	case !s.active:
 		return false
@@ -88,7 +89,7 @@ func isLevel(h *history) (line, bool) {
 	limitMps := min(levelMps+2*math.Sqrt(h.lastingM2()/trend.spreadS2), noisyLevelMps)
 	// Across a gap any slope is small, so the rise is bounded too.
 	return trend, trend.spanMs >= int64(levelMs*stretch)*2/3 &&
-		math.Abs(trend.slopeMps) < limitMps && math.Abs(trend.slopeMps)*seconds(trend.spanMs) < leaveM*stretch
+		math.Abs(trend.slopeMps) < limitMps && math.Abs(trend.slopeMps)*seconds(trend.spanMs) < leaveM*stretch+waveMps*seconds(trend.spanMs)
 }
 
 // tell has the bank weigh a new place or posture, or else learn the weather from the old one.

@@ -3,13 +3,14 @@ package robust
 import "math"
 
 // A door into a pressurised stairwell, or sunlight on the sensor, moves the pressure height by
-// metres within a second or so. No lift does that, but a fall through a floor does, so the bank keeps both.
+// metres within a second. No lift does that, but a fall through a floor does, so the bank keeps both.
 const (
 	// smallestStepM is more than a sensor travels from the ground to the ear.
 	smallestStepM = 2.0
-	stepMs        = 1500
-	flankMs       = 2000
-	// Of a step, stepShare falls within stepMs. Of the quickest one-storey lift ride, two thirds do.
+	// A flank holds three readings at 1 Hz, since phones repeat one in mid-ride.
+	stepMs  = 1100
+	flankMs = 2200
+	// Of a step, stepShare falls within stepMs. Of the quickest one-storey lift ride, half does.
 	stepShare = 0.85
 	// A step is stepScatters times the scatter of the seconds before it and after it.
 	stepScatters = 10.0
@@ -35,7 +36,7 @@ func (a *altimeter) findStep(nowMs int64) (stepM float64) {
 	}
 	before, after := fit(earlier), fit(later)
 	stepM = after.meanM - before.meanM
-	if min(before.spanMs, after.spanMs) < flankMs/2 || acrossM/stepM < stepShare ||
+	if min(before.spanMs, after.spanMs) < flankMs*2/3 || acrossM/stepM < stepShare ||
 		math.Abs(stepM) < stepScatters*max(before.scatterM, after.scatterM) {
 		return 0
 	}
