@@ -3,7 +3,7 @@ package robust
 import "math"
 
 // A ramp and a squall look alike to a barometer: a slope of centimetres a second that lasts.
-// Neither may teach the weather as a stay does. The slower it is, the more of its rise is in doubt.
+// Neither may teach the weather as a stay does. When it ends, the bank keeps both.
 const (
 	// A slope of rampMps over rampMs is beyond nearly all weather: it is a 1:12 ramp at a shuffle.
 	rampMps = 0.03
@@ -12,7 +12,7 @@ const (
 	// has the whole's rate to within rampUnevenShare, and it has ended under rampEndShare.
 	rampUnevenShare, rampEndShare = 0.45, 0.35
 	// Few ramps are slower than slowRampMps, and few squalls faster.
-	slowRampMps = 0.035
+	slowRampMps = 0.033
 )
 
 // ramp follows a gentle slope, once every holdMs.
@@ -30,8 +30,10 @@ func (r *ramp) update(now point, h *history, b *bank) {
 	lateMps := fit(h.recent(rampMs / 2)).slopeMps
 	if r.rateMps != 0 {
 		riseM := now.heightM - r.from.heightM
-		if r.rateMps = riseM / seconds(now.timeMs-r.from.timeMs); !(lateMps/r.rateMps > rampEndShare) || math.Abs(lateMps) > steepMps {
-			b.doubtM = max(b.doubtM, math.Abs(riseM)*min(square(square(slowRampMps/r.rateMps)), 1))
+		r.rateMps = riseM / seconds(now.timeMs-r.from.timeMs)
+		odds := min(math.Pow(slowRampMps/r.rateMps, 8), 100)
+		if b.doubtM = max(b.doubtM, math.Abs(riseM)*odds/(1+odds)/2); !(lateMps/r.rateMps > rampEndShare) || math.Abs(lateMps) > steepMps {
+			b.forkAir(riseM, odds)
 			r.rateMps = 0
 		}
 		return
@@ -47,6 +49,6 @@ func (r *ramp) update(now point, h *history, b *bank) {
 		// Until now the filter has been taking part of the slope for a wave.
 		takenM := b.all[i].Mean(wave) * seconds(rampMs)
 		b.all[i].Reset(wave, 0, waveMps)
-		b.all[i].Shift(height, takenM/2, square(takenM))
+		b.all[i].Shift(height, takenM, square(takenM))
 	}
 }

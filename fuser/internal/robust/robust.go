@@ -198,7 +198,7 @@ func (e *Estimator) followFloors(timeMs int64) {
 		e.bank.passTurn(now.heightM-t.heightM, t.evidence)
 	}
 	if stepM := e.altimeter.findStep(timeMs); stepM != 0 && e.altimeter.health.doubtM == 0 {
-		e.bank.forkStep(stepM)
+		e.bank.forkAir(stepM, stepOdds)
 		e.relativeM -= stepM
 		e.stay.weighed = false
 	}

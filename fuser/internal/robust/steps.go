@@ -14,10 +14,10 @@ const (
 	stepShare = 0.85
 	// A step is stepScatters times the scatter of the seconds before it and after it.
 	stepScatters = 10.0
-	// stepErrorShare is how badly a step's size is known.
-	stepErrorShare = 0.05
-	// fallShare is the chance that the wearer moved by a step.
-	fallShare = 0.12
+	// riseErrorShare is how badly the size of a step or a squall is known.
+	riseErrorShare = 0.05
+	// stepOdds are those for a step being the air's, and not a fall.
+	stepOdds = 7.0
 )
 
 // findStep returns the size of a step whose far flank has just ended, or 0.
@@ -44,12 +44,12 @@ func (a *altimeter) findStep(nowMs int64) (stepM float64) {
 	return stepM
 }
 
-// forkStep gives each hypothesis a twin, for which a step was the air's.
-func (b *bank) forkStep(stepM float64) {
+// forkAir gives each hypothesis a twin, at the given odds, for which a rise was the air's.
+func (b *bank) forkAir(riseM, odds float64) {
 	for i := range len(b.all) {
 		twin := b.all[i]
-		twin.Shift(height, -stepM*twin.Mean(airIn), square(stepErrorShare*stepM))
-		twin.weight *= (1 - fallShare) / fallShare
+		twin.Shift(height, -riseM*twin.Mean(airIn), square(riseErrorShare*riseM))
+		twin.weight *= odds
 		b.add(&twin)
 	}
 	b.weighed = false
