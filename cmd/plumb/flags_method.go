@@ -30,7 +30,7 @@ func (f *planFlags) load() (*building.Plan, error) {
 	if f.path != "" {
 		return planfile.Load(f.path)
 	}
-	if !f.floorHeight.Changed {
+	if f.floorHeight == nil || !f.floorHeight.Changed {
 		return building.Unknown(), nil
 	}
 	plan, err := building.Assumed(f.floorHeightM)

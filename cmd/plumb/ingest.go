@@ -54,7 +54,7 @@ func ingestCommand() *cobra.Command {
 				return err
 			}
 			// Without these flags the fuser may still have a plan, so nothing is known of it.
-			if plan == (planFlags{floorHeightM: defaultFloorHeightM}) {
+			if plan.path == "" && !plan.floorHeight.Changed {
 				config.Plan = nil
 			}
 			if config.Broker, config.Sites, err = subscriber.load(); err != nil {

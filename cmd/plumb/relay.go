@@ -207,7 +207,6 @@ Each is off until it is given an address. serve and demo take the same flags.`,
 	subscriber.register(cmd.Flags(), defaultBroker)
 	flags.register(cmd.Flags())
 	cmd.Flags().StringVar(&plan.path, "building", "", "building plan, a TOML `file`, for the floors' names")
-	plan.floorHeightM = defaultFloorHeightM
 	cmd.Flags().StringVar(&stateDir, "state", "", "`directory` in which to note announced events, so that a restart repeats none")
 	cmd.Flags().BoolVar(&test, "send-test", false, "post a test message to every webhook, and exit")
 	return cmd
