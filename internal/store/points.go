@@ -45,6 +45,12 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 				optional(a.Floor), Truth(a.Indoor), text(a.Detail))
 			points[len(points)-1].Kind = a.Kind
 		}
+	case *message.Incident:
+		if p.StartedMs != 0 {
+			points = append(points, incidentPoint(topic.Device, p))
+		}
+	case *message.RollCall:
+		points = appendRollCall(points, topic.Site, p)
 	case *message.Status:
 		add(Status, p.Mission, p.TimeMs, Truth(p.Online), text(p.Source), text(p.Sensors.Baro), text(p.Sensors.GNSS),
 			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped), text(p.Carrier), text(p.Clock))

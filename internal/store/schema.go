@@ -60,11 +60,22 @@ var (
 		{"opened_ms", Integer}, {"acknowledged_ms", Integer}, {"by", Text}, {"closed_ms", Integer},
 		{"floor", Integer}, {"indoor", Bool}, {"detail", Text},
 	}}
-	// Plan and Label are written by package notes.
+	// Incident has a point for each incident, at its start, which is rewritten when it is renamed or closed.
+	Incident = &Measurement{message.KindIncident, []Field{
+		{"name", Text}, {"started_by", Text}, {"new_building", Bool}, {"inside_limit_s", Integer}, {"roll_call_every_s", Integer},
+		{"closed_ms", Integer}, {"closed_by", Text}, {"left_inside", Text},
+	}}
+	// RollCall has a point for each person of each roll call, at its end.
+	RollCall = &Measurement{message.KindRollCall, []Field{
+		{"missing", Bool}, {"started_ms", Integer}, {"answered_ms", Integer}, {"by", Text}, {"name", Text}, {"team", Text},
+		{"indoor", Bool}, {"floor", Integer}, {"floor_confidence", Float},
+	}}
+	// Plan, Label and Team are written by package notes.
 	Plan  = &Measurement{message.KindPlan, []Field{{"json", Text}}}
 	Label = &Measurement{message.KindLabel, []Field{{"name", Text}}}
+	Team  = &Measurement{message.KindTeam, Label.Fields}
 )
 
-// NoteLifeMs is how long a point of Plan or Label stands before it is stored again. So the one in
+// NoteLifeMs is how long a point of Plan, Label or Team stands before it is stored again. So the one in
 // force is never further back than this from an estimate, however long the mission.
 const NoteLifeMs = 3600_000

@@ -33,7 +33,7 @@ func (d *Decoder) Decode(topic Topic, data []byte, arrived time.Time) (Payload, 
 	if len(data) == 0 && topic.Kind == KindStatus {
 		return nil, nil
 	}
-	if len(data) == 0 && (topic.Kind == KindPlan || topic.Kind == KindLabel || topic.Kind == KindAck || topic.Kind == KindAlarms) {
+	if len(data) == 0 && (topic.Kind.IsNote() || topic.Kind == KindAlarms || topic.Kind == KindInside) {
 		return blank(topic.Kind), nil
 	}
 	if len(data) > MaxPayloadBytes {
@@ -136,6 +136,14 @@ func blank(kind Kind) Payload {
 		return &Ack{}
 	case KindAlarms:
 		return &Alarms{}
+	case KindIncident:
+		return &Incident{}
+	case KindTeam:
+		return &Team{}
+	case KindRollCall:
+		return &RollCall{}
+	case KindInside:
+		return &Inside{}
 	default:
 		return &Command{}
 	}

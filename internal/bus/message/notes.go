@@ -13,11 +13,11 @@ import (
 // MaxAckIDs is the most ids that one Ack may list.
 const MaxAckIDs = 500
 
-// planDevice fills the device level of a topic that concerns a whole site.
-const planDevice = "site"
+// SiteTopic returns a topic that concerns a whole site.
+func SiteTopic(site string, kind Kind) Topic { return Topic{Device{site, "site"}, kind} }
 
 // PlanTopic returns the topic of a site's plan.
-func PlanTopic(site string) Topic { return Topic{Device{site, planDevice}, KindPlan} }
+func PlanTopic(site string) Topic { return SiteTopic(site, KindPlan) }
 
 // Plan is the payload of a plan topic.
 type Plan struct {

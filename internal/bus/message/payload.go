@@ -8,7 +8,7 @@ import (
 	"plumbline/fuser/model"
 )
 
-// Payload is one of *Baro, *GNSS, *Status, *Estimate, *Event, *Command, *Plan, *Label, *Ack and *Alarms.
+// Payload is a pointer to one of this package's messages, such as *Baro or *Estimate.
 type Payload interface {
 	check(arrivalMs int64) error
 }

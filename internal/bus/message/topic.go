@@ -28,11 +28,20 @@ const (
 	KindLabel     Kind = "label"
 	KindAck       Kind = "ack"
 	KindAlarms    Kind = "alarms"
+	KindIncident  Kind = "incident"
+	KindTeam      Kind = "team"
+	KindRollCall  Kind = "roll_call"
+	KindInside    Kind = "inside"
 )
 
 // FromDevice reports whether devices publish this kind. All others come from services.
 func (k Kind) FromDevice() bool {
 	return k == KindBaro || k == KindReference || k == KindGNSS || k == KindStatus
+}
+
+// IsNote reports whether this kind is what a commander notes, which the broker retains.
+func (k Kind) IsNote() bool {
+	return k == KindPlan || k == KindLabel || k == KindAck || k == KindIncident || k == KindTeam || k == KindRollCall
 }
 
 // Device names one device of one site.
@@ -70,11 +79,11 @@ func ParseTopic(text string) (Topic, error) {
 		return Topic{}, &Fault{BadName, err}
 	}
 	switch topic.Kind {
-	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck, KindAlarms:
+	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck, KindAlarms, KindTeam, KindInside:
 		return topic, nil
-	case KindPlan:
-		if topic != PlanTopic(site) {
-			return Topic{}, &Fault{BadTopic, errors.New("a plan's topic is " + PlanTopic(site).String())}
+	case KindPlan, KindIncident, KindRollCall:
+		if right := SiteTopic(site, topic.Kind); topic != right {
+			return Topic{}, &Fault{BadTopic, fmt.Errorf("the %s's topic is %s", kind, right)}
 		}
 		return topic, nil
 	}

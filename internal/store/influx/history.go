@@ -22,6 +22,7 @@ var everyPointHas = map[*store.Measurement][]string{
 	store.Baro: {"pressure_pa"}, store.Reference: {"pressure_pa"}, store.GNSS: {"fix"},
 	store.Estimate: {"relative_m"}, store.Event: {"indoor", "id"}, store.Status: {"online"},
 	store.Outline: {"relative_m"}, store.Alarm: {"open"}, store.Plan: {"json"}, store.Label: {"name"},
+	store.Incident: {"name"}, store.RollCall: {"missing"}, store.Team: {"name"},
 }
 
 // Spans implements store.History.

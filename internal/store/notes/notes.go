@@ -1,4 +1,4 @@
-// Package notes stores the plans and names that were in force during a mission.
+// Package notes stores the plans, names and teams that were in force during a mission.
 //
 // They come as retained messages, which say nothing of when they began to hold and come again at
 // every reconnect. So a note is not stored when it arrives, but beside the first estimate that it
@@ -77,12 +77,17 @@ func (r *Recorder) Append(ctx context.Context, points []store.Point, topic messa
 		return r.hear(ctx, points, topic, planValue(own), retained, now)
 	case *message.Label:
 		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: p.Name}, retained, now)
+	case *message.Team:
+		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: p.Name}, retained, now)
 	case *message.Estimate:
 		r.sweep(now)
 		own := store.Series{Measurement: store.Plan, Device: message.Device{Site: topic.Site, Name: OwnPlan}, Mission: p.Mission}
 		fallback := own
 		fallback.Name = FallbackPlan
-		for _, of := range [...]store.Series{fallback, own, {Measurement: store.Label, Device: topic.Device, Mission: p.Mission}} {
+		label := store.Series{Measurement: store.Label, Device: topic.Device, Mission: p.Mission}
+		team := label
+		team.Measurement = store.Team
+		for _, of := range [...]store.Series{fallback, own, label, team} {
 			s := r.series[of]
 			if s == nil {
 				s = &series{firstMs: p.TimeMs}

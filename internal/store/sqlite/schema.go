@@ -72,6 +72,17 @@ CREATE TABLE alarm (
 	PRIMARY KEY (series, t_ms)
 ) STRICT, WITHOUT ROWID;
 CREATE TABLE plan (series INTEGER, t_ms INTEGER, json TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
+CREATE TABLE incident (
+	series INTEGER, t_ms INTEGER, name TEXT, started_by TEXT, new_building INTEGER, inside_limit_s INTEGER, roll_call_every_s INTEGER,
+	closed_ms INTEGER, closed_by TEXT, left_inside TEXT,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE roll_call (
+	series INTEGER, t_ms INTEGER, missing INTEGER, started_ms INTEGER, answered_ms INTEGER, [by] TEXT, name TEXT, team TEXT,
+	indoor INTEGER, floor INTEGER, floor_confidence REAL,
+	PRIMARY KEY (series, t_ms)
+) STRICT, WITHOUT ROWID;
+CREATE TABLE team (series INTEGER, t_ms INTEGER, name TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 CREATE TABLE label (series INTEGER, t_ms INTEGER, name TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 `}
 
