@@ -294,3 +294,13 @@ func TestFixesOnGPSTimeAreUsed(t *testing.T) {
 		}
 	}
 }
+
+func TestASlowBarometerThatSticksAfterALiftRideIsNoticedInTime(t *testing.T) {
+	readings := rig.Readings(sim.Sensor{RateHz: 1, NoisePa: 1.5}, new(sim.Route).Stay(60).Move(60, sim.LiftMps).Stay(15))
+	for i := 120; i < len(readings); i++ {
+		readings[i].Baro.PressurePa = readings[119].Baro.PressurePa
+	}
+	if b := newBench(t, track.Robust).deliver(t, messages(readings, "m", false), "d"); !strings.Contains(b.Story(), "sensor_failed") {
+		t.Errorf("15 s later the events are %q", b.Story())
+	}
+}

@@ -24,6 +24,9 @@ const (
 	// Below this share the sensor is coarse or filtered, and repeats are natural.
 	noisyTurnShare = 0.4
 	turnMemory     = 50
+	// A sensor that has once turned this often is noisy for good, though a lift ride has no turns. It is stuck sooner.
+	surelyNoisyShare   = 0.5
+	surelyStuckRepeats = 8
 	// Even a filtered sensor changes within this many readings and seconds, unless it rounds to coarsePa.
 	constantCount = 45
 	coarsePa      = 10
@@ -58,6 +61,7 @@ type health struct {
 	changes, repeats int
 	sinceMs          int64 // when the last value was first read
 	rising, fine     bool
+	noisy            bool
 	turnShare        float64
 	settledC         model.Optional[float64]
 }
@@ -86,7 +90,7 @@ func (h *health) check(reading model.Baro) (usable bool) {
 			h.fault = faultLeap
 		}
 		return false
-	case h.repeats >= stuckRepeats && sameMs >= stuckMs && h.turnShare > noisyTurnShare:
+	case sameMs >= stuckMs && (h.repeats >= stuckRepeats && h.changes >= turnMemory/2 && h.turnShare > noisyTurnShare || h.noisy && h.repeats >= surelyStuckRepeats):
 		h.fault = faultStuck
 		return false
 	case constant && reading.PressurePa > surfacePa:
@@ -106,15 +110,17 @@ func (h *health) check(reading model.Baro) (usable bool) {
 
 // change takes a reading that differs from the last.
 func (h *health) change(reading model.Baro, elapsedS float64) {
+	memory := float64(min(h.changes+1, turnMemory))
 	// Repeats count once they have ended, so that being stuck does not make sticking look natural.
 	for range min(h.repeats-1, stuckRepeats) {
-		h.turnShare -= h.turnShare / turnMemory
+		h.turnShare -= h.turnShare / memory
 	}
 	var turned float64
 	if rising := reading.PressurePa > h.last.PressurePa; rising != h.rising {
 		h.rising, turned = rising, 1
 	}
-	h.turnShare += (turned - h.turnShare) / turnMemory
+	h.turnShare += (turned - h.turnShare) / memory
+	h.noisy = h.noisy || h.changes >= turnMemory/2 && h.turnShare > surelyNoisyShare
 	h.fine = h.fine || math.Abs(math.Remainder(reading.PressurePa, 100)) > 0.01
 
 	heightM := air.PressureHeightM(reading.PressurePa)
