@@ -38,6 +38,7 @@ x-plumb-environment: &plumb-environment
   PLUMB_BROKER_USER: plumb
   PLUMB_BROKER_PASSWORD_FILE: /run/secrets/broker-password
   PLUMB_METRICS_LISTEN: 0.0.0.0:9100
+  # A default plan (PLUMB_BUILDING) goes here too: ingest records the plan that it is told the fuser has.
   PLUMB_FLOOR_HEIGHT: ${FLOOR_HEIGHT:-}
 
 x-store-environment: &store-environment

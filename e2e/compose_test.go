@@ -77,6 +77,24 @@ func TestComposeServicesAreSafeByDefault(t *testing.T) {
 	}
 }
 
+func TestComposeGivesIngestTheFusersPlan(t *testing.T) {
+	project, err := rig.Compose(t, rig.Deployment(t))
+	rig.Check(t, err)
+	planOf := func(name string) (settings []string) {
+		service := project.Services[name]
+		for key, value := range service.Environment {
+			if key == "PLUMB_BUILDING" || key == "PLUMB_FLOOR_HEIGHT" {
+				settings = append(settings, key+"="+*value)
+			}
+		}
+		slices.Sort(settings)
+		return append(settings, regexp.MustCompile(`--(building|floor-height)[ =]\S+`).FindAllString(strings.Join(service.Command, " "), -1)...)
+	}
+	if fuser, ingest := planOf("fuser"), planOf("ingest"); len(fuser) == 0 || !slices.Equal(fuser, ingest) {
+		t.Errorf("the fuser has %q, and ingest %q", fuser, ingest)
+	}
+}
+
 func checkGroupCanRead(t *testing.T, service types.ServiceConfig, source string) {
 	rig.Check(t, filepath.Walk(source, func(path string, info fs.FileInfo, err error) error {
 		if err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
 )
 
 const (
@@ -54,6 +55,9 @@ type corrections struct {
 
 	plan   *building.Plan
 	obeyed order
+	// by gave that order, and pastMs is the time that it was of, if that was in the past.
+	by     string
+	pastMs int64
 	// applying is set while the track is being corrected, and shownAtMs while that is ahead of its time.
 	applying, again bool
 	shownAtMs       int64
@@ -61,12 +65,12 @@ type corrections struct {
 
 // obey passes over an order that the broker sends again: the wearer may have moved on since.
 // The zero time means now, wherever the readings have got to.
-func (d *device) obey(o order, at time.Time, repeated bool) error {
+func (d *device) obey(o order, by string, at time.Time, repeated bool) error {
 	c := &d.corrections
 	if repeated && o == c.obeyed {
 		return nil
 	}
-	c.obeyed = o
+	c.obeyed, c.by, c.pastMs = o, by, 0
 	d.sequencer.drain()
 	if _, exists := c.plan.Floor(o.floor); !exists {
 		return fmt.Errorf("floor %d is not in the building plan", o.floor)
@@ -81,6 +85,7 @@ func (d *device) obey(o order, at time.Time, repeated bool) error {
 		if err != nil {
 			return err
 		}
+		c.pastMs = atMs
 		return d.setFloor(floor, 0, false)
 	}
 	if d.takeBackCorrections(); len(c.Pending) == maxPending {
@@ -125,6 +130,17 @@ func (d *device) setFloor(floor int, shownAtMs int64, again bool) error {
 func (c *corrections) announces(event *model.Event) bool {
 	event.TimeMs = cmp.Or(c.shownAtMs, event.TimeMs)
 	return !c.again || event.Floor != event.FromFloor
+}
+
+// attribute adds to a floor_corrected event the order that it answers. One that only repeats an
+// earlier correction answers none.
+func (c *corrections) attribute(event *message.Event) {
+	if event.Kind != model.EventFloorCorrected || c.again {
+		return
+	}
+	if event.By = c.by; c.pastMs != 0 {
+		event.SetFloor, event.SetAtMs = model.Some(c.obeyed.floor), c.pastMs
+	}
 }
 
 func (c *corrections) noteFloor(e *model.Estimate) {

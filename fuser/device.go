@@ -90,7 +90,9 @@ func (d *device) Event(event model.Event) {
 }
 
 func (d *device) announce(event model.Event) {
-	d.publish(message.Topic{Device: d.id, Kind: message.KindEvent}, message.NewEvent(d.id, d.mission, event))
+	announced := message.NewEvent(d.id, d.mission, event)
+	d.corrections.attribute(announced)
+	d.publish(message.Topic{Device: d.id, Kind: message.KindEvent}, announced)
 }
 
 // sweep lets time pass, and reports whether that changed anything. listened is how long the broker has been there.

@@ -111,7 +111,7 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		err = errors.New("no readings have come from this device")
 		if d := f.devices[id]; d != nil {
 			d.now = now
-			err = d.obey(order{in.packetID, payload.SetFloor.Value}, f.timeOf(payload, d), in.repeated)
+			err = d.obey(order{in.packetID, payload.SetFloor.Value}, payload.By, f.timeOf(payload, d), in.repeated)
 		}
 		if err != nil {
 			return &message.Fault{Cause: causeCommand, Err: err}

@@ -32,11 +32,12 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 		add(Estimate, p.Mission, p.TimeMs, optional(p.HeightM), optional(p.SigmaM), float(p.RelativeM),
 			optional(p.Floor), Truth(p.FloorSettled), float(p.FloorConfidence),
 			Truth(p.Indoor), text(p.Fix), float(p.SpeedMps), optional(p.LatDeg), optional(p.LonDeg),
-			optional(p.FloorAlt), optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM))
+			optional(p.FloorAlt), optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Warning))
 	case *message.Event:
 		add(Event, p.Mission, p.TimeMs, text(p.ID), optional(p.Floor), optional(p.FloorConfidence),
 			Truth(p.Indoor), optional(p.FromFloor), optional(p.DurationS),
-			optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Detail))
+			optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Detail),
+			text(p.By), optional(p.SetFloor), instant(p.SetAtMs))
 		points[len(points)-1].Kind = p.Kind
 	case *message.Alarms:
 		for _, a := range p.Alarms {
@@ -61,7 +62,7 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 // AsEstimate returns the payload that a point of the Estimate measurement was made from.
 func (p Point) AsEstimate() *message.Estimate {
 	v := p.Values
-	return &message.Estimate{Mission: p.Mission, Estimate: model.Estimate{
+	return &message.Estimate{Mission: p.Mission, Warning: v[16].Text, Estimate: model.Estimate{
 		TimeMs: p.TimeMs, HeightM: number[float64](v[0]), SigmaM: number[float64](v[1]), RelativeM: v[2].Number,
 		Floor: number[int](v[3]), FloorSettled: v[4].Number != 0, FloorConfidence: v[5].Number,
 		Indoor: v[6].Number != 0, Fix: model.FixKind(v[7].Text), SpeedMps: v[8].Number,
@@ -79,7 +80,7 @@ func (p Point) AsEvent() *message.Event {
 		Indoor: v[3].Number != 0, FromFloor: number[int](v[4]), DurationS: number[float64](v[5]),
 		FloorLow: number[int](v[6]), FloorHigh: number[int](v[7]), FloorBasis: model.FloorBasis(v[8].Text),
 		SiteM: number[float64](v[9]), Detail: v[10].Text,
-	}}
+	}, By: v[11].Text, SetFloor: number[int](v[12]), SetAtMs: int64(v[13].Number)}
 }
 
 // AsAlarm returns what a point of the Alarm measurement keeps. The rest of its event is in Event.

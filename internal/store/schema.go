@@ -41,6 +41,7 @@ var (
 		{"floor", Integer}, {"floor_settled", Bool}, {"floor_confidence", Float},
 		{"indoor", Bool}, {"fix", Text}, {"speed_mps", Float}, {"lat", Float}, {"lon", Float},
 		{"floor_alt", Integer}, {"floor_low", Integer}, {"floor_high", Integer}, {"floor_basis", Text}, {"site_m", Float},
+		{"warning", Text},
 	}}
 	// Outline has the few estimates that an Outliner picks, so that a long mission opens quickly.
 	Outline = &Measurement{"outline", Estimate.Fields}
@@ -48,6 +49,7 @@ var (
 		{"id", Text}, {"floor", Integer}, {"floor_confidence", Float},
 		{"indoor", Bool}, {"from_floor", Integer}, {"duration_s", Float},
 		{"floor_low", Integer}, {"floor_high", Integer}, {"floor_basis", Text}, {"site_m", Float}, {"detail", Text},
+		{"by", Text}, {"set_floor", Integer}, {"set_at_ms", Integer},
 	}}
 	Status = &Measurement{message.KindStatus, []Field{
 		{"online", Bool}, {"source", Text}, {"sensors_baro", Text}, {"sensors_gnss", Text},

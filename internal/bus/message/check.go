@@ -48,6 +48,9 @@ func (e *Estimate) check(arrivalMs int64) error {
 
 // An event of an unknown kind passes: a newer fuser may have sent it.
 func (e *Event) check(arrivalMs int64) error {
+	if err := cmp.Or(checkText("by", &e.By), model.ValidateTime(e.SetAtMs)); err != nil {
+		return err
+	}
 	if err := ValidateName("kind", string(e.Kind)); err != nil {
 		return &Fault{BadName, err}
 	}
@@ -64,7 +67,7 @@ func (c *Command) check(int64) error {
 	if !c.SetFloor.Valid {
 		return &Fault{Malformed, errors.New(`no known command: expected {"set_floor":3}`)}
 	}
-	return model.ValidateTime(c.TimeMs.Value)
+	return cmp.Or(model.ValidateTime(c.TimeMs.Value), checkText("by", &c.By))
 }
 
 // checkText turns control characters into spaces, since line protocol cannot carry a newline.

@@ -33,6 +33,11 @@ type Event struct {
 	Mission string `json:"mission"`
 	ID      string `json:"id"`
 	model.Event
+	// By, SetFloor and SetAtMs are of a correction: who gave it and, if it was of the past, the
+	// floor that they named and for when. Floor then has the climb since added.
+	By       string              `json:"by,omitzero"`
+	SetFloor model.Optional[int] `json:"set_floor,omitzero"`
+	SetAtMs  int64               `json:"set_at_ms,omitzero"`
 }
 
 // NewEvent gives an event its id, which is the same whenever the same input is fused again.
@@ -46,6 +51,8 @@ type Command struct {
 	SetFloor model.Optional[int] `json:"set_floor"`
 	// TimeMs is when the correction was true. Without it, that is when it was given.
 	TimeMs model.Optional[int64] `json:"t_ms,omitzero"`
+	// By is who gave it.
+	By string `json:"by,omitzero"`
 }
 
 // The sources of a publisher's readings.

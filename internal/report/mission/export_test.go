@@ -35,14 +35,14 @@ func TestTables(t *testing.T) {
 			request Request
 			want    string
 		}{
-			{Request{}, `time,utc,site,device,mission,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m
-1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,32.5,0.02,0,,false,0,false,fixed,0,30.5283,114.3571,,,,,
-1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,29.5,0.02,-3,-1,true,0.9,true,none,0,30.5283,114.3571,,,,,
-1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,32.5,0.02,0,0,true,1,true,none,0,30.5283,114.3571,,,,,
+			{Request{}, `time,utc,site,device,mission,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m,warning
+1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,32.5,0.02,0,,false,0,false,fixed,0,30.5283,114.3571,,,,,,
+1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,29.5,0.02,-3,-1,true,0.9,true,none,0,30.5283,114.3571,,,,,,
+1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,32.5,0.02,0,0,true,1,true,none,0,30.5283,114.3571,,,,,,
 `},
-			{Request{Content: Events}, `time,utc,site,device,mission,kind,id,floor,floor_confidence,indoor,from_floor,duration_s,floor_low,floor_high,floor_basis,site_m,detail
-1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,fix_lost,ID1,0,1,true,,,,,,,
-1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,entered,ID2,-1,0.9,true,,,,,,,
+			{Request{Content: Events}, `time,utc,site,device,mission,kind,id,floor,floor_confidence,indoor,from_floor,duration_s,floor_low,floor_high,floor_basis,site_m,detail,by,set_floor,set_at_ms
+1765000000.000,2025-12-06T05:46:40.000Z,depot,b,'007,fix_lost,ID1,0,1,true,,,,,,,,,,
+1765000000.200,2025-12-06T05:46:40.200Z,depot,'-A1,'007,entered,ID2,-1,0.9,true,,,,,,,,,,
 `},
 			{Request{Content: Events, Format: JSONL, Selection: Selection{Devices: one.Devices, ToMs: startMs + 100}}, ""},
 			{Request{Content: Raw, Selection: one}, `time,pressure_pa,temperature_c,lat,lon,height_m,fix,h_acc_m,v_acc_m,sats,set_floor,carrier,device

@@ -68,6 +68,7 @@ func (s *server) setFloor(w http.ResponseWriter, r *http.Request, id message.Dev
 	}
 	// A fuser that is away, or that waits for a backlog, applies it at this time.
 	command.TimeMs = model.Some(command.TimeMs.Or(time.Now().UnixMilli()))
+	command.By = access.From(r).Name
 	return answer(w, http.StatusAccepted, s.publish(r, topic, command))
 }
 

@@ -52,18 +52,22 @@ ALTER TABLE estimate ADD floor_low INTEGER;
 ALTER TABLE estimate ADD floor_high INTEGER;
 ALTER TABLE estimate ADD floor_basis TEXT;
 ALTER TABLE estimate ADD site_m REAL;
+ALTER TABLE estimate ADD warning TEXT;
 ALTER TABLE event ADD floor_low INTEGER;
 ALTER TABLE event ADD floor_high INTEGER;
 ALTER TABLE event ADD floor_basis TEXT;
 ALTER TABLE event ADD site_m REAL;
 ALTER TABLE event ADD detail TEXT;
+ALTER TABLE event ADD [by] TEXT;
+ALTER TABLE event ADD set_floor INTEGER;
+ALTER TABLE event ADD set_at_ms INTEGER;
 ALTER TABLE status ADD carrier TEXT;
 ALTER TABLE status ADD clock TEXT;
 CREATE TABLE outline (
 	series INTEGER, t_ms INTEGER, height_m REAL, sigma_m REAL, relative_m REAL,
 	floor INTEGER, floor_settled INTEGER, floor_confidence REAL,
 	indoor INTEGER, fix TEXT, speed_mps REAL, lat REAL, lon REAL,
-	floor_alt INTEGER, floor_low INTEGER, floor_high INTEGER, floor_basis TEXT, site_m REAL,
+	floor_alt INTEGER, floor_low INTEGER, floor_high INTEGER, floor_basis TEXT, site_m REAL, warning TEXT,
 	PRIMARY KEY (series, t_ms)
 ) STRICT, WITHOUT ROWID;
 CREATE TABLE alarm (
