@@ -86,7 +86,7 @@ func TestEveryExportSaysHowSureTheFloorIs(t *testing.T) {
 		e.FloorAlt, e.FloorLow, e.FloorHigh, e.FloorBasis, e.SiteM = model.Some(11), model.Some(8), model.Some(13), model.BasisAssumed, model.Some(35.5)
 		newWearer("s/m/d").stay(200, e).event(model.EventFloorChange).store(t, db)
 		for format, wants := range map[Format][]string{
-			CSV:   {",11,8,13,assumed,35.5\n"},
+			CSV:   {",11,8,13,assumed,35.5,\n"},
 			JSONL: {`"floor_alt":11,"floor_low":8,"floor_high":13,"floor_basis":"assumed","site_m":35.5`},
 			GPX:   {"<plumb:floor_low>8<", "<plumb:floor_high>13<", "<plumb:floor_basis>assumed<", "<plumb:site_m>35.5<", "floor 10 (30%, 8 to 13, assumed)"},
 			KML:   {`"floor_alt"><gx:value>11<`, `"floor_low"><gx:value>8<`, `"floor_basis"><gx:value>assumed<`, "floor 10 (30%, 8 to 13, assumed)"},

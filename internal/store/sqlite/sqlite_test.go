@@ -36,11 +36,11 @@ baro depot/alpha/drill/ 200 100131.25 21.5
 baro depot/alpha/drill/ 400 100130 21.5
 reference depot/lobby/default/ 0 100140 -
 gnss depot/alpha/drill/ 0 fixed 30.5283 114.3571 32.21 0.014 0.02 21 1
-estimate depot/alpha/drill/ 0 32.21 0.163 0 - 0 0 0 fixed 0 30.5283 114.3571 - - - - -
-estimate depot/alpha/drill/ 200 32.113 0.118 -0.097 - 0 0 0 fixed -0.007 30.5283 114.3571 - - - - -
-estimate depot/alpha/drill/ 400 32.116 0.101 -0.094 - 0 0 0 fixed -0.006 30.5283 114.3571 - - - - -
-estimate depot/alpha/drill/ 401 32.116 6.431 -0.094 3 1 1 1 fixed -0.006 30.5283 114.3571 - - - - -
-event depot/alpha/drill/floor_corrected 401 3df61474756ac4d8dba12290 3 1 1 - - - - - - -
+estimate depot/alpha/drill/ 0 32.21 0.163 0 - 0 0 0 fixed 0 30.5283 114.3571 - - - - - -
+estimate depot/alpha/drill/ 200 32.113 0.118 -0.097 - 0 0 0 fixed -0.007 30.5283 114.3571 - - - - - -
+estimate depot/alpha/drill/ 400 32.116 0.101 -0.094 - 0 0 0 fixed -0.006 30.5283 114.3571 - - - - - -
+estimate depot/alpha/drill/ 401 32.116 6.431 -0.094 3 1 1 1 fixed -0.006 30.5283 114.3571 - - - - - -
+event depot/alpha/drill/floor_corrected 401 3df61474756ac4d8dba12290 3 1 1 - - - - - - - - - -
 status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0 - -
 `
 	script, err := os.ReadFile("testdata/schema-1.sql")
