@@ -262,12 +262,12 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 	slots := min(max(*chaosFaults/100, 2), 6)
 	check, all := crewCheck{crew: map[message.Device]*crewMember{}, wrong: map[message.Device]string{}}, script{}
 	var faults []deviceFault
-	for len(faults) < *chaosFaults {
+	for len(faults) < *chaosFaults+slots {
 		for _, i := range rng.Perm(len(deviceFaults)) {
 			faults = append(faults, deviceFaults[i])
 		}
 	}
-	faults = faults[:(min(len(faults), *chaosFaults+slots-1))/slots*slots]
+	faults = faults[:(*chaosFaults+slots-1)/slots*slots]
 	for own := range slices.Chunk(faults, slots) {
 		device, w := message.Device{Site: "tower", Name: fmt.Sprint("d", len(all))}, newCrewMember(own, rng)
 		check.crew[device], all[device] = w, slices.Concat(w.cues, w.strays)

@@ -304,3 +304,14 @@ func TestASlowBarometerThatSticksAfterALiftRideIsNoticedInTime(t *testing.T) {
 		t.Errorf("15 s later the events are %q", b.Story())
 	}
 }
+
+func TestTheOldFloorIsNeverSureAfterAnUnheardClimb(t *testing.T) {
+	all := walk(new(sim.Route).Stay(20).Move(6, sim.LiftMps).Stay(40), "m")
+	b := newBench(t, track.Robust).deliver(t, slices.Concat(during(all, 0, 15), during(all, 33, 60)), "d")
+	for _, e := range b.Estimates {
+		if e.TimeMs > sim.StartMs+30_000 && e.Floor.Value != 2 && e.FloorConfidence > 0.5 {
+			t.Fatalf("%+v", e)
+		}
+	}
+	b.wantSureOf(t, 2)
+}

@@ -28,3 +28,19 @@ func (r *rhythm) overdue(timeMs, leastMs int64) bool {
 
 // isGap reports whether readings are missing before one. Without a usual spacing nothing can be said to be.
 func (r *rhythm) isGap(timeMs int64) bool { return r.intervalMs > 0 && r.overdue(timeMs, gapMs) }
+
+// afterGap is the time for which a floor is in doubt after a gap over which the pressure changed:
+// the method takes the first such readings for spikes, and still gives the old floor.
+type afterGap struct {
+	lastPa  float64
+	untilMs int64
+}
+
+// see takes a reading before the rhythm does.
+func (g *afterGap) see(reading model.Baro, r *rhythm) {
+	const levelPa, leastMs, intervals = 18, 2000, 4
+	if r.isGap(reading.TimeMs) && max(reading.PressurePa-g.lastPa, g.lastPa-reading.PressurePa) > levelPa {
+		g.untilMs = reading.TimeMs + max(leastMs, int64(intervals*r.intervalMs))
+	}
+	g.lastPa = reading.PressurePa
+}

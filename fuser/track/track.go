@@ -56,12 +56,13 @@ type Track struct {
 	receiver  receiver
 	announcer announcer
 
-	baro    rhythm
-	ticksMs []int64 // instants that wait for the method's lookahead
-	fixes   []model.Fix
-	lastFix model.Optional[int64]
-	firstMs model.Optional[int64]
-	lost    bool
+	baro     rhythm
+	ticksMs  []int64 // instants that wait for the method's lookahead
+	fixes    []model.Fix
+	lastFix  model.Optional[int64]
+	firstMs  model.Optional[int64]
+	lost     bool
+	afterGap afterGap
 	// trust is the chance that floors are counted from the right level. A door or a person restores it.
 	trust float64
 
@@ -164,7 +165,7 @@ func (t *Track) SetFloor(number int) error {
 		return errors.New("the device has no estimate to correct yet")
 	}
 	was := t.last
-	t.trust = 1
+	t.trust, t.afterGap.untilMs = 1, 0
 	// A millisecond later, so that the store keeps the estimate that was corrected.
 	t.publish(t.estimator.SetFloor(floor), was.TimeMs+1)
 	event := t.last.Event(model.EventFloorCorrected)
@@ -185,6 +186,7 @@ func (t *Track) addBaro(reading model.Baro) {
 		t.emit(event)
 	}
 	t.lost = false
+	t.afterGap.see(reading, &t.baro)
 	t.baro.beat(reading.TimeMs)
 	if !previous.Valid || reading.TimeMs/PeriodMs > previous.Value/PeriodMs {
 		t.ticksMs = append(t.ticksMs, reading.TimeMs)
@@ -257,6 +259,9 @@ func (t *Track) publish(estimate model.Estimate, timeMs int64) {
 		// Any floor is as likely as a neighbour.
 		none := model.Optional[int]{}
 		estimate.FloorAlt, estimate.FloorLow, estimate.FloorHigh, estimate.SiteM = none, none, none, model.Optional[float64]{}
+	}
+	if t.robust != nil && timeMs < t.afterGap.untilMs {
+		estimate.FloorConfidence = min(estimate.FloorConfidence, unanchoredShare)
 	}
 	for _, value := range [...]*float64{
 		&estimate.HeightM.Value, &estimate.SigmaM.Value, &estimate.RelativeM, &estimate.SpeedMps, &estimate.FloorConfidence, &estimate.SiteM.Value,
