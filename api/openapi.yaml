@@ -157,10 +157,13 @@ paths:
   /sites/{site}/missions/{mission}:
     parameters: &selection
       - $ref: "#/components/parameters/site"
-      - { name: mission, in: path, required: true, schema: { $ref: "#/components/schemas/Name" } }
+      - { name: mission, in: path, required: true, description: A mission's name or an incident's, schema: { $ref: "#/components/schemas/Name" } }
       - { name: device, in: query, description: Only these devices, schema: { type: array, items: { $ref: "#/components/schemas/Name" } } }
       - { name: from_ms, in: query, schema: { $ref: "#/components/schemas/Time" } }
       - { name: to_ms, in: query, schema: { $ref: "#/components/schemas/Time" } }
+      - { name: from, in: query, description: "In place of from_ms, a time as plumb missions takes it, such as 10:02", schema: { type: string } }
+      - { name: to, in: query, description: The same for to_ms, schema: { type: string } }
+      - { name: time_zone, in: query, description: "Of those times and of the report, such as Europe/Berlin", schema: { type: string, default: UTC } }
     get:
       operationId: openMission
       summary: A mission, thinned for playback
@@ -174,10 +177,36 @@ paths:
       operationId: exportMission
       summary: A mission in full, as plumb export writes it
       parameters:
-        - { name: format, in: query, description: A plot needs one device, schema: { type: string, default: csv, enum: [csv, jsonl, gpx, kml, png, svg] } }
-        - { name: content, in: query, description: For csv and jsonl, schema: { type: string, enum: [estimates, events, raw, reference, status] } }
+        - { name: format, in: query, description: "A plot needs one device, and html is the after-action report", schema: { type: string, default: csv, enum: [csv, jsonl, gpx, kml, png, svg, html] } }
+        - { name: content, in: query, description: For csv and jsonl, schema: { type: string, enum: [estimates, events, raw, reference, status, floors] } }
       responses:
         "200": { description: "The file. If the store fails on the way, the connection is broken off.", content: { "*/*": {} } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /sites/{site}/missions/{mission}/visits:
+    parameters: *selection
+    get:
+      operationId: whoWasOn
+      summary: Who was on a floor, or may have been
+      parameters: [{ name: floor, in: query, required: true, schema: { type: integer } }]
+      responses:
+        "200": { description: The answer, content: { application/json: { schema: { $ref: "#/components/schemas/Visits" } } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /sites/{site}/missions/{mission}/whereabouts:
+    parameters: *selection
+    get:
+      operationId: whereWasEveryone
+      summary: Where everyone was at an instant
+      parameters: [{ name: at, in: query, required: true, description: A time as for from, schema: { type: string } }]
+      responses:
+        "200": { description: The answer, content: { application/json: { schema: { $ref: "#/components/schemas/Whereabouts" } } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /sites/{site}/missions/{mission}/floors:
+    parameters: *selection
+    get:
+      operationId: timeOnFloors
+      summary: Everyone's time inside and on each floor
+      responses:
+        "200": { description: The answer, content: { application/json: { schema: { $ref: "#/components/schemas/TimesSpent" } } } }
         default: { $ref: "#/components/responses/Refusal" }
   /recordings:
     post:
@@ -274,7 +303,7 @@ components:
         events: { type: array, description: Only when one device is asked for, items: { $ref: "#/components/schemas/Event" } }
     Estimate:
       type: object
-      description: The estimate message of docs/messages.md. In a playback it has a level, and no mission or position.
+      description: The estimate message of docs/messages.md. In a playback it has a level, no mission, and no position once indoors.
       required: [t_ms, relative_m, floor_settled, floor_confidence, indoor, fix, speed_mps]
       properties:
         mission: { $ref: "#/components/schemas/Name" }
@@ -341,6 +370,9 @@ components:
         floor_basis: { $ref: "#/components/schemas/FloorBasis" }
         site_m: { type: number }
         detail: { type: string }
+        by: { type: string, description: Who gave a correction }
+        set_floor: { type: integer }
+        set_at_ms: { $ref: "#/components/schemas/Time" }
         duration_s: { type: number }
         severity:
           type: string
@@ -388,6 +420,81 @@ components:
         devices: { type: array, items: { $ref: "#/components/schemas/Name" } }
         from_ms: { $ref: "#/components/schemas/Time" }
         to_ms: { $ref: "#/components/schemas/Time" }
+        incident: { type: object, description: "If the name is an incident's, its message of docs/messages.md, without earlier_names" }
+    Visits:
+      type: object
+      description: docs/history.md explains each presence
+      required: [site, mission, from_ms, to_ms, visits]
+      properties:
+        site: { $ref: "#/components/schemas/Name" }
+        mission: { $ref: "#/components/schemas/Name" }
+        from_ms: { $ref: "#/components/schemas/Time" }
+        to_ms: { $ref: "#/components/schemas/Time" }
+        floor: { type: integer }
+        visits:
+          type: array
+          items:
+            type: object
+            required: [device, presence, from_ms, to_ms]
+            properties:
+              device: { $ref: "#/components/schemas/Name" }
+              name: { type: string }
+              team: { type: string }
+              presence: { type: string, enum: ["on", last_known, possible, passing, unseen] }
+              from_ms: { $ref: "#/components/schemas/Time" }
+              to_ms: { $ref: "#/components/schemas/Time" }
+              settled_ms: { type: integer }
+              doubtful_ms: { type: integer }
+              assumed_ms: { type: integer }
+              unheard_ms: { type: integer }
+              remarks: { type: string }
+    Whereabouts:
+      type: object
+      description: The instant is both from_ms and to_ms
+      required: [site, mission, from_ms, to_ms, crew]
+      properties:
+        site: { $ref: "#/components/schemas/Name" }
+        mission: { $ref: "#/components/schemas/Name" }
+        from_ms: { $ref: "#/components/schemas/Time" }
+        to_ms: { $ref: "#/components/schemas/Time" }
+        crew:
+          type: array
+          items:
+            type: object
+            required: [device, unseen, unheard, place]
+            properties:
+              device: { $ref: "#/components/schemas/Name" }
+              name: { type: string }
+              team: { type: string }
+              estimate: { $ref: "#/components/schemas/Estimate" }
+              unseen: { type: boolean, description: "There was no data, so the estimate is only the last known" }
+              unheard: { type: boolean, description: The estimate arrived only later }
+              place: { type: string }
+              remarks: { type: string }
+    TimesSpent:
+      type: object
+      description: inside_ms is the sum of the floors, unsettled_ms and unseen_inside_ms
+      required: [site, mission, from_ms, to_ms, crew]
+      properties:
+        site: { $ref: "#/components/schemas/Name" }
+        mission: { $ref: "#/components/schemas/Name" }
+        from_ms: { $ref: "#/components/schemas/Time" }
+        to_ms: { $ref: "#/components/schemas/Time" }
+        crew:
+          type: array
+          items:
+            type: object
+            required: [device, inside_ms, floors]
+            properties:
+              device: { $ref: "#/components/schemas/Name" }
+              name: { type: string }
+              team: { type: string }
+              inside_ms: { type: integer }
+              floors: { type: array, items: { type: object, properties: { floor: { type: integer }, settled_ms: { type: integer }, doubtful_ms: { type: integer }, assumed_ms: { type: integer } } } }
+              unsettled_ms: { type: integer }
+              unseen_inside_ms: { type: integer }
+              outdoors_ms: { type: integer }
+              unseen_outside_ms: { type: integer }
     Playback:
       type: object
       required: [site, mission, from_ms, to_ms, step_ms, plan, devices, events]

@@ -46,8 +46,9 @@ func siteVariable() *dashboard.QueryVariableBuilder {
 	return variable("site", `SHOW TAG VALUES WITH KEY = "site"`)
 }
 
+// missionVariable asks what devices send, since an incident is stored under the default mission.
 func missionVariable() *dashboard.QueryVariableBuilder {
-	return variable("mission", `SHOW TAG VALUES WITH KEY = "mission" WHERE `+ofSite)
+	return variable("mission", `SHOW TAG VALUES FROM "baro", "gnss", "reference", "status", "estimate" WITH KEY = "mission" WHERE `+ofSite)
 }
 
 // trackedVariable leaves out the devices that have no track, such as reference barometers.

@@ -11,15 +11,29 @@ import (
 )
 
 func review() *boardBuilder {
-	return board(reviewUID, "Mission review", "What happened on one mission.").Time("now-6h", "now").
-		WithVariable(siteVariable()).WithVariable(missionVariable()).WithVariable(trackedVariable()).
+	return board(reviewUID, "Mission review", "What happened in one incident or mission.").Time("now-6h", "now").
+		WithVariable(siteVariable()).WithVariable(orAll(missionVariable())).WithVariable(trackedVariable()).
+		WithPanel(incidents()).
 		WithPanel(missions()).
-		WithPanel(timeOnFloors()).
+		WithPanel(timeOnFloors().Span(fullWidth)).
 		WithPanel(floorTimeline()).
 		WithPanel(relativeHeights()).
 		WithPanel(pressures()).
 		WithPanel(eventList("Events", "The newest 1,000.", chosen).Span(fullWidth)).
 		WithPanel(rawAgainstFused())
+}
+
+// incidents link to a span of time, and to every mission in it.
+func incidents() *table.PanelBuilder {
+	open := dashboard.DashboardLink{
+		Title: "Review this incident", Type: dashboard.DashboardLinkTypeLink, Tags: []string{},
+		Url: new(address(reviewUID) + "&var-mission=$__all&var-device=$__all&from=${__data.fields.Time.numeric}&to=${__data.fields.until.text}"),
+	}
+	return list("Incidents", "Every incident of the site, whatever the time range. Choose one to go to its time.",
+		rows(`SELECT "name" AS "incident", "closed_ms" AS "closed", "closed_ms" AS "until" FROM "incident" WHERE `+ofSite+` ORDER BY time DESC LIMIT 1000`)).
+		OverrideByName("closed", append(unit("dateTimeAsIso", 0), dashboard.DynamicConfigValue{Id: "noValue", Value: "open"})).
+		OverrideByName("until", append(unit("none", 0), style{{Id: "noValue", Value: "now"}, {Id: "custom.hidden", Value: true}}...)).
+		OverrideByName("incident", style{{Id: "links", Value: []dashboard.DashboardLink{open}}})
 }
 
 func missions() *table.PanelBuilder {

@@ -169,8 +169,14 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	api.await(t, "GET"+mission, `200 .*"name":"Ladder 2","estimates":\[{.*"floor":3.*"gaps":\[{.*"floor_corrected"`)
 	api.expect(t, "GET /missions", "", `200 .*"mission":"drill","devices":\["d"\]`)
 	api.expect(t, "GET"+mission+"/export?content=raw", "", `200 [^\n]*pressure_pa.*100129`)
+	client.Publish(t, "plumb/v1/s/d/estimate", `{"mission":"past","t_ms":1765000000000,"floor":2,"floor_settled":true,"indoor":true}`)
+	api.await(t, "GET /sites/s/missions/past/visits?floor=2", `200 .*"presence":"on"`)
+	api.expect(t, "GET /sites/s/missions/past/whereabouts?at=06:46:40&time_zone=Europe/Berlin", "", `200 .*"place":"floor 2 `)
+	api.expect(t, "GET"+mission+"/floors", "", `200 .*"device":"d".*"inside_ms":`)
 	const walk = "time,pressure_pa\n1765000000,100000\n1765000001,100000\n"
 	api.upload(t, "?site=s", `200 {"site":"s","mission":"walk.csv","from_ms":1765000000000,"to_ms":1765000001000.*"floor":1`, "walk.csv", walk)
+	api.upload(t, "", `200 .*"kind":"floor_corrected","floor":4`, "named.csv", "time,pressure_pa,set_floor\n1765000000,100000,\n1765000001,100000,4\n")
+	api.upload(t, "", `200 .*"estimates":\[\{"t_ms":\d+,"relative_m":0,"floor_settled"`, "drone.csv", "time,pressure_pa,carrier\n1765000000,,drone\n1765000001,100000,\n")
 	api.upload(t, "", `200 .*"warnings":\["Only the part before this fault is shown: walk.csv:4`, "walk.csv", walk+"oops,1\n")
 	api.upload(t, "", `200 .*"warnings":\["[^"]*[ :]walk.csv`, "walk.csv", walk+"1765000002,-1\n")
 
@@ -190,6 +196,9 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 		{"PUT /sites/s/plan", `{"entry":1,"floor_height_m":3}`, `400 .*unknown field "entry"`},
 		{"GET /sites/s/missions/never", "", "404"},
 		{"GET" + mission + "?from_ms=noon", "", "400 from_ms"},
+		{"GET" + mission + "/visits?floor=top", "", "400 floor"},
+		{"GET" + mission + "/whereabouts", "", "400 give the time"},
+		{"GET" + mission + "/floors?time_zone=Mars", "", "400 .*not a zone"},
 		{"GET" + mission + "/export?format=doc", "", "400 .*doc"},
 		{"POST /recordings", walk, "400 .*multipart"},
 	} {

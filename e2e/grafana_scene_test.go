@@ -87,6 +87,8 @@ func stageScene(t *testing.T) *grafana.Instance {
 		fmt.Sprintf(`{"mission":"drill-7","id":"lesser","t_ms":%d,"kind":"fix_lost","indoor":false,"severity":"warning","opened_ms":%[1]d}`, sceneMs(5)),
 		fmt.Sprintf(failure, "over", sceneMs(45), fmt.Sprintf(`,"closed_ms":%d`, sceneMs(48))),
 		fmt.Sprintf(failure, "open", sceneMs(85), fmt.Sprintf(`,"acknowledged_ms":%d,"acknowledged_by":"kim"`, sceneMs(90)))))
+	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"fire","started_ms":%d,"closed_ms":%d}`, sceneMs(-3600), sceneMs(-3500)))
+	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"flood","started_ms":%d}`, sceneMs(0)))
 	// Its first seq tells the fuser that the start was missed, so its floor is in doubt. It has no receiver.
 	for s := range sceneEndS + 1 {
 		firmware.Publish(t, "plumb/v1/depot/late/baro", fmt.Sprintf(`{"mission":"drill-7","seq":%d,"t_ms":%d,"pa":%d}`, 900+s, sceneMs(float64(s)), 100_000+s%2))

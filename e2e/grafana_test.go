@@ -185,6 +185,11 @@ func checkHeights(t *testing.T, open viewOpener) {
 }
 
 func checkReview(t *testing.T, review grafana.View) {
+	incidents := review.Rows(t, "Incidents")
+	wantTexts(t, "incidents", rowTexts(incidents, "incident"), "flood", "fire")
+	wantNear(t, "an incident's start", incidents[1]["Time"], float64(sceneMs(-3600)), 0)
+	wantNear(t, "an incident's end", incidents[1]["until"], float64(sceneMs(-3500)), 0)
+
 	missions := review.Rows(t, "Missions")
 	wantTexts(t, "missions", rowTexts(missions, "mission"), "drill-6", "drill-7")
 	wantNear(t, "a mission's start", missions[0]["start"], float64(sceneMs(-3600)), 200)

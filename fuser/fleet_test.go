@@ -61,6 +61,7 @@ type bench struct {
 	refusal error
 	warning string // of the last estimate
 	log     rig.Output
+	event   message.Event // the last
 }
 
 func newBench(t *testing.T, method track.Method) *bench {
@@ -75,6 +76,7 @@ func newBench(t *testing.T, method track.Method) *bench {
 			b.warning = p.Warning
 		case *message.Event:
 			b.Event(p.Event)
+			b.event = *p
 			b.ids = append(b.ids, topic.Name+" "+p.ID)
 		}
 	})

@@ -22,13 +22,14 @@ func exportCommand() *cobra.Command {
 	var path string
 	cmd := &cobra.Command{
 		Use:   "export [MISSION]",
-		Short: "Write a stored mission as CSV, JSON Lines, GPX, KML or a plot",
-		Long: `Write a stored mission as CSV, JSON Lines, GPX, KML or a plot.
+		Short: "Write a stored mission or incident as a report, CSV, JSON Lines, GPX, KML or a plot",
+		Long: `Write a stored mission or incident as a report, CSV, JSON Lines, GPX, KML or a plot.
 
 It only reads, and works while serve runs. The mission may be left out if there is only one.
 Heights are above the WGS-84 ellipsoid. GPX and KML count from sea level, so they get
 altitudes only with --geoid-separation.`,
-		Example: `  plumb export drill-7 -o estimates.csv
+		Example: `  plumb export drill-7 -o report.html --time-zone Europe/Berlin
+  plumb export drill-7 -o estimates.csv
   plumb export drill-7 --what events --format jsonl
   plumb export drill-7 --geoid-separation 47.3 -o drill.kml
   plumb export drill-7 --device alpha -o alpha.png
@@ -58,8 +59,8 @@ altitudes only with --geoid-separation.`,
 	flags := cmd.Flags()
 	history.register(flags)
 	flags.StringVarP(&path, "output", "o", "-", "`file` to write, which is replaced only once the export is whole; - is standard output")
-	flags.StringVar((*string)(&request.Format), "format", "", "`format`: csv, jsonl, gpx, kml, png or svg (default: by the name of --output, else csv)")
-	flags.StringVar((*string)(&request.Content), "what", string(mission.Estimates), "`content` of csv or jsonl: estimates, events, raw, reference or status")
+	flags.StringVar((*string)(&request.Format), "format", "", "`format`: csv, jsonl, gpx, kml, png, svg or html (default: by the name of --output, else csv)")
+	flags.StringVar((*string)(&request.Content), "what", string(mission.Estimates), "`content` of csv or jsonl: estimates, events, raw, reference, status, or floors for the time on each")
 	flags.DurationVar(&request.Every, "every", 0, "keep one estimate in each `interval`, such as 5s, and every change of floor (default: all)")
 	flags.Float64Var(&request.GeoidM.Value, "geoid-separation", 0, "height of sea level above the ellipsoid at the site, in `metres`, for GPX and KML")
 	return cmd
@@ -69,7 +70,7 @@ func exportFormat(given mission.Format, path string) (mission.Format, error) {
 	format := mission.Format(strings.ToLower(string(given)))
 	if extension := strings.TrimPrefix(filepath.Ext(path), "."); format == "" && extension != "" {
 		if format = mission.Format(strings.ToLower(extension)); format.MediaType() == "" {
-			return "", fmt.Errorf("%s does not end in .csv, .jsonl, .gpx, .kml, .png or .svg: give --format", path)
+			return "", fmt.Errorf("%s does not end in .csv, .jsonl, .gpx, .kml, .png, .svg or .html: give --format", path)
 		}
 	}
 	if format == mission.PNG && path == "-" && isTerminal(os.Stdout) {

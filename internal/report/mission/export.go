@@ -27,11 +27,14 @@ const (
 	KML   Format = "kml"
 	PNG   Format = "png"
 	SVG   Format = "svg"
+	// HTML is the after-action report.
+	HTML Format = "html"
 )
 
 var mediaTypes = map[Format]string{
 	CSV: "text/csv; charset=utf-8", JSONL: "application/jsonl", GPX: "application/gpx+xml",
 	KML: "application/vnd.google-earth.kml+xml", PNG: "image/png", SVG: "image/svg+xml",
+	HTML: "text/html; charset=utf-8",
 }
 
 // MediaType is empty for an unknown format.
@@ -49,6 +52,8 @@ const (
 	// Reference is the site's stationary barometer during the mission.
 	Reference Content = "reference"
 	Status    Content = "status"
+	// Floors is each person's time on each floor.
+	Floors Content = "floors"
 )
 
 // A fix comes before the pressure of the same instant, as a track wants them.
@@ -80,7 +85,7 @@ type export struct {
 	out     *bufio.Writer
 }
 
-// Export streams a mission to out, in memory that does not grow with its length.
+// Export streams a mission to out. A table or a map needs no more memory for a longer one.
 // After ErrRequest or ErrNotFound nothing has been written.
 func Export(ctx context.Context, db store.History, request Request, out io.Writer) (err error) {
 	e := &export{Request: request, db: db, out: bufio.NewWriterSize(out, 64<<10)}
@@ -88,13 +93,26 @@ func Export(ctx context.Context, db store.History, request Request, out io.Write
 	if err := e.check(); err != nil {
 		return err
 	}
-	if e.Content == Reference {
+	switch {
+	case e.Format == HTML:
+		if err := writeReport(ctx, db, e.Selection, e.Progress, e.out); err != nil {
+			return err
+		}
+		return e.out.Flush()
+	case e.Content == Floors:
+		spent, err := TimeOnFloors(ctx, db, e.Selection, e.Progress)
+		if err != nil {
+			return err
+		}
+		return spent.WriteCSV(out)
+	case e.Content == Reference:
 		// The devices are then the stationary ones, which are in no mission's list.
 		e.Devices = nil
 	}
 	if e.mission, e.Selection, err = find(ctx, db, e.Selection); err != nil {
 		return err
 	}
+	e.db = e.mission.in(db, 0)
 	switch e.Format {
 	case GPX:
 		err = e.writeMap(ctx, &gpx{export: e})
@@ -119,14 +137,16 @@ func (r *Request) check() error {
 	const mostGeoidM = 110
 	switch {
 	case r.Format.MediaType() == "":
-		return refuse("format %.20q is not csv, jsonl, gpx, kml, png or svg", r.Format)
-	case measurements[r.Content] == nil:
-		return refuse("%.20q is not estimates, events, raw, reference or status", r.Content)
+		return refuse("format %.20q is not csv, jsonl, gpx, kml, png, svg or html", r.Format)
+	case measurements[r.Content] == nil && r.Content != Floors:
+		return refuse("%.20q is not estimates, events, raw, reference, status or floors", r.Content)
+	case r.Content == Floors && r.Format != CSV:
+		return refuse("the time on each floor is exported as csv, and is in the html report")
 	case r.Content != Estimates && r.Format != CSV && r.Format != JSONL:
 		return refuse("%s shows the estimates: export %s as csv or jsonl", r.Format, r.Content)
 	case r.Every < 0:
 		return refuse("--every %v is negative", r.Every)
-	case r.Every > 0 && (r.Content != Estimates || r.Format == PNG || r.Format == SVG):
+	case r.Every > 0 && (r.Content != Estimates || r.Format == PNG || r.Format == SVG || r.Format == HTML):
 		return refuse("--every thins only estimates, in csv, jsonl, gpx or kml")
 	case r.GeoidM.Valid && !(math.Abs(r.GeoidM.Value) <= mostGeoidM):
 		return refuse("a geoid separation of %v m is impossible: sea level is within %d m of the ellipsoid", r.GeoidM.Value, mostGeoidM)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
@@ -50,7 +51,7 @@ func loadPlans(ctx context.Context, db store.History, spans []store.Span, fromMs
 		texts[p.Name] = p.Values[0].Text
 		plan, err := notes.PlanOf(p)
 		if err != nil {
-			return fmt.Errorf("the plan stored at %s: %w", instant(p.TimeMs), err)
+			return fmt.Errorf("the plan stored at %s: %w", instantIn(p.TimeMs, time.UTC), err)
 		}
 		if p.Name == notes.OwnPlan {
 			own = plan

@@ -113,7 +113,9 @@ func (e *export) printf(format string, arguments ...any) {
 	_, _ = fmt.Fprintf(e.out, format, arguments...)
 }
 
-func (e *export) title() string { return "Mission " + e.mission.Name + " at " + e.mission.Site }
+func (e *export) title() string {
+	return e.mission.Noun() + " " + e.mission.Name + " at " + e.mission.Site
+}
 
 // caveats tell a reader of the file what its heights and positions mean.
 func (e *export) caveats() string {

@@ -39,20 +39,56 @@ type Selection struct {
 	Devices []string
 	// FromMs and ToMs are included. Zero leaves that end open.
 	FromMs, ToMs int64
+	// Zone is that of the times that are read and written for people. Nil is UTC.
+	Zone *time.Location
 }
 
-// Mission is what one site stored under one mission's name.
+// Mission is what one site stored under one mission's name, or under any during an incident.
 type Mission struct {
 	Site string `json:"site"`
 	Name string `json:"mission"`
-	// Devices are sorted. The period runs from their first reading or estimate to their last.
+	// Devices are sorted. The period runs from their first reading or estimate to their last,
+	// or from an incident's start to its close.
 	Devices []string `json:"devices"`
 	store.Period
+	Incident *message.Incident `json:"incident,omitzero"`
+	alias    *alias
 }
 
-// List returns the selected missions, the one that ended last first. Their devices and periods
-// are those within the selection. Its cost does not grow with their length.
+// List returns the selected missions and incidents, the one that ended last first. Their devices
+// and periods are those within the selection. Its cost does not grow with their length.
 func List(ctx context.Context, db store.History, selection Selection) ([]Mission, error) {
+	if err := selection.validate(); err != nil {
+		return nil, requestError{err}
+	}
+	incidents, err := storedIncidents(ctx, db, selection)
+	if err != nil {
+		return nil, err
+	}
+	stored := selection
+	if strings.HasSuffix(stored.Mission, shadowedSuffix) {
+		stored.Mission = ""
+	}
+	missions, err := listStored(ctx, db, stored)
+	if err != nil {
+		return nil, err
+	}
+	for i, m := range missions {
+		if slices.ContainsFunc(incidents, func(incident Mission) bool { return incident.Site == m.Site && incident.Name == m.Name }) {
+			missions[i].Name, missions[i].alias = shadowedName(m.Name), &alias{m.Name, store.Always}
+		}
+	}
+	missions = slices.DeleteFunc(missions, func(m Mission) bool { return selection.Mission != "" && m.Name != selection.Mission })
+	if incidents, err = selectIncidents(ctx, db, incidents, selection); err != nil {
+		return nil, err
+	}
+	missions = append(missions, incidents...)
+	slices.SortStableFunc(missions, func(a, b Mission) int { return cmp.Compare(b.ToMs, a.ToMs) })
+	return missions, nil
+}
+
+// listStored returns the missions under the names that the devices gave.
+func listStored(ctx context.Context, db store.History, selection Selection) ([]Mission, error) {
 	spans, err := selection.spans(ctx, db, store.Estimate, store.Baro, store.GNSS)
 	if err != nil {
 		return nil, err
@@ -68,11 +104,11 @@ func List(ctx context.Context, db store.History, selection Selection) ([]Mission
 			m.Devices = append(m.Devices, span.Name)
 		}
 	}
-	slices.SortStableFunc(missions, func(a, b Mission) int { return cmp.Compare(b.ToMs, a.ToMs) })
 	return missions, nil
 }
 
-// find returns the one mission that a selection leaves, and the selection narrowed to it.
+// find returns the one mission that a selection leaves, and the selection narrowed to it. Read it
+// from the store that its method in gives.
 func find(ctx context.Context, db store.History, selection Selection) (Mission, Selection, error) {
 	missions, err := List(ctx, db, selection)
 	switch {
@@ -112,16 +148,17 @@ func OutsidePeriod(ctx context.Context, db store.History, selection Selection) s
 	}
 	givenMs, asked := cmp.Or(fromMs, toMs), ""
 	if fromMs != 0 {
-		asked += " from " + instant(fromMs)
+		asked += " from " + selection.instant(fromMs)
 	}
 	if toMs != 0 {
-		asked += " up to " + instant(toMs)
+		asked += " up to " + selection.instant(toMs)
 	}
 	awayMs := func(m Mission) int64 { return max(m.FromMs-givenMs, givenMs-m.ToMs) }
 	nearest := slices.MinFunc(missions, func(a, b Mission) int { return cmp.Compare(awayMs(a), awayMs(b)) })
-	return fmt.Sprintf(". The period runs%s, and %s ran from %s to %s. A time without a zone is UTC, but the console shows "+
-		"the browser's time: add the offset that it names, as in %s+02:00",
-		asked, nearest.Name, instant(nearest.FromMs), instant(nearest.ToMs), time.UnixMilli(givenMs).UTC().Format("2006-01-02T15:04"))
+	return fmt.Sprintf(". The period runs%s, and %s ran from %s to %s. A time without a zone is %s, but the console shows "+
+		"the browser's time: give --time-zone, or add the offset that it names, as in %s+02:00",
+		asked, nearest.Name, selection.instant(nearest.FromMs), selection.instant(nearest.ToMs), selection.zone(),
+		time.UnixMilli(givenMs).In(selection.zone()).Format("2006-01-02T15:04"))
 }
 
 // spans lists the selected series by site, mission and device, and then as the measurements are given.

@@ -42,7 +42,7 @@ func TestListingAndSummarising(t *testing.T) {
 				missions, err := List(t.Context(), db, c.selection)
 				rig.Check(t, err)
 				var text strings.Builder
-				rig.Check(t, PrintList(&text, missions))
+				rig.Check(t, PrintList(&text, missions, nil))
 				if got := strings.Join(strings.Fields(text.String()), " ") + " "; got != heading+c.want || missions == nil {
 					t.Errorf("%+v lists\n%s", c.selection, &text)
 				}
@@ -52,8 +52,8 @@ func TestListingAndSummarising(t *testing.T) {
 			summary, err := Summarise(t.Context(), db, Selection{Sites: []string{"depot"}, Mission: "drill"}, nil)
 			rig.Check(t, err)
 			want := DeviceSummary{
-				Device: "alpha", First: &alpha.estimates[0], Last: &alpha.estimates[375], Estimates: 376,
-				Floors: []FloorTime{{2, 35_800, 5800}, {0, 20_000, 0}, {-1, 5000, 5000}}, UnsettledMs: 4000, OutdoorsMs: 10_000, MissingMs: 60_000,
+				Who: Who{Device: "alpha"}, First: &alpha.estimates[0], Last: &alpha.estimates[375], Estimates: 376,
+				Floors: []FloorTime{{2, 35_800, 5800, 0}, {0, 20_000, 0, 0}, {-1, 5000, 5000, 0}}, UnsettledMs: 4000, OutdoorsMs: 10_000, MissingMs: 60_000,
 				LowestM: model.Some(-3.0), HighestM: model.Some(6.0), Events: map[model.EventKind]int{model.EventEntered: 1, model.EventFloorChange: 2},
 			}
 			if !reflect.DeepEqual(summary.Crew[0], want) {

@@ -51,6 +51,7 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	if err != nil {
 		return nil, err
 	}
+	db = found.in(db, 0)
 	spans, err := selection.spans(ctx, db, store.Estimate, store.Event, store.Alarm)
 	if err != nil {
 		return nil, err

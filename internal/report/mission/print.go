@@ -1,6 +1,7 @@
 package mission
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -11,15 +12,21 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/report/floortime"
 	"plumbline/internal/text/words"
 )
 
 // PrintList writes missions as a table for people.
-func PrintList(out io.Writer, missions []Mission) error {
+func PrintList(out io.Writer, missions []Mission, zone *time.Location) error {
+	zone = cmp.Or(zone, time.UTC)
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	_, _ = fmt.Fprintln(table, "MISSION\tSITE\tSTART (UTC)\tLASTED\tDEVICES")
+	_, _ = fmt.Fprintf(table, "MISSION\tSITE\tSTART (%s)\tLASTED\tDEVICES\n", zone)
 	for _, m := range missions {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", m.Name, m.Site, clock(m.FromMs), words.DurationOrUnder1s(m.ToMs-m.FromMs), some(m.Devices))
+		name, start := m.Name, time.UnixMilli(m.FromMs).In(zone).Format(time.DateTime)
+		if m.Incident != nil {
+			name += " (incident)"
+		}
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", name, m.Site, start, words.DurationOrUnder1s(m.ToMs-m.FromMs), some(m.Devices))
 	}
 	return table.Flush()
 }
@@ -27,29 +34,28 @@ func PrintList(out io.Writer, missions []Mission) error {
 // Print writes the summary for people.
 func (s *Summary) Print(out io.Writer) error {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Mission %s at site %s, from %s, for %s\n", s.Name, s.Site, instant(s.FromMs), words.DurationOrUnder1s(s.ToMs-s.FromMs))
+	fmt.Fprintf(&text, "%s %s at site %s, from %s, for %s\n", s.Noun(), s.Name, s.Site, instantIn(s.FromMs, s.zone), words.DurationOrUnder1s(s.ToMs-s.FromMs))
 	for _, device := range s.Crew {
-		fmt.Fprintf(&text, "\n%s\n", device.Device)
+		fmt.Fprintf(&text, "\n%s\n", device.withDevice())
 		table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
-		device.print(func(name, value string) { _, _ = fmt.Fprintf(table, "  %s\t%s\n", name, value) })
+		device.print(s, func(name, value string) { _, _ = fmt.Fprintf(table, "  %s\t%s\n", name, value) })
 		_ = table.Flush()
 	}
 	_, err := io.WriteString(out, text.String())
 	return err
 }
 
-func (d *DeviceSummary) print(row func(name, value string)) {
+func (d *DeviceSummary) print(of *Summary, row func(name, value string)) {
 	if d.Last == nil {
 		row("No estimates", "only its readings were stored: export them with --what raw, and replay that")
 		return
 	}
-	row("Last known", fmt.Sprintf("%s, at %s", place(d.Last), instant(d.Last.TimeMs)))
+	row("Last known", fmt.Sprintf("%s, at %s", place(d.Last), instantIn(d.Last.TimeMs, of.zone)))
+	if ms := of.ToMs - d.Last.TimeMs; d.Last.Floor.Valid && ms > floortime.LongestPauseMs(nil) {
+		row("Unseen", "from then to the end, "+words.Duration(ms))
+	}
 	for _, f := range d.Floors {
-		text := words.DurationOrUnder1s(f.SettledMs)
-		if f.DoubtfulMs > 0 {
-			text += ", " + words.DurationOrUnder1s(f.DoubtfulMs) + " of it doubtful"
-		}
-		row(words.FloorHeading(f.Floor), text)
+		row(words.FloorHeading(f.Floor), words.DurationOrUnder1s(f.SettledMs)+f.Doubts())
 	}
 	for _, spent := range [...]struct {
 		name string
@@ -99,6 +105,10 @@ func percent(confidence float64) string {
 	return fmt.Sprintf("%d%%", message.Percent(confidence))
 }
 
-func clock(timeMs int64) string { return time.UnixMilli(timeMs).UTC().Format(time.DateTime) }
-
-func instant(timeMs int64) string { return clock(timeMs) + " UTC" }
+// Noun begins a title.
+func (m Mission) Noun() string {
+	if m.Incident != nil {
+		return "Incident"
+	}
+	return "Mission"
+}

@@ -1,12 +1,10 @@
 package mission
 
 import (
-	"cmp"
 	"context"
-	"slices"
+	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/bus/message"
 	"plumbline/internal/report/floortime"
 	"plumbline/internal/store"
 )
@@ -16,11 +14,12 @@ type Summary struct {
 	Mission
 	// Crew has an entry for each of the mission's devices, in their order.
 	Crew []DeviceSummary `json:"crew"`
+	zone *time.Location
 }
 
 // DeviceSummary is counted from every estimate. Its times add up to the period of its estimates.
 type DeviceSummary struct {
-	Device string `json:"device"`
+	Who
 	// First and Last are nil if the fuser has given no estimate.
 	First     *model.Estimate `json:"first,omitzero"`
 	Last      *model.Estimate `json:"last,omitzero"`
@@ -37,14 +36,6 @@ type DeviceSummary struct {
 	Events   map[model.EventKind]int `json:"events"`
 }
 
-// FloorTime is the time settled on a floor.
-type FloorTime struct {
-	Floor     int   `json:"floor"`
-	SettledMs int64 `json:"settled_ms"`
-	// DoubtfulMs is the part of it with a confidence below 0.8.
-	DoubtfulMs int64 `json:"doubtful_ms"`
-}
-
 // Summarise reads the whole of the one selected mission. It tells progress, which may be nil,
 // the share that is done.
 func Summarise(ctx context.Context, db store.History, selection Selection, progress func(done float64)) (*Summary, error) {
@@ -52,14 +43,19 @@ func Summarise(ctx context.Context, db store.History, selection Selection, progr
 	if err != nil {
 		return nil, err
 	}
+	db = found.in(db, 0)
+	crew, err := loadCrew(ctx, db, selection, found)
+	if err != nil {
+		return nil, err
+	}
 	spans, err := selection.spans(ctx, db, store.Estimate, store.Event)
 	if err != nil {
 		return nil, err
 	}
-	summary, points := &Summary{Mission: found}, newReader(db, spans, progress)
-	for _, device := range found.Devices {
-		d := DeviceSummary{Device: device, Floors: []FloorTime{}, Events: map[model.EventKind]int{}}
-		for _, span := range ofDevice(spans, device) {
+	summary, points := &Summary{Mission: found, Crew: []DeviceSummary{}, zone: selection.zone()}, newReader(db, spans, progress)
+	for _, who := range crew {
+		d := DeviceSummary{Who: who, Floors: []FloorTime{}, Events: map[model.EventKind]int{}}
+		for _, span := range ofDevice(spans, who.Device) {
 			if err := d.read(ctx, points, span); err != nil {
 				return nil, err
 			}
@@ -100,12 +96,6 @@ func (d *DeviceSummary) spend(at *model.Estimate, heldMs int64, use floortime.Us
 	case floortime.Unsettled:
 		d.UnsettledMs += heldMs
 	case floortime.Settled:
-		i, visited := slices.BinarySearchFunc(d.Floors, at.Floor.Value, func(f FloorTime, floor int) int { return cmp.Compare(floor, f.Floor) })
-		if !visited {
-			d.Floors = slices.Insert(d.Floors, i, FloorTime{Floor: at.Floor.Value})
-		}
-		if d.Floors[i].SettledMs += heldMs; at.FloorConfidence < message.DoubtfulBelow {
-			d.Floors[i].DoubtfulMs += heldMs
-		}
+		d.Floors = addFloorTime(d.Floors, heldMs, positionOf(at, use))
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"plumbline/internal/bus/message"
+	"plumbline/internal/recording/field"
 	"plumbline/internal/report/mission"
 )
 
@@ -64,7 +65,7 @@ func (s *server) listMissions(w http.ResponseWriter, r *http.Request) error {
 	}{missions})
 }
 
-func selectionOf(r *http.Request, site string) (mission.Selection, error) {
+func (s *server) selectionOf(r *http.Request, site string) (mission.Selection, error) {
 	query := r.URL.Query()
 	selection := mission.Selection{Sites: []string{site}, Mission: r.PathValue("mission"), Devices: query["device"]}
 	for name, target := range map[string]*int64{"from_ms": &selection.FromMs, "to_ms": &selection.ToMs} {
@@ -73,11 +74,23 @@ func selectionOf(r *http.Request, site string) (mission.Selection, error) {
 			return selection, refuse(http.StatusBadRequest, "%s is not a time in Unix milliseconds", name)
 		}
 	}
+	var err error
+	selection.Zone, err = field.Zone(cmp.Or(query.Get("time_zone"), "UTC"))
+	if err != nil {
+		return selection, invalid(err)
+	}
+	for name, target := range map[string]*int64{"from": &selection.FromMs, "to": &selection.ToMs} {
+		if text := query.Get(name); text != "" {
+			if *target, err = mission.ReadTime(r.Context(), s.config.Store, selection, text); err != nil {
+				return selection, err
+			}
+		}
+	}
 	return selection, nil
 }
 
 func (s *server) openMission(w http.ResponseWriter, r *http.Request, site string) error {
-	selection, err := selectionOf(r, site)
+	selection, err := s.selectionOf(r, site)
 	if err != nil {
 		return err
 	}
@@ -112,13 +125,21 @@ func (s *server) openMission(w http.ResponseWriter, r *http.Request, site string
 }
 
 func (s *server) exportMission(w http.ResponseWriter, r *http.Request, site string) error {
-	selection, err := selectionOf(r, site)
+	selection, err := s.selectionOf(r, site)
 	if err != nil {
 		return err
 	}
 	query := r.URL.Query()
 	request := mission.Request{Selection: selection, Format: mission.Format(cmp.Or(query.Get("format"), "csv")), Content: mission.Content(query.Get("content"))}
-	name := append([]string{site, selection.Mission}, selection.Devices...)
+	if request.Format == mission.HTML || request.Content == mission.Floors {
+		// These read everything before their first byte.
+		return s.chore(func(w http.ResponseWriter, r *http.Request) error { return s.download(w, r, request) })(w, r)
+	}
+	return s.download(w, r, request)
+}
+
+func (s *server) download(w http.ResponseWriter, r *http.Request, request mission.Request) (err error) {
+	name := append([]string{request.Sites[0], request.Mission}, request.Devices...)
 	if request.Content != "" {
 		name = append(name, string(request.Content))
 	}

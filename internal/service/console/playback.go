@@ -81,8 +81,10 @@ func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) pl
 			Gaps: append([]store.Period{}, track.Gaps...), Outages: track.Outages,
 		}
 		for i, e := range track.Estimates {
-			// The page has no map, and positions are a third of the bytes.
-			e.LatDeg, e.LonDeg = model.Optional[float64]{}, model.Optional[float64]{}
+			// Positions are a third of the bytes, and indoors they only repeat that of the door.
+			if e.Indoor && i > 0 && track.Estimates[i-1].Indoor {
+				e.LatDeg, e.LonDeg = model.Optional[float64]{}, model.Optional[float64]{}
+			}
 			at := indexAt(e.TimeMs)
 			device.Estimates[i] = sample{e, levels[at].place(plans[at].Plan, grounds[at], &e)}
 		}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"slices"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"plumbline/internal/bus/message"
 	"plumbline/internal/recording"
 	"plumbline/internal/report/mission"
+	"plumbline/internal/report/replay"
 	"plumbline/internal/store"
 )
 
@@ -30,23 +30,9 @@ const (
 // fuseRecording runs a recording through a track, as replay does. What comes before a fault is kept, with a warning.
 func fuseRecording(ctx context.Context, path string, method track.Method, plan *building.Plan) (*mission.Playback, []string, error) {
 	var warnings []string
-	readings, err := recording.Options{MaxUnpackedBytes: maxUnpackedBytes, MaxReadAheadBytes: maxReadAheadBytes, Log: slog.New(warningLog{lines: &warnings})}.Open(path)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer func() { _ = readings.Close() }()
+	files := recording.Options{MaxUnpackedBytes: maxUnpackedBytes, MaxReadAheadBytes: maxReadAheadBytes, Log: slog.New(warningLog{lines: &warnings})}
 	result := thinner{Track: mission.Track{Device: "recording"}, stepMs: track.PeriodMs}
-	wearer, err := track.New(track.Config{Method: method, Plan: plan}, &result)
-	for err == nil {
-		var reading model.Reading
-		if reading, err = readings.Next(); err == nil {
-			wearer.Add(reading)
-			err = ctx.Err()
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
+	err := replay.Feed(ctx, replay.Config{Paths: []string{path}, Method: method, Plan: plan, Files: files}, &result)
 	if len(result.Estimates) == 0 || ctx.Err() != nil {
 		return nil, nil, cmp.Or(err, errors.New("the recording gives no estimate"))
 	}

@@ -41,6 +41,10 @@ func (s *server) api() map[string]http.Handler {
 		"GET " + mission:             s.ofStore(s.chore(s.ofSite(s.openMission))),
 		"GET " + mission + "/export": s.ofStore(s.ofSite(s.exportMission)),
 		"POST /recordings":           s.chore(s.openRecording),
+
+		"GET " + mission + "/visits":      question(s, s.whoWasOn),
+		"GET " + mission + "/whereabouts": question(s, s.whereWasEveryone),
+		"GET " + mission + "/floors":      question(s, s.timeOnFloors),
 	}
 }
 

@@ -12,8 +12,8 @@ import (
 	"time"
 )
 
-// Instant reads a date and time (UTC unless it has a zone), Unix seconds or milliseconds, or an Age before now.
-func Instant(text string) (time.Time, error) {
+// Instant reads a date and time (in zone, unless it has its own), Unix seconds or milliseconds, or an Age before now.
+func Instant(text string, zone *time.Location) (time.Time, error) {
 	// As seconds this is the year 5138, and as milliseconds 1973.
 	const leastMs = 1e11
 	if number, err := strconv.ParseFloat(text, 64); err == nil && math.Abs(number) < 1e15 {
@@ -27,11 +27,11 @@ func Instant(text string) (time.Time, error) {
 	}
 	text = withPlainZone(strings.ToUpper(text))
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if at, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
+		if at, err := time.ParseInLocation(layout, strings.Replace(text, " ", "T", 1), zone); err == nil {
 			return at, nil
 		}
 	}
-	return time.Time{}, errors.New("not a time like 2025-12-06T14:30, 1765031400 or 90m")
+	return time.Time{}, errors.New("not a time like 14:30, 2025-12-06T14:30, 1765031400 or 90m")
 }
 
 var namedZone = regexp.MustCompile(` ?UTC(?:([-+])(\d\d?)(:\d\d)?)?$`)
@@ -43,7 +43,10 @@ func withPlainZone(text string) string {
 		return text
 	}
 	if text = strings.TrimSuffix(text, found[0]); found[1] == "" {
-		return text
+		if !strings.Contains(text, ":") {
+			text += "T00:00"
+		}
+		return text + "Z"
 	}
 	return fmt.Sprintf("%s%s%02s%s", text, found[1], found[2], cmp.Or(found[3], ":00"))
 }

@@ -1,11 +1,19 @@
 // A mission's download menu.
 import { Outcome, route } from "./api.js";
 import { h, icon } from "./dom.js";
+import { ZONE_NAME } from "./words.js";
 
+const REPORT = `format=html&time_zone=${encodeURIComponent(ZONE_NAME)}`;
 const CHOICES = {
+  "After-action report, HTML": REPORT, "Time on each floor, CSV": "format=csv&content=floors",
   "Estimates, CSV": "format=csv", "Events, CSV": "format=csv&content=events", "Raw readings, CSV": "format=csv&content=raw",
   "Estimates, JSON Lines": "format=jsonl", "Map, KML": "format=kml", "Track, GPX": "format=gpx",
 };
+
+/** @param {{site: string, mission: string}} of */
+export function reportLink({ site, mission }) {
+  return h("a", { class: "button primary", href: `${route("sites", site, "missions", mission, "export")}?${REPORT}`, download: true }, icon("download"), "After-action report");
+}
 
 /** @param {{site: string, mission: string}} of */
 export function downloadMenu({ site, mission }) {

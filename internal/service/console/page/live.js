@@ -3,6 +3,7 @@ import { call, mayCommand, route, session } from "./api.js";
 import { Cautions } from "./cautions.js";
 import { Keyed, h, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
+import { LiveWalks } from "./ground.js";
 import { Orders } from "./orders.js";
 import { STALE_MS, warningOf } from "./people.js";
 import { prefs } from "./prefs.js";
@@ -38,6 +39,7 @@ export class Live {
     return { element: h("a", { href: `#/live/${site}` }, site, " ", heads), heads };
   });
   #source = h("p", { id: "simulated", class: "tag" });
+  #walks = new LiveWalks();
   #notes = h("ul", { class: "notes" });
   #empty = h("div", { id: "empty", class: "panel" },
     h("h2", {}, "No devices yet"),
@@ -103,7 +105,9 @@ export class Live {
     if (!chosen) this.#past.of = "";
     this.cautions.draw(devices);
     this.orders.draw(chosen, plan);
-    this.scene.draw({ plan, devices, events, nowMs, gapMs: STALE_MS, alerted, pastOf: () => this.#pastOf(/** @type {Device} */ (chosen), events) });
+    this.#walks.follow(all);
+    const walkers = () => this.#walks.of(devices, (device) => warningOf(device, nowMs) !== "");
+    this.scene.draw({ plan, devices, events, walkers, nowMs, gapMs: STALE_MS, alerted, pastOf: () => this.#pastOf(/** @type {Device} */ (chosen), events) });
   }
 
   /** The server gives the past once, and the stream carries it on. @param {Device} device @param {CrewEvent[]} events */

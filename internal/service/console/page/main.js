@@ -9,6 +9,7 @@ import { startOptions } from "./options.js";
 import { Phone } from "./phone.js";
 import { PlanEditor } from "./plan.js";
 import { Playback } from "./playback.js";
+import { Questions } from "./questions.js";
 import { drawSound, ring, startSound } from "./sound.js";
 import { duration } from "./words.js";
 
@@ -21,6 +22,7 @@ const currentSite = () => live.site || feed.sites()[0] || "home";
 const views = new Map(Object.entries({
   live, playback, missions: new Missions(feed, currentSite, playback), plan: new PlanEditor(feed, currentSite),
 }));
+views.set("questions", new Questions());
 if (mayCommand) views.set("phone", new Phone(feed, currentSite));
 /** @type {import("./types.js").View} */
 let view = live;

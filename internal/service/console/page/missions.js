@@ -9,13 +9,14 @@ import { clock, count, day, span, zone } from "./words.js";
 
 /** @param {MissionSummary} mission @param {number} nowMs */
 function row(mission, nowMs) {
-  const href = `#/playback/${mission.site}/${mission.mission}`, running = Math.abs(nowMs - mission.to_ms) < 30_000;
+  const href = `#/playback/${mission.site}/${mission.mission}`, running = !mission.incident?.closed_ms && Math.abs(nowMs - mission.to_ms) < 30_000;
   return h("li", {},
     h("div", {},
-      h("a", { href }, mission.mission), " ", running ? h("span", { class: "tag" }, "Running") : "",
+      h("a", { href }, mission.mission), " ", mission.incident ? h("span", { class: "tag past" }, "Incident") : "", " ", running ? h("span", { class: "tag" }, "Running") : "",
       h("p", { class: "quiet" }, `Site ${mission.site} · ${count(mission.devices.length, "device")}`)),
     h("div", {}, span(mission.to_ms - mission.from_ms), h("p", { class: "quiet" }, `${day(mission.from_ms)}, ${clock(mission.from_ms)} ${zone(mission.from_ms)}`)),
-    h("div", { class: "actions" }, h("a", { class: "button primary", href, "aria-label": `Play back ${mission.mission}` }, "Play back"), downloadMenu(mission)));
+    h("div", { class: "actions" }, h("a", { class: "button primary", href, "aria-label": `Play back ${mission.mission}` }, "Play back"),
+      h("a", { class: "button", href: `#/questions/${mission.site}/${mission.mission}`, "aria-label": `Questions about ${mission.mission}` }, "Questions"), downloadMenu(mission)));
 }
 
 export class Missions {

@@ -102,6 +102,7 @@ export class Playback {
     const heights = mission.devices.some((track) => track.estimates.length > 0) ? `heights span ${signed(highM - lowM, 1)} m` : "it has readings but no estimates: no fuser was running";
     this.#notes.replaceChildren(
       h("li", {}, `${stored ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}${guess}`),
+      stored ? h("li", {}, h("a", { href: `#/questions/${mission.site}/${mission.mission}` }, "Who was where?")) : "",
       ...(mission.warnings ?? []).map((text) => h("li", { "data-bad": true }, text)));
     this.#download.replaceChildren(stored ? downloadMenu(mission) : "");
     this.#seek(begun ? this.#atMs : mission.open_at_ms);
@@ -150,6 +151,7 @@ export class Playback {
     redraw(this.#timeline, [this.#opened, this.#scene.chosen], () => drawTimeline(mission, this.#scene.chosen));
     this.#scene.draw({
       plan: reel.planAt(atMs), devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
+      walkers: () => reel.walkersAt(atMs),
       pastOf: (id) => ({ trace: reel.traceOf(id, atMs), events: events.filter((event) => event.device === id) }),
     });
   }

@@ -1,5 +1,6 @@
 // A mission at any moment. It comes thinned, and the minutes around the playhead are fetched in full.
 import { call, route } from "./api.js";
+import { STALE_MS } from "./people.js";
 import { TRACE_MS } from "./trace.js";
 
 /** @import { CrewEvent, Device, Mission, Track } from "./types.js" */
@@ -97,6 +98,15 @@ export class Reel {
     return this.events.slice(0, countUpTo(this.events, ms))
       .filter((event) => event.kind === "device_silent" || event.t_ms <= (this.#outageAt(event.device, ms)?.from_ms ?? ms))
       .map((event) => (event.opened_ms ? alarmAt(event, ms) : event));
+  }
+
+  /** Everyone's way up to a time, as far as it had arrived. @param {number} ms @returns {import("./ground.js").Walker[]} */
+  walkersAt(ms) {
+    const heard = new Map(this.devicesAt(ms).map((device) => [device.device, device.heard_ms]));
+    return this.tracks.map((track) => {
+      const heardMs = heard.get(track.device) ?? 0;
+      return { name: nameAt(track, ms) ?? track.device, stale: ms - heardMs > STALE_MS, estimates: track.estimates.slice(0, countUpTo(track.estimates, heardMs)) };
+    });
   }
 
   /** @param {string} id @param {number} ms */

@@ -4,6 +4,7 @@ import { Detail } from "./detail.js";
 import { button, h, icon, say, set } from "./dom.js";
 import { EventList } from "./events.js";
 import { floorsOf } from "./floors.js";
+import { GroundPlot } from "./ground.js";
 import { personOf } from "./people.js";
 import { Section } from "./section.js";
 import { byName, wideRange } from "./words.js";
@@ -19,6 +20,7 @@ import { byName, wideRange } from "./words.js";
  * @property {number} nowMs
  * @property {number} gapMs the longest pause that a trace is drawn across
  * @property {(id: string) => Past} pastOf
+ * @property {() => import("./ground.js").Walker[]} walkers
  * @property {Set<string>} [alerted]
  */
 
@@ -46,7 +48,8 @@ export class Scene {
   #revealed = "";
   #section = new Section((id) => this.#choose(id === this.chosen ? "" : id));
   #events = new EventList((event) => this.#choose(event.device));
-  #log = h("section", { class: "log panel" }, h("h2", {}, "Events"), this.#events.element);
+  #ground = new GroundPlot();
+  #log = h("section", { class: "log panel" }, this.#ground.element, h("h2", {}, "Events"), this.#events.element);
   #search = h("input", { type: "search", placeholder: "Find", "aria-label": "Find a person" });
   #showing = h("span");
   #filtered = h("p", { class: "filtered caution", role: "status", hidden: true }, this.#showing, " ", button({ class: "link" }, () => this.#filter("", ""), "Show everyone"));
@@ -109,7 +112,7 @@ export class Scene {
   }
 
   /** @param {Moment} moment */
-  draw({ plan, devices, events, nowMs, gapMs, pastOf, alerted }) {
+  draw({ plan, devices, events, nowMs, gapMs, pastOf, walkers, alerted }) {
     const planText = JSON.stringify(plan);
     if (plan.floors || this.#plan && this.#plan !== planText) this.#seenFloors.clear();
     this.#plan = planText;
@@ -139,6 +142,7 @@ export class Scene {
 
     if (chosen) this.detail.draw(chosen, pastOf(chosen.id), { floors, nowMs, gapMs });
     const names = new Map(devices.map((device) => [device.device, device.name]));
+    this.#ground.draw(walkers, gapMs);
     this.#events.draw(events, nowMs, (event) => names.get(event.device) ?? event.device);
   }
 }

@@ -19,6 +19,8 @@
  * @property {boolean} indoor
  * @property {"fixed" | "float" | "dgps" | "single" | "none"} fix
  * @property {number} speed_mps
+ * @property {number} [lat]
+ * @property {number} [lon]
  */
 
 /** @typedef {"assumed" | "door" | "crew" | "person"} FloorBasis */
@@ -100,7 +102,7 @@
  * @property {number} wide_floors
  */
 
-/** @typedef {{site: string, mission: string, from_ms: number, to_ms: number, devices: string[]}} MissionSummary */
+/** @typedef {{site: string, mission: string, from_ms: number, to_ms: number, devices: string[], incident?: {closed_ms?: number}}} MissionSummary */
 /** @typedef {Estimate & {level?: Level}} Sample */
 /** @typedef {{from_ms: number, to_ms: number}} Period */
 /** @typedef {{device: string, name?: string, names?: {t_ms: number, name: string}[], estimates: Sample[], gaps: Period[], outages?: Period[]}} Track */

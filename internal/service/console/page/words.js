@@ -54,6 +54,9 @@ export const clock = (ms) => (ms < UNDATED_MS ? `+${new Date(ms).toISOString().s
 
 const ZONE = new Intl.DateTimeFormat("en", { timeZoneName: "shortOffset" });
 
+/** The browser's zone, such as "Europe/Berlin". */
+export const ZONE_NAME = ZONE.resolvedOptions().timeZone ?? "UTC";
+
 /** The zone that clock is in at a time, such as "UTC+2". @param {number} ms */
 export const zone = (ms) => (ZONE.formatToParts(ms).find((part) => part.type === "timeZoneName")?.value ?? "").replace("GMT", "UTC").replace(/\+0$/, "");
 
