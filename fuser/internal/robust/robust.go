@@ -210,7 +210,7 @@ func (e *Estimator) followFloors(timeMs int64) {
 		e.stay.tell(&e.bank, now, history)
 	}
 	e.chances = e.bank.distribute(e.chances, e.floor, e.stay.weighed)
-	if e.stay.weighed || timeMs-max(e.stay.levelMs, e.altimeter.startMs) > leaveMs {
+	if e.stay.weighed || timeMs-max(e.stay.levelMs, e.altimeter.startMs+startMs/2) > leaveMs {
 		e.floor = e.bank.chooseFloor(e.floor, e.chances, e.stay.weighed)
 	}
 }

@@ -59,7 +59,7 @@ func (p *Plans) Set(site, toml string) (changed bool, err error) {
 // Announce puts a fuser's fallback, which may be nil, into its announcement.
 func Announce(fuser *message.Announcement, plan *building.Plan) {
 	switch {
-	case plan == nil:
+	case plan == nil || plan.IsUnknown():
 	case plan.IsAssumed():
 		_, fuser.FloorHeightM = plan.Storeys(plan.Entry())
 	default:
