@@ -148,7 +148,7 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	api.expect(t, "GET /session", "", `200 {"role":"commander","sites":\["s"\],"has_store":true`)
 	api.expect(t, "GET /missions", "", `200 {"missions":\[\]}`)
 	api.expect(t, "PUT /sites/s/plan?dry_run=true", plan, `200 .*"elevation_m":8.2,"name":"Top"`)
-	api.expect(t, "GET /sites/s/plan", "", `200 {"entry_floor":0,"floor_height_m":3,"assumed":true}`)
+	api.expect(t, "GET /sites/s/plan", "", `200 {"entry_floor":0,"floor_height_m":3,"assumed":true,"unknown":true}`)
 	api.expect(t, "PUT /sites/s/plan", plan, `200 .*"own":true`)
 	api.expect(t, "GET /sites/s/plan.toml", "", `200 .*entry_floor = 1.*Top`)
 	api.expect(t, "POST"+device+"/floor", `{"set_floor":3}`, "404 device d has no estimate")

@@ -42,7 +42,7 @@ const (
 
 	// A sensor that was badly disturbed may come to rest on another value. The odds for that, and
 	// against the wearer having moved, are even for a disturbance of shiftedM within shiftedS.
-	shiftedM, shiftedS = 2.5, 80.0
+	shiftedM, shiftedS = 1.8, 60.0
 
 	// Stops off a floor are short: half are over in landingRestS, and lingerShare go on for minutes.
 	landingRestS = 12.0

@@ -13,7 +13,7 @@ const (
 	swingMs     = 6000
 	swingPoints = 14
 	// reachM is the RMS of real to-and-fro, such as a bow, and of a sound sensor's own noise.
-	reachM = 0.3
+	reachM = 0.25
 	// swingS is how long a swing keeps its sign, and calmS how soon it is forgotten.
 	swingS = 2.0
 	calmS  = 8.0

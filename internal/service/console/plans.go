@@ -15,6 +15,8 @@ type planView struct {
 	Floors       []floorView             `json:"floors,omitzero"`
 	// Assumed is whether the floor height is a guess. Own is whether the plan was saved for the site.
 	Assumed bool `json:"assumed,omitzero"`
+	// Unknown is whether nobody has even guessed it.
+	Unknown bool `json:"unknown,omitzero"`
 	Own     bool `json:"own,omitzero"`
 }
 
@@ -25,7 +27,7 @@ type floorView struct {
 }
 
 func newPlanView(plan *building.Plan, own bool) planView {
-	view := planView{EntryFloor: plan.Entry().Number, Assumed: plan.IsAssumed(), Own: own}
+	view := planView{EntryFloor: plan.Entry().Number, Assumed: plan.IsAssumed(), Unknown: plan.IsUnknown(), Own: own}
 	for _, floor := range plan.Floors() {
 		// Subtracting the entry floor's elevation leaves dust in the last digits.
 		view.Floors = append(view.Floors, floorView{model.Some(floor.Number), model.Some(rounded(floor.ElevationM, 1e6)), floor.Name})

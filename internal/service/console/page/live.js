@@ -93,7 +93,7 @@ export class Live {
     const hidden = all.filter((device) => device.site === this.site).length - devices.length;
     const notes = devices.filter((device) => !device.estimate).map((device) => aside(device, nowMs));
     if (hidden) notes.unshift({ text: `${count(hidden, "device")} hidden: silent for over an hour`, bad: true });
-    const guess = plan.assumed && devices.length > 0 ? `No plan: storeys of ${plan.floor_height_m} m are assumed. ` : "";
+    const guess = plan.assumed && devices.length > 0 ? `No plan: ${plan.unknown ? "the storey height is unknown" : `storeys of ${plan.floor_height_m} m are assumed`}. ` : "";
     redraw(this.#notes, [notes, guess, this.site], () => [
       guess && h("li", {}, guess, h("a", { href: `#/plan/${this.site}` }, mayCommand ? "Give the real floors" : "See the plan")),
       ...notes.map(({ text, bad }) => h("li", { "data-bad": bad }, text)),

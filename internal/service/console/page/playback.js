@@ -98,7 +98,7 @@ export class Playback {
     this.#slider.max = String(Math.ceil(lengthMs / 1000));
     if (!this.#playing) this.#speed.value = String(SPEEDS.find((speed) => lengthMs / speed < 180_000) ?? SPEEDS.at(-1));
     say(this.#title, mission.mission);
-    const guess = mission.plan.assumed ? ` · storeys of ${mission.plan.floor_height_m} m are assumed` : "";
+    const guess = mission.plan.unknown ? " · the storey height is unknown" : mission.plan.assumed ? ` · storeys of ${mission.plan.floor_height_m} m are assumed` : "";
     const heights = mission.devices.some((track) => track.estimates.length > 0) ? `heights span ${signed(highM - lowM, 1)} m` : "it has readings but no estimates: no fuser was running";
     this.#notes.replaceChildren(
       h("li", {}, `${stored ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}${guess}`),

@@ -85,7 +85,7 @@
  */
 
 /** @typedef {{number: number, elevation_m: number, name?: string}} Floor */
-/** @typedef {{entry_floor: number, floor_height_m?: number, floors?: Floor[], assumed?: boolean, own?: boolean}} Plan */
+/** @typedef {{entry_floor: number, floor_height_m?: number, floors?: Floor[], assumed?: boolean, unknown?: boolean, own?: boolean}} Plan */
 /** @typedef {{default: Plan, sites: Record<string, Plan>}} Plans */
 /** @typedef {{site?: string, heard_ms: number}} Unwatched */
 /** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], alarms?: CrewEvent[], unwatched?: Unwatched[], plans?: Plans}} Update */
