@@ -17,7 +17,7 @@ const (
 	oddCarryM  = 0.8
 	lyingMeanM = -1.2
 	// A device may be switched on in any of them.
-	startCarryM = 0.55
+	startCarryM = 0.48
 	// landingCarryM is mostly the landing's own: two flights are seldom quite equal.
 	landingCarryM = 0.33
 
@@ -36,7 +36,7 @@ const (
 	usualShare    = 0.3
 	otherShare    = 0.3
 	oddShare      = 0.1
-	lyingShare    = 0.15
+	lyingShare    = 0.12
 	landingShare  = 0.3
 	elsewherePerM = 0.05 // mid-flight, ladders and levels that are not in the plan
 

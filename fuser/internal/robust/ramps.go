@@ -22,7 +22,12 @@ type ramp struct {
 	lastMs  int64
 }
 
-func (r *ramp) update(now point, h *history, b *bank) {
+func (r *ramp) update(now point, h *history, b *bank, referenced bool) {
+	if referenced {
+		// The weather is known, so no slope can be taken for it.
+		r.rateMps = 0
+		return
+	}
 	if now.timeMs-r.lastMs < holdMs {
 		return
 	}

@@ -203,7 +203,7 @@ func (e *Estimator) followFloors(timeMs int64) {
 		e.stay.weighed = false
 	}
 	e.bank.doubtM = max(e.bank.doubtM, e.altimeter.doubtM())
-	e.ramp.update(now, history, &e.bank)
+	e.ramp.update(now, history, &e.bank, e.weather.used.Valid)
 	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.rateMps != 0 || e.altimeter.health.doubtM > 0 {
 		e.stay.weighed = false
 	} else if level {

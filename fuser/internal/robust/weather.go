@@ -4,8 +4,8 @@ import "math"
 
 // The weather moves the pressure height in three ways, each a Gauss-Markov state.
 const (
-	// trendMps is 0.4 hPa an hour: the daily tide, and highs and lows that take hours to pass.
-	trendMps     = 0.001
+	// trendMps is 0.5 hPa an hour: the daily tide, and highs and lows that take hours to pass.
+	trendMps     = 0.0012
 	trendMemoryS = 3600.0
 	// Gravity waves and showers turn within minutes, so their rate says little about the next climb.
 	waveMps, waveMemoryS = 0.0045, 60.0

@@ -68,6 +68,7 @@ func TestCalibration(t *testing.T) {
 	bounds := [...]float64{0, 0.3, 0.5, 0.7, 0.9, 0.97}
 	type bin struct{ count, stated, right, inRange float64 }
 	var bins [len(bounds)][2]bin
+	sets := map[string]bin{}
 	for _, planPath := range plans {
 		truths := readFloorTruths(t, filepath.Join(filepath.Dir(planPath), "truth.csv"))
 		if len(truths) == 0 {
@@ -88,10 +89,22 @@ func TestCalibration(t *testing.T) {
 				if b.count, b.stated = b.count+1, b.stated+e.FloorConfidence; e.Floor.Value == floor {
 					b.right++
 				}
+				if name := filepath.Base(filepath.Dir(filepath.Dir(planPath))); plan == given {
+					set := sets[name]
+					if set.count++; e.Floor.Value == floor {
+						set.right++
+					}
+					sets[name] = set
+				}
 				if e.FloorLow.Value <= floor && floor <= e.FloorHigh.Value {
 					b.inRange++
 				}
 			}
+		}
+	}
+	for name, least := range map[string]float64{"falls": 0.995, "daily": 0.993} {
+		if set := sets[name]; !(set.right/set.count >= least) {
+			t.Errorf("%s has %v floors right of %v", name, set.right, set.count)
 		}
 	}
 	table := "\n| Confidence from | With a plan: truths | Stated | Right | In range | With none: truths | Stated | Right | In range |"
