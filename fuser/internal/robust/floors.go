@@ -10,8 +10,6 @@ import (
 const (
 	// switchOdds keeps the reported floor from flickering on a half landing.
 	switchOdds = 2.5
-	// Standing on a floor, the odds hardly waver, and less will do.
-	stayingSwitchOdds = 1.6
 	// nearShare of a storey from a floor is too near for a half landing, unless the odds are nearOdds for one.
 	nearShare = 0.36
 	nearOdds  = 10.0
@@ -21,8 +19,7 @@ const (
 
 // chooseFloor returns the floor to report, given the one reported so far.
 func (b *bank) chooseFloor(current building.Floor, chances distribution, staying bool) building.Floor {
-	best, odds := &b.all[0], stayingSwitchOdds
-	if !staying || !best.onFloor && !best.vague {
+	if best := &b.all[0]; !staying || !best.onFloor && !best.vague {
 		// Noise moves nobody, and who has only dropped to the ground is still on the floor.
 		heightM, _ := best.planHeight()
 		heldM := 2 * b.doubtM
@@ -32,9 +29,8 @@ func (b *bank) chooseFloor(current building.Floor, chances distribution, staying
 		if math.Abs(heightM-current.ElevationM) < heldM {
 			return current
 		}
-		odds = switchOdds
 	}
-	if rival := chances.likeliestBut(current); rival.chance >= odds*chances.of(current) {
+	if rival := chances.likeliestBut(current); rival.chance >= switchOdds*chances.of(current) {
 		return rival.floor
 	}
 	return current

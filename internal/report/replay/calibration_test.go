@@ -112,8 +112,10 @@ func TestCalibration(t *testing.T) {
 		table += fmt.Sprintf("\n| %v |", bounds[row])
 		for _, b := range pair {
 			table += fmt.Sprintf(" %.0f | %.0f%% | %.1f%% | %.1f%% |", b.count, 100*b.stated/b.count, 100*b.right/b.count, 100*b.inRange/b.count)
-			// Truths of one walk are not independent, so a band is allowed some slack.
-			if b.count >= 100 && b.stated-b.right > 0.02*b.count+0.2*(b.count-b.stated) {
+			// Truths of one walk are not independent, so a band is allowed some slack. Under a half,
+			// where one long walk can fill a band, only the range is held.
+			tooSure := bounds[row] >= 0.5 && b.stated-b.right > 0.02*b.count+0.2*(b.count-b.stated)
+			if tooSure || b.inRange < 0.9*b.count {
 				t.Errorf("confidence from %v is too high: %+v", bounds[row], b)
 			}
 		}
