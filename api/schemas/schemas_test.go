@@ -18,7 +18,7 @@ import (
 
 var kinds = []message.Kind{
 	message.KindBaro, message.KindReference, message.KindGNSS, message.KindStatus, message.KindEstimate,
-	message.KindEvent, message.KindCommand, message.KindPlan, message.KindLabel, message.KindAck, message.KindAlarms,
+	message.KindEvent, message.KindCommand, message.KindPlan, message.KindLabel, message.KindAck, message.KindAlarms, message.KindIMU, message.KindMayday,
 }
 
 type object = map[string]json.RawMessage

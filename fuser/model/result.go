@@ -72,6 +72,14 @@ const (
 	EventSensorFailed   EventKind = "sensor_failed"
 	EventSensorBack     EventKind = "sensor_back"
 	EventPlanChanged    EventKind = "plan_changed"
+
+	EventMayday          EventKind = "mayday"
+	EventMaydayCancelled EventKind = "mayday_cancelled"
+	EventFall            EventKind = "fall"
+	EventNoMotion        EventKind = "no_motion"
+	EventMovingAgain     EventKind = "moving_again"
+	EventOverdue         EventKind = "overdue"
+	EventBatteryLow      EventKind = "battery_low"
 )
 
 // Event is something a person may want to be told.

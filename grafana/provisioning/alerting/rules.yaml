@@ -227,3 +227,118 @@ groups:
               query: SELECT max("open") FROM "alarm" WHERE "kind" = 'sensor_failed' AND time >= now() - 72h GROUP BY "site", "device"
           - *latest
           - *positive
+
+      - uid: plumb-mayday
+        title: Mayday
+        labels: {plumb: state, severity: critical}
+        annotations:
+          summary: >-
+            {{ if index .Labels "site" }}MAYDAY from {{ .Labels.device }} at {{ .Labels.site }}{{ else }}Grafana cannot read InfluxDB, so nobody is being watched for "Mayday"{{ end }}
+        dashboardUid: plumb-live
+        panelId: 1
+        condition: fires
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        data:
+          - refId: A
+            datasourceUid: plumb-influx
+            relativeTimeRange: *alarms
+            model:
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT max("open") FROM "alarm" WHERE "kind" = 'mayday' AND time >= now() - 72h GROUP BY "site", "device"
+          - *latest
+          - *positive
+
+      - uid: plumb-fall
+        title: Fall
+        labels: {plumb: state, severity: critical}
+        annotations:
+          summary: >-
+            {{ if index .Labels "site" }}{{ .Labels.device }} at {{ .Labels.site }} has fallen{{ else }}Grafana cannot read InfluxDB, so nobody is being watched for "Fall"{{ end }}
+        dashboardUid: plumb-live
+        panelId: 1
+        condition: fires
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        data:
+          - refId: A
+            datasourceUid: plumb-influx
+            relativeTimeRange: *alarms
+            model:
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT max("open") FROM "alarm" WHERE "kind" = 'fall' AND time >= now() - 72h GROUP BY "site", "device"
+          - *latest
+          - *positive
+
+      - uid: plumb-no-motion
+        title: No motion
+        labels: {plumb: state, severity: critical}
+        annotations:
+          summary: >-
+            {{ if index .Labels "site" }}{{ .Labels.device }} at {{ .Labels.site }} has stopped moving indoors{{ else }}Grafana cannot read InfluxDB, so nobody is being watched for "No motion"{{ end }}
+        dashboardUid: plumb-live
+        panelId: 1
+        condition: fires
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        data:
+          - refId: A
+            datasourceUid: plumb-influx
+            relativeTimeRange: *alarms
+            model:
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT max("open") FROM "alarm" WHERE "kind" = 'no_motion' AND time >= now() - 72h GROUP BY "site", "device"
+          - *latest
+          - *positive
+
+      - uid: plumb-overdue
+        title: Overdue
+        labels: {plumb: state, severity: warning}
+        annotations:
+          summary: >-
+            {{ if index .Labels "site" }}{{ .Labels.device }} at {{ .Labels.site }} is overdue{{ else }}Grafana cannot read InfluxDB, so nobody is being watched for "Overdue"{{ end }}
+        dashboardUid: plumb-live
+        panelId: 1
+        condition: fires
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        data:
+          - refId: A
+            datasourceUid: plumb-influx
+            relativeTimeRange: *alarms
+            model:
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT max("open") FROM "alarm" WHERE "kind" = 'overdue' AND time >= now() - 72h GROUP BY "site", "device"
+          - *latest
+          - *positive
+
+      - uid: plumb-4-battery-low
+        title: Battery low
+        labels: {plumb: event, severity: warning}
+        annotations:
+          summary: >-
+            {{ if index .Labels "site" }}The battery of {{ .Labels.device }} at {{ .Labels.site }} is low{{ else }}Grafana cannot read InfluxDB, so nobody is being watched for "Battery low"{{ end }}
+        dashboardUid: plumb-live
+        panelId: 1
+        condition: fires
+        for: 0s
+        noDataState: OK
+        execErrState: Error
+        data:
+          - refId: A
+            datasourceUid: plumb-influx
+            relativeTimeRange: *news
+            model:
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT count("open") FROM "alarm" WHERE "kind" = 'battery_low' AND $timeFilter GROUP BY "site", "device"
+          - *latest
+          - *positive

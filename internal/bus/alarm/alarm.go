@@ -64,6 +64,13 @@ var rules = []rule{
 	{model.EventSensorFailed, grade{Critical, 50}, grade{Critical, 30}, kinds{model.EventSensorBack}},
 	{kind: model.EventSensorBack},
 	{kind: model.EventPlanChanged},
+	{model.EventMayday, grade{Critical, 100}, grade{Critical, 95}, kinds{model.EventMaydayCancelled}},
+	{kind: model.EventMaydayCancelled},
+	{model.EventFall, grade{Critical, 85}, grade{Critical, 75}, kinds{model.EventMovingAgain}},
+	{model.EventNoMotion, grade{Critical, 80}, grade{Critical, 70}, kinds{model.EventMovingAgain}},
+	{kind: model.EventMovingAgain},
+	{model.EventOverdue, grade{Warning, 26}, grade{Warning, 25}, kinds{model.EventExited}},
+	{model.EventBatteryLow, grade{Warning, 16}, grade{Warning, 15}, nil},
 }
 
 // ruleOf gives a kind that only a newer fuser knows the zero rule, which is no alarm.

@@ -20,6 +20,11 @@ func TestVerdicts(t *testing.T) {
 		{Kind: model.EventDataGap}:                    {"minor", true, false},
 		{Kind: model.EventDataGap, Indoor: true}:      {"minor", true, false},
 	}
+	for kind, name := range map[model.EventKind]string{
+		model.EventMayday: "critical", model.EventFall: "critical", model.EventNoMotion: "critical", model.EventOverdue: "warning", model.EventBatteryLow: "warning",
+	} {
+		alarms[model.Event{Kind: kind}], alarms[model.Event{Kind: kind, Indoor: true}] = verdict{name, true, true}, verdict{name, true, true}
+	}
 	for _, kind := range append(Kinds(), "of_a_newer_fuser") {
 		for _, event := range []model.Event{{Kind: kind}, {Kind: kind, Indoor: true}} {
 			want, listed := alarms[event]
@@ -35,5 +40,13 @@ func TestVerdicts(t *testing.T) {
 	}
 	if len(alarms) > 0 {
 		t.Errorf("Kinds leaves out %v", alarms)
+	}
+}
+
+func TestAMaydayAnywhereIsGraverThanAnythingElse(t *testing.T) {
+	for _, kind := range Kinds() {
+		if kind != model.EventMayday && DangerOf(model.Event{Kind: kind, Indoor: true}) >= DangerOf(model.Event{Kind: model.EventMayday}) {
+			t.Errorf("%s indoors comes before a mayday outdoors", kind)
+		}
 	}
 }

@@ -43,7 +43,7 @@ func (e *Estimate) check(arrivalMs int64) error {
 	if e.FloorConfidence < 0 || e.FloorConfidence > 1 {
 		return fmt.Errorf("floor_confidence %v is outside 0 to 1", e.FloorConfidence)
 	}
-	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate(), e.FloorBasis.Validate(), checkText("warning", &e.Warning))
+	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate(), e.FloorBasis.Validate(), e.Motion.validate(), checkText("warning", &e.Warning))
 }
 
 // An event of an unknown kind passes: a newer fuser may have sent it.
@@ -58,9 +58,20 @@ func (e *Event) check(arrivalMs int64) error {
 }
 
 func (s *Status) check(arrivalMs int64) error {
+	if pct := s.BatteryPct.Value; pct < 0 || pct > 100 {
+		return fmt.Errorf("battery_pct %v is outside 0 to 100", pct)
+	}
 	return cmp.Or(checkHeader(&s.Mission, &s.TimeMs, arrivalMs), checkText("source", &s.Source), s.Carrier.Validate(),
 		checkText("clock", &s.Clock), checkText("corrections.state", &s.Corrections.State),
 		checkText("sensors.baro", &s.Sensors.Baro), checkText("sensors.gnss", &s.Sensors.GNSS))
+}
+
+func (m *Mayday) check(arrivalMs int64) error {
+	if m.Raised == nil {
+		return &Fault{Malformed, errors.New(`expected {"mayday":true} or {"mayday":false}`)}
+	}
+	mission := m.Mission
+	return checkHeader(&mission, &m.TimeMs, arrivalMs)
 }
 
 func (c *Command) check(int64) error {

@@ -27,10 +27,10 @@ type Decoder struct {
 }
 
 // Decode returns a checked payload with its defaults filled in. An error is a *Fault. A batch
-// with some bad readings gives both the good ones and an error. An empty status, which is
+// with some bad readings gives both the good ones and an error. An empty status or mayday, which is
 // how a retained one is deleted, gives neither.
 func (d *Decoder) Decode(topic Topic, data []byte, arrived time.Time) (Payload, error) {
-	if len(data) == 0 && topic.Kind == KindStatus {
+	if len(data) == 0 && (topic.Kind == KindStatus || topic.Kind == KindMayday) {
 		return nil, nil
 	}
 	if len(data) == 0 && (topic.Kind.IsNote() || topic.Kind == KindAlarms || topic.Kind == KindInside) {
@@ -59,6 +59,9 @@ func (d *Decoder) Decode(topic Topic, data []byte, arrived time.Time) (Payload, 
 		err = &Fault{Impossible, err}
 	}
 	if batch, ok := payload.(*Baro); ok && len(batch.Readings) > 0 {
+		return batch, err
+	}
+	if batch, ok := payload.(*IMU); ok && len(batch.Readings) > 0 {
 		return batch, err
 	}
 	return nil, err
@@ -121,6 +124,10 @@ func blank(kind Kind) Payload {
 		return &Baro{}
 	case KindGNSS:
 		return &GNSS{Fix: model.Fix{TimeMs: noTime}}
+	case KindIMU:
+		return &IMU{}
+	case KindMayday:
+		return &Mayday{TimeMs: noTime}
 	case KindStatus:
 		// A device that speaks is online unless it says otherwise.
 		return &Status{TimeMs: noTime, Online: true}

@@ -20,7 +20,8 @@ func Encode(payload Payload) ([]byte, error) {
 // isPlain reports whether no text needs escaping and every number is finite.
 func (e *Estimate) isPlain() bool {
 	sum := e.HeightM.Value + e.SigmaM.Value + e.RelativeM + e.FloorConfidence + e.SpeedMps + e.LatDeg.Value + e.LonDeg.Value + e.SiteM.Value
-	return e.Warning == "" && ValidateName("mission", e.Mission) == nil && e.Fix.Validate() == nil && e.FloorBasis.Validate() == nil && !math.IsNaN(sum) && !math.IsInf(sum, 0)
+	return e.Warning == "" && ValidateName("mission", e.Mission) == nil && e.Fix.Validate() == nil && e.FloorBasis.Validate() == nil &&
+		e.Motion.validate() == nil && !math.IsNaN(sum) && !math.IsInf(sum, 0)
 }
 
 // encode does without reflection, which cost the fuser more than its mathematics.
@@ -46,6 +47,9 @@ func (e *Estimate) encode() []byte {
 	out = appendField(out, `,"speed_mps":`, model.Some(e.SpeedMps))
 	out = appendField(out, `,"lat":`, e.LatDeg)
 	out = appendField(out, `,"lon":`, e.LonDeg)
+	if e.Motion != "" {
+		out = append(append(append(out, `,"motion":"`...), e.Motion...), '"')
+	}
 	return append(out, '}')
 }
 

@@ -26,6 +26,36 @@ type Estimate struct {
 	model.Estimate
 	// Warning says what is wrong with the device's clock or name, for as long as it is.
 	Warning string `json:"warning,omitzero"`
+	// Motion is empty while no accelerometer reports: a fall would then go unnoticed.
+	Motion Motion `json:"motion,omitzero"`
+}
+
+// Motion is what the accelerometer says of the wearer.
+type Motion string
+
+// The kinds of motion.
+const (
+	MotionMoving Motion = "moving"
+	MotionStill  Motion = "still"
+	// MotionDown lasts from a fall or no_motion event until moving_again.
+	MotionDown Motion = "down"
+)
+
+func (m Motion) validate() error {
+	switch m {
+	case "", MotionMoving, MotionStill, MotionDown:
+		return nil
+	}
+	return fmt.Errorf("motion %.20q is not moving, still or down", string(m))
+}
+
+// Mayday is the payload of an alarm topic.
+type Mayday struct {
+	// Mission stays empty if the device names none, and the fuser then takes that of its readings.
+	Mission string `json:"mission,omitzero"`
+	TimeMs  int64  `json:"t_ms,omitzero"`
+	// Raised is false to withdraw the call. It is never nil once decoded.
+	Raised *bool `json:"mayday"`
 }
 
 // Event is the payload of an event topic.
@@ -72,10 +102,11 @@ type Status struct {
 	Source  string        `json:"source,omitzero"`
 	Carrier model.Carrier `json:"carrier,omitzero"`
 	// Clock says what dates the readings: "gnss", "system", or why their times are doubtful.
-	Clock       string            `json:"clock,omitzero"`
-	Sensors     SensorStatus      `json:"sensors,omitzero"`
-	Corrections CorrectionsStatus `json:"corrections,omitzero"`
-	Spool       SpoolStatus       `json:"spool,omitzero"`
+	Clock       string                  `json:"clock,omitzero"`
+	Sensors     SensorStatus            `json:"sensors,omitzero"`
+	Corrections CorrectionsStatus       `json:"corrections,omitzero"`
+	Spool       SpoolStatus             `json:"spool,omitzero"`
+	BatteryPct  model.Optional[float64] `json:"battery_pct,omitzero"`
 }
 
 // SensorOK is the status of a sensor that delivers. Anything else describes a fault.

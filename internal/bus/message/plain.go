@@ -2,9 +2,10 @@ package message
 
 import "plumbline/fuser/model"
 
-// plainReader decodes the three kinds that make up nearly all traffic, when they hold only known fields.
+// plainReader decodes the kinds that make up nearly all traffic, when they hold only known fields.
 type plainReader struct {
 	timesMs, pa, tempC series
+	axes               [3]series
 	mission            string
 }
 
@@ -15,6 +16,9 @@ func (r *plainReader) read(kind Kind, data []byte) (payload Payload, timed bool)
 	case KindBaro, KindReference:
 		b := r.baro(s)
 		payload, timed = b, b.wire.TimesMs != nil
+	case KindIMU:
+		m := r.imu(s)
+		payload, timed = m, m.wire.TimesMs != nil
 	case KindGNSS:
 		g := r.gnss(s)
 		payload, timed = g, g.TimeMs != noTime
@@ -56,6 +60,27 @@ func (r *plainReader) baro(s *scanner) *Baro {
 		}
 	}
 	return b
+}
+
+func (r *plainReader) imu(s *scanner) *IMU {
+	m := &IMU{}
+	for key := range s.keys {
+		switch string(key) {
+		case "mission":
+			m.wire.Mission = r.missionName(s)
+		case "t_ms":
+			m.wire.TimesMs = s.series(&r.timesMs)
+		case "ax_mps2":
+			m.wire.X = s.series(&r.axes[0])
+		case "ay_mps2":
+			m.wire.Y = s.series(&r.axes[1])
+		case "az_mps2":
+			m.wire.Z = s.series(&r.axes[2])
+		default:
+			s.fail()
+		}
+	}
+	return m
 }
 
 func (r *plainReader) gnss(s *scanner) *GNSS {
@@ -115,6 +140,8 @@ func (r *plainReader) estimate(s *scanner) *Estimate {
 			e.FloorBasis = model.FloorBasis(s.text())
 		case "site_m":
 			e.SiteM = s.float()
+		case "motion":
+			e.Motion = Motion(s.text())
 		case "floor_settled":
 			e.FloorSettled = s.truth()
 		case "floor_confidence":

@@ -32,11 +32,14 @@ const (
 	KindTeam      Kind = "team"
 	KindRollCall  Kind = "roll_call"
 	KindInside    Kind = "inside"
+	KindIMU       Kind = "imu"
+	// KindMayday is the wearer's own call. KindAlarms is the fuser's list of all a device's alarms.
+	KindMayday Kind = "alarm"
 )
 
 // FromDevice reports whether devices publish this kind. All others come from services.
 func (k Kind) FromDevice() bool {
-	return k == KindBaro || k == KindReference || k == KindGNSS || k == KindStatus
+	return k == KindBaro || k == KindReference || k == KindGNSS || k == KindStatus || k == KindIMU || k == KindMayday
 }
 
 // IsNote reports whether this kind is what a commander notes, which the broker retains.
@@ -79,7 +82,7 @@ func ParseTopic(text string) (Topic, error) {
 		return Topic{}, &Fault{BadName, err}
 	}
 	switch topic.Kind {
-	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck, KindAlarms, KindTeam, KindInside:
+	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck, KindAlarms, KindTeam, KindInside, KindIMU, KindMayday:
 		return topic, nil
 	case KindPlan, KindIncident, KindRollCall:
 		if right := SiteTopic(site, topic.Kind); topic != right {

@@ -127,6 +127,20 @@ func (p person) describe(event model.Event) string {
 		deed = "has not moved, and is " + preposition + place + " of the new plan"
 	case kind == model.EventPlanChanged:
 		deed = "is on a new plan"
+	case kind == model.EventMayday:
+		deed = "called MAYDAY" + p.whereNow(event)
+	case kind == model.EventMaydayCancelled:
+		deed = "withdrew the mayday" + on
+	case kind == model.EventFall:
+		deed = "has fallen" + p.whereNow(event)
+	case kind == model.EventNoMotion:
+		deed = "has not moved" + lasted + p.whereNow(event)
+	case kind == model.EventMovingAgain:
+		deed = "is moving again" + on
+	case kind == model.EventOverdue:
+		deed = "is overdue" + detailWords(event) + on
+	case kind == model.EventBatteryLow:
+		deed = "has a low battery" + detailWords(event) + on
 	default:
 		deed = "raised " + string(kind) + on
 	}
@@ -150,6 +164,15 @@ func (p person) lastKnown(event model.Event) string {
 	}
 	// The fuser leaves the floor out both outdoors and before a first estimate.
 	return ", on no known floor"
+}
+
+// whereNow is for someone who needs help. The detail says what is wrong with the place, if anything is.
+func (p person) whereNow(event model.Event) string {
+	if !event.Floor.Valid {
+		return ", on no known floor" + detailWords(event)
+	}
+	preposition, place := p.at(event)
+	return ", " + preposition + place + detailWords(event)
 }
 
 func (p person) sourceWords() string {

@@ -26,8 +26,12 @@ func TestEventsInWords(t *testing.T) {
 		`{"kind":"sensor_failed","detail":"it is stuck","floor":2}`:                 "anna has a failed sensor (it is stuck) and cannot be followed, last known on floor 2.",
 		`{"kind":"sensor_back","floor":2}`:                                          "anna can be followed again: the sensor is back, on floor 2.",
 		`{"kind":"plan_changed","floor":5,"from_floor":6}`:                          "anna has not moved, and is on floor 5 of the new plan.",
-		`{"kind":"man_down","floor":1}`:                                             "anna raised man_down, on floor 1.",
-		`{"kind":"floor_change"}`:                                                   "anna raised floor_change.",
+		`{"kind":"mayday","floor":3,"detail":"last seen 2 min before"}`:             "anna called MAYDAY, on floor 3 (last seen 2 min before).",
+		`{"kind":"fall"}`: "anna has fallen, on no known floor.",
+		`{"kind":"no_motion","duration_s":30,"floor":1}`: "anna has not moved for 30 s, on floor 1.",
+		`{"kind":"battery_low","detail":"14% left"}`:     "anna has a low battery (14% left).",
+		`{"kind":"man_down","floor":1}`:                  "anna raised man_down, on floor 1.",
+		`{"kind":"floor_change"}`:                        "anna raised floor_change.",
 	} {
 		var event model.Event
 		rig.Check(t, json.Unmarshal([]byte(text), &event))

@@ -86,6 +86,7 @@ export function describe(event) {
   const wide = wideRange(event), on = wide?.height ? "" : "on ";
   const floor = event.floor === undefined ? "" : wide?.text ?? `floor ${signed(event.floor)}${doubt && ` (${doubt})`}`;
   const last = floor ? `, last ${on}${floor}` : event.indoor ? "" : " outdoors";
+  const here = floor ? `, ${on}${floor}` : event.indoor || event.detail ? "" : " outdoors";
   const from = event.from_floor === undefined ? "" : `, from ${signed(event.from_floor)}`;
   const why = event.detail ? `: ${event.detail}` : "";
   const lasted = duration((event.duration_s ?? 0) * 1000);
@@ -102,6 +103,13 @@ export function describe(event) {
     case "sensor_failed": return `Sensor failed${last}${why}`;
     case "sensor_back": return "The sensor is back";
     case "plan_changed": return floor ? `New plan: this is ${floor}${event.from_floor === undefined ? "" : `, was ${signed(event.from_floor)}`}` : "New plan";
+    case "mayday": return `MAYDAY${here}${why}`;
+    case "mayday_cancelled": return "Withdrew the mayday";
+    case "fall": return `Has fallen${here}${why}`;
+    case "no_motion": return `No movement for ${lasted}${here}${why}`;
+    case "moving_again": return "Moving again";
+    case "overdue": return `Overdue${here}${why}`;
+    case "battery_low": return `Battery low${why}`;
     default: return `${event.kind.replaceAll("_", " ")}${last}`;
   }
 }
