@@ -196,7 +196,8 @@ func (w *worker) decode(ctx context.Context, d *mqttlink.Delivery) error {
 		return err
 	}
 	// A retained status is no sign of life, and those of old devices must not take up the places.
-	limited := topic.Kind.FromDevice() && !d.Retained()
+	// A mayday is stored as the fuser's event.
+	limited := topic.Kind.FromDevice() && !d.Retained() && topic.Kind != message.KindMayday
 	var pass limit.Pass
 	if limited {
 		if pass, err = w.quota.Admit(topic, len(d.Payload()), d.Arrived); err != nil {

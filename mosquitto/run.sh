@@ -31,7 +31,12 @@ fingerprint() (
 # Mosquitto wants files that it owns and that nobody else can read, so it gets copies.
 copy() {
 	for file in $files; do
-		cat "$secrets/$file" >draft && mv draft "${file#*/}" || return
+		cat "$secrets/$file" >draft || return
+		# An ACL from the first release lacks these two, and Mosquitto would drop a mayday without a word.
+		if [ "$file" = mosquitto/acl ] && ! grep -q '^topic write plumb/v1/.*/alarm$' draft; then
+			awk '{ print } /^topic write plumb\/v1\/.*\/status$/ { sub(/status$/, ""); print $0 "imu"; print $0 "alarm" }' "$secrets/$file" >draft || return
+		fi
+		mv draft "${file#*/}" || return
 	done
 }
 

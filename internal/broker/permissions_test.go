@@ -20,7 +20,7 @@ const (
 
 // What depot.anna may and may not publish.
 var (
-	own    = []string{anna + "baro", anna + "gnss", anna + "status", "sensor-logger/depot/anna", "owntracks/depot/anna", "owntracks/depot/anna/event"}
+	own    = []string{anna + "baro", anna + "gnss", anna + "status", anna + "imu", anna + "alarm", "sensor-logger/depot/anna", "owntracks/depot/anna", "owntracks/depot/anna/event"}
 	others = []string{
 		anna + "estimate", anna + "event", anna + "command", anna + "label", anna + "ack", anna + "plan", "plumb/v1/depot/site/plan",
 		ben + "baro", ben + "status", "plumb/v1/yard/anna/baro", "plumb/v1/depot/Anna/baro", "plumb/v1/depot/anna2/baro",

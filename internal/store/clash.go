@@ -10,7 +10,7 @@ var ErrClash = errors.New("a different reading is already stored for that time, 
 	"the device's clock has gone back, or two devices have one name")
 
 // IsReading reports whether the points are measured, and so can never be made again.
-func (m *Measurement) IsReading() bool { return m == Baro || m == Reference || m == GNSS }
+func (m *Measurement) IsReading() bool { return m == Baro || m == Reference || m == GNSS || m == IMU }
 
 // IsFinal reports whether a stored point stays as it is. A fuser that resumes sends its last
 // results again, and after an upgrade they may differ from those that the commander saw.

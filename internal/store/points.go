@@ -8,7 +8,7 @@ import (
 	"plumbline/internal/bus/message"
 )
 
-// AppendPoints adds a decoded payload's points. A command has none: the event it causes is kept.
+// AppendPoints adds a decoded payload's points. A command or a mayday has none: the event it causes is kept.
 func AppendPoints(points []Point, topic message.Topic, payload message.Payload) []Point {
 	add := func(m *Measurement, mission string, timeMs int64, values ...Value) {
 		points = append(points, Point{Measurement: m, Device: topic.Device, Mission: mission, TimeMs: timeMs, Values: values})
@@ -24,6 +24,12 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 		for _, r := range p.Readings {
 			values = append(values[len(values):], float(r.PressurePa), optional(r.TemperatureC))
 			add(m, p.Mission, r.TimeMs, slices.Clip(values)...)
+		}
+	case *message.IMU:
+		values := make([]Value, 0, len(IMU.Fields)*len(p.Readings))
+		for _, r := range p.Readings {
+			values = append(values[len(values):], float(r.XMps2), float(r.YMps2), float(r.ZMps2))
+			add(IMU, p.Mission, r.TimeMs, slices.Clip(values)...)
 		}
 	case *message.GNSS:
 		add(GNSS, p.Mission, p.TimeMs, text(p.Kind), optional(p.LatDeg), optional(p.LonDeg), optional(p.HeightM),
@@ -54,7 +60,7 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 		points = appendRollCall(points, topic.Site, p)
 	case *message.Status:
 		add(Status, p.Mission, p.TimeMs, Truth(p.Online), text(p.Source), text(p.Sensors.Baro), text(p.Sensors.GNSS),
-			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped), text(p.Carrier), text(p.Clock))
+			optional(p.Corrections.AgeS), optional(p.Spool.Depth), optional(p.Spool.Dropped), text(p.Carrier), text(p.Clock), optional(p.BatteryPct))
 	}
 	return points
 }

@@ -36,6 +36,7 @@ var (
 		{"fix", Text}, {"lat", Float}, {"lon", Float}, {"height_m", Float},
 		{"h_acc_m", Float}, {"v_acc_m", Float}, {"sats", Integer}, {"seq", Integer},
 	}}
+	IMU      = &Measurement{message.KindIMU, []Field{{"ax_mps2", Float}, {"ay_mps2", Float}, {"az_mps2", Float}}}
 	Estimate = &Measurement{message.KindEstimate, []Field{
 		{"height_m", Float}, {"sigma_m", Float}, {"relative_m", Float},
 		{"floor", Integer}, {"floor_settled", Bool}, {"floor_confidence", Float},
@@ -54,7 +55,7 @@ var (
 	Status = &Measurement{message.KindStatus, []Field{
 		{"online", Bool}, {"source", Text}, {"sensors_baro", Text}, {"sensors_gnss", Text},
 		{"corrections_age_s", Float}, {"spool_depth", Integer}, {"spool_dropped", Integer},
-		{"carrier", Text}, {"clock", Text},
+		{"carrier", Text}, {"clock", Text}, {"battery_pct", Float},
 	}}
 	// Alarm has a point for each alarm, at its event's time, which is rewritten as the alarm changes.
 	Alarm = &Measurement{"alarm", []Field{

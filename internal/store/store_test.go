@@ -45,7 +45,8 @@ var everyKind = []struct{ kind, text string }{
 	{"gnss", `{"seq":7,"t_ms":5,"fix":"fixed","lat":30.123456789,"lon":-114.5,"height_m":32,"h_acc_m":0.014,"v_acc_m":1e-7,"sats":21}`},
 	{"estimate", `{"t_ms":5,"height_m":1,"sigma_m":2,"relative_m":3,"floor":-4,"floor_settled":true,"floor_confidence":0.5,"indoor":false,"fix":"none","speed_mps":6,"lat":7,"lon":8,"floor_alt":-3,"floor_low":-5,"floor_high":-2,"floor_basis":"door","site_m":-12.5,"warning":"its clock is fast"}`},
 	{"event", `{"t_ms":5,"id":"ab","kind":"floor_change","floor":1,"from_floor":2,"floor_confidence":1,"indoor":true,"duration_s":4,"floor_low":0,"floor_high":3,"floor_basis":"crew","site_m":3.5,"detail":"it is \"stuck\"","by":"kim","set_floor":0,"set_at_ms":3}`},
-	{"status", `{"t_ms":5,"online":false,"carrier":"drone","clock":"gnss","source":"a \"b\",c=1 \\","sensors":{"baro":"'); DROP TABLE baro;--","gnss":"é\nbaro x=1"},"corrections":{"age_s":1},"spool":{"depth":2,"dropped":3}}`},
+	{"status", `{"t_ms":5,"online":false,"battery_pct":41.5,"carrier":"drone","clock":"gnss","source":"a \"b\",c=1 \\","sensors":{"baro":"'); DROP TABLE baro;--","gnss":"é\nbaro x=1"},"corrections":{"age_s":1},"spool":{"depth":2,"dropped":3}}`},
+	{"imu", `{"t_ms":[5,25],"ax_mps2":[0,0.5],"ay_mps2":[-1,2],"az_mps2":[9.8,9.75]}`},
 }
 
 func TestSQLite(t *testing.T) {
@@ -73,7 +74,7 @@ func testStore(t *testing.T, db store.Store) {
 		}
 	})
 	t.Run("keeps every field of every kind, once", func(t *testing.T) {
-		measurements := []*store.Measurement{store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status}
+		measurements := []*store.Measurement{store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status, store.IMU}
 		for i, c := range everyKind {
 			points := pointsOf(t, "all/d/"+c.kind, c.text)
 			write(t, append(points, points...))

@@ -14,7 +14,7 @@ func (a Account) Permissions() (p Permissions) {
 		own := func(kind message.Kind) string { return message.Topic{Device: a.Device(), Kind: kind}.String() }
 		path := a.Device().Site + "/" + a.Device().Name
 		p.Publish = []string{
-			own(message.KindBaro), own(message.KindGNSS), own(message.KindStatus),
+			own(message.KindBaro), own(message.KindGNSS), own(message.KindStatus), own(message.KindIMU), own(message.KindMayday),
 			// The raw topics of the phone apps, which plumb phones translates.
 			"sensor-logger/" + path, "owntracks/" + path + "/#",
 			// A prefix for other firmware, which plumb bridge translates. Such firmware also listens under it for commands.

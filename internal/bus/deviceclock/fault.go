@@ -96,6 +96,10 @@ func Repair(payload message.Payload, arrived time.Time) (fault Fault) {
 		for i := range p.Readings {
 			repair(&p.Readings[i].TimeMs)
 		}
+	case *message.IMU:
+		for i := range p.Readings {
+			repair(&p.Readings[i].TimeMs)
+		}
 	case *message.GNSS:
 		repair(&p.TimeMs)
 	}

@@ -67,8 +67,8 @@ type account struct {
 	// excusing is whether the last message was free, and so is what it causes.
 	excusing bool
 	resumed  time.Time
-	// newestMs is the latest sample time of pressure, of fixes and of status.
-	newestMs [3]int64
+	// newestMs is the latest sample time of pressure, of fixes, of status and of accelerations.
+	newestMs [4]int64
 }
 
 // NewQuota returns a quota that knows no device yet.
@@ -118,6 +118,8 @@ func (p Pass) Settle(payload message.Payload, resumed, now time.Time) {
 		timeMs, stream = payload.TimeMs, 1
 	case *message.Status:
 		timeMs, stream = payload.TimeMs, 2
+	case *message.IMU:
+		timeMs, stream = payload.Readings[len(payload.Readings)-1].TimeMs, 3
 	}
 	a := p.account
 	if !resumed.Equal(a.resumed) {

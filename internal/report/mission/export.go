@@ -47,7 +47,7 @@ type Content string
 const (
 	Estimates Content = "estimates"
 	Events    Content = "events"
-	// Raw is the pressures, fixes, corrections and carriers. It is a recording, which replay reads.
+	// Raw is the pressures, fixes, accelerations, corrections and carriers. It is a recording, which replay reads.
 	Raw Content = "raw"
 	// Reference is the site's stationary barometer during the mission.
 	Reference Content = "reference"
@@ -58,7 +58,7 @@ const (
 
 // A fix comes before the pressure of the same instant, as a track wants them.
 var measurements = map[Content][]*store.Measurement{
-	Estimates: {store.Estimate}, Events: {store.Event}, Raw: {store.GNSS, store.Baro}, Reference: {store.Reference}, Status: {store.Status},
+	Estimates: {store.Estimate}, Events: {store.Event}, Raw: {store.GNSS, store.Baro, store.IMU}, Reference: {store.Reference}, Status: {store.Status},
 }
 
 // Request describes an export. Its selection must leave one mission.

@@ -56,8 +56,8 @@ func TestTables(t *testing.T) {
 1765000000.000,b,100000.25,,,,,,,,,,
 `},
 			{Request{Content: Reference}, "time,pressure_pa,temperature_c\n1764996400.000,100000.25,\n1765000000.000,100000.25,\n"},
-			{Request{Content: Status}, `time,utc,site,device,mission,online,source,sensors_baro,sensors_gnss,corrections_age_s,spool_depth,spool_dropped,carrier,clock
-1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,false,"'=HYPERLINK(""x"",""y"")",a\b,,,,,,
+			{Request{Content: Status}, `time,utc,site,device,mission,online,source,sensors_baro,sensors_gnss,corrections_age_s,spool_depth,spool_dropped,carrier,clock,battery_pct
+1765000000.000,2025-12-06T05:46:40.000Z,depot,'-A1,'007,false,"'=HYPERLINK(""x"",""y"")",a\b,,,,,,,
 `},
 			{Request{Content: Status, Format: JSONL}, `{"time":1765000000.000,"t_ms":1765000000000,"site":"depot","device":"-A1","mission":"007",` +
 				`"kind":"status","online":false,"source":"=HYPERLINK(\"x\",\"y\")","sensors_baro":"a\\b"}` + "\n"},

@@ -27,7 +27,7 @@ func (e *export) writeTable(ctx context.Context) error {
 	}
 	appendLine := appendJSON
 	if e.Format == CSV {
-		table := newCSV(e.Content, len(devicesOf(spans)))
+		table := newCSV(e.Content, spans)
 		_, _ = e.out.WriteString(table.header())
 		appendLine = table.appendRow
 	}
@@ -69,9 +69,9 @@ type csvTable struct {
 	cells map[string]string
 }
 
-func newCSV(content Content, devices int) *csvTable {
+func newCSV(content Content, spans []store.Span) *csvTable {
 	t := &csvTable{
-		recording: content == Raw || content == Reference, named: devices > 1, kinded: content == Events,
+		recording: content == Raw || content == Reference, named: len(devicesOf(spans)) > 1, kinded: content == Events,
 		fields: map[*store.Measurement][]int{}, cells: map[string]string{},
 	}
 	for _, field := range measurements[content][0].Fields {
@@ -79,6 +79,9 @@ func newCSV(content Content, devices int) *csvTable {
 	}
 	if content == Raw {
 		t.columns, t.namedLast = recordingColumns, !t.named
+	}
+	if slices.ContainsFunc(spans, func(span store.Span) bool { return span.Measurement == store.IMU }) {
+		t.columns = slices.Concat(t.columns, []string{"ax_mps2", "ay_mps2", "az_mps2"})
 	}
 	for _, m := range append([]*store.Measurement{carrierRows, correctionRows}, measurements[content]...) {
 		for _, column := range t.columns {

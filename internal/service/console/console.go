@@ -114,7 +114,7 @@ func (s *server) follow(ctx context.Context, retained *notes) {
 			}
 			// Raw readings, and faults in them, are the fuser's business.
 			topic, err := message.ParseTopic(delivery.Topic())
-			if err == nil && topic.Kind != message.KindBaro && topic.Kind != message.KindGNSS {
+			if err == nil && topic.Kind != message.KindBaro && topic.Kind != message.KindGNSS && topic.Kind != message.KindIMU {
 				payload, err := decoder.Decode(topic, delivery.Payload(), delivery.Arrived)
 				if status, ok := payload.(*message.Status); ok && delivery.Retained() && !message.IsDated(delivery.Payload()) {
 					// It may be months old.

@@ -19,7 +19,7 @@ import (
 // everyPointHas names fields of which no point lacks all, since InfluxQL selects by field.
 // Ingest's own data_gap has no indoor, and another program's event may have no id.
 var everyPointHas = map[*store.Measurement][]string{
-	store.Baro: {"pressure_pa"}, store.Reference: {"pressure_pa"}, store.GNSS: {"fix"},
+	store.Baro: {"pressure_pa"}, store.Reference: {"pressure_pa"}, store.GNSS: {"fix"}, store.IMU: {"ax_mps2"},
 	store.Estimate: {"relative_m"}, store.Event: {"indoor", "id"}, store.Status: {"online"},
 	store.Outline: {"relative_m"}, store.Alarm: {"open"}, store.Plan: {"json"}, store.Label: {"name"},
 	store.Incident: {"name"}, store.RollCall: {"missing"}, store.Team: {"name"},

@@ -19,7 +19,7 @@ const (
 )
 
 var measurements = []*store.Measurement{
-	store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status, store.Outline, store.Alarm, store.Plan, store.Label,
+	store.Baro, store.Reference, store.GNSS, store.IMU, store.Estimate, store.Event, store.Status, store.Outline, store.Alarm, store.Plan, store.Label,
 	store.Incident, store.RollCall, store.Team,
 }
 

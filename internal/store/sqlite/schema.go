@@ -63,6 +63,8 @@ ALTER TABLE event ADD set_floor INTEGER;
 ALTER TABLE event ADD set_at_ms INTEGER;
 ALTER TABLE status ADD carrier TEXT;
 ALTER TABLE status ADD clock TEXT;
+ALTER TABLE status ADD battery_pct REAL;
+CREATE TABLE imu (series INTEGER, t_ms INTEGER, ax_mps2 REAL, ay_mps2 REAL, az_mps2 REAL, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 CREATE TABLE outline (
 	series INTEGER, t_ms INTEGER, height_m REAL, sigma_m REAL, relative_m REAL,
 	floor INTEGER, floor_settled INTEGER, floor_confidence REAL,

@@ -41,7 +41,7 @@ estimate depot/alpha/drill/ 200 32.113 0.118 -0.097 - 0 0 0 fixed -0.007 30.5283
 estimate depot/alpha/drill/ 400 32.116 0.101 -0.094 - 0 0 0 fixed -0.006 30.5283 114.3571 - - - - - -
 estimate depot/alpha/drill/ 401 32.116 6.431 -0.094 3 1 1 1 fixed -0.006 30.5283 114.3571 - - - - - -
 event depot/alpha/drill/floor_corrected 401 3df61474756ac4d8dba12290 3 1 1 - - - - - - - - - -
-status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0 - -
+status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0 - - -
 `
 	script, err := os.ReadFile("testdata/schema-1.sql")
 	rig.Check(t, err)
@@ -69,7 +69,7 @@ status depot/alpha/drill/ 100 1 replay ok it's "off" 1.2 2 0 - -
 	// The reader has stayed open through the migration, as a separate console does.
 	status := &message.Status{Mission: "drill", TimeMs: startMs + 500, Carrier: model.CarrierDrone}
 	rig.Check(t, s.Write(t.Context(), store.AppendPoints(nil, message.Topic{Device: again[0].Device}, status)))
-	if got := contents(t, reader); got != want+"status depot/alpha/drill/ 500 0 - - - - - - drone -\n" {
+	if got := contents(t, reader); got != want+"status depot/alpha/drill/ 500 0 - - - - - - drone - -\n" {
 		t.Errorf("after the migration the reader finds\n%s", got)
 	}
 }
