@@ -22,6 +22,11 @@ type deviceAlarms struct {
 	// Goodbye is when the device said that it was shutting down, and SwitchedOff whether its silence was put down to that.
 	Goodbye     time.Time
 	SwitchedOff bool
+	// Called is when the alarm topic last had a message, Calls are its latest dated ones, and MaydayMs dates the last event.
+	Called     time.Time
+	Calls      [8]datedCall
+	MaydayMs   int64
+	BatteryLow bool
 }
 
 // alarmKeeper stands between a fleet and the broker. It keeps each device's alarms from the events
@@ -122,11 +127,14 @@ func (k *alarmKeeper) receive(in *input, payload message.Payload) {
 			}
 			k.devices[id] = own
 		}
+	case *message.Mayday:
+		k.receiveMayday(in, payload)
 	case *message.Status:
 		if d := k.fleet.devices[id]; d != nil && isGoodbye(payload, in.payload, d.estimate.TimeMs) {
 			own.Goodbye, own.Changed = in.at, in.at
 			k.devices[id] = own
 		}
+		k.receiveBattery(in, payload)
 	}
 }
 
@@ -165,7 +173,7 @@ func (s *service) receiveAlarmState(topic message.Topic, d *mqttlink.Delivery) e
 	if topic.Kind == message.KindAlarms && !d.Retained() {
 		return nil
 	}
-	in := input{at: d.Arrived, topic: topic, payload: d.Payload()}
+	in := input{at: d.Arrived, topic: topic, payload: d.Payload(), retained: d.Retained(), repeated: d.Repeated() && topic.Kind == message.KindMayday}
 	s.noteOutage(d.Arrived)
 	payload, err := s.fleet.receive(&in)
 	if s.journalWriter != nil && payload != nil {

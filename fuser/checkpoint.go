@@ -42,6 +42,7 @@ type savedDevice struct {
 	Warnings                warnings
 	Watch                   watch
 	Corrections             corrections
+	ManDown                 manDown
 	CommandID               uint16
 	CommandFloor            int
 	Track                   []byte
@@ -89,6 +90,7 @@ func (f *fleet) save() (*savedFleet, error) {
 			Estimate: d.estimate, Published: d.published, Heard: d.heard, Timing: d.timing, Warnings: warnings, Watch: d.watch, Corrections: corrections,
 			PatientUntil: s.redeliveryUntil, Joined: s.joined, Doubted: s.doubted, CommandID: corrections.obeyed.packetID, CommandFloor: corrections.obeyed.floor,
 			Track: bytes.Clone(scratch), Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
+			ManDown: d.manDown.clone(),
 		})
 	}
 	return saved, nil
@@ -139,6 +141,8 @@ func (f *fleet) restoreDevice(from *savedDevice) error {
 		return err
 	}
 	d.mission, d.newestMs, d.estimate, d.published, d.heard = from.Mission, from.NewestMs, from.Estimate, from.Published, from.Heard
+	from.ManDown.noMotionAfter = d.manDown.noMotionAfter
+	d.manDown = from.ManDown
 	from.Watch.silentAfter = d.watch.silentAfter
 	from.Corrections.plan, from.Corrections.obeyed = d.corrections.plan, order{from.CommandID, from.CommandFloor}
 	d.timing, d.warnings, d.watch, d.corrections = from.Timing, from.Warnings, from.Watch, from.Corrections

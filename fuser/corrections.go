@@ -172,6 +172,7 @@ func (d *device) Add(reading model.Reading) {
 	}
 	c.Last = r
 	d.track.Add(reading)
+	d.notePressure(r)
 	// After a gap the track needs a few readings to believe the new pressure.
 	for len(c.Pending) > 0 && r.TimeMs >= max(c.Pending[0].AtMs, c.ResumedMs+presentMs) {
 		due := c.Pending[0]

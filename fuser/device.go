@@ -34,12 +34,13 @@ type device struct {
 	warnings    warnings
 	watch       watch
 	corrections corrections
+	manDown     manDown
 }
 
 func newDevice(id message.Device, config Config, plan *building.Plan, s *site, publish publishFunc) (*device, error) {
 	d := &device{
 		id: id, publish: publish, log: config.Log, everyMs: config.EstimateEvery.Milliseconds(), published: model.Estimate{TimeMs: -1},
-		watch: watch{silentAfter: config.SilentAfter}, corrections: corrections{plan: plan},
+		watch: watch{silentAfter: config.SilentAfter}, corrections: corrections{plan: plan}, manDown: manDown{noMotionAfter: config.NoMotionAfter},
 	}
 	var err error
 	d.track, err = track.New(track.Config{Method: config.Method, Plan: plan, Reference: &s.reference}, d)
@@ -59,6 +60,7 @@ func (d *device) Estimate(estimate model.Estimate) {
 		estimate.FloorConfidence = min(estimate.FloorConfidence, doubtedConfidence)
 	}
 	d.estimate = estimate
+	d.manDown.Detector.AddEstimate(&estimate)
 	if !d.corrections.applying {
 		d.corrections.noteFloor(&estimate)
 		d.noteEstimate()
@@ -67,7 +69,9 @@ func (d *device) Estimate(estimate model.Estimate) {
 	if d.everyMs <= track.PeriodMs || last.TimeMs < 0 || estimate.TimeMs/d.everyMs != last.TimeMs/d.everyMs ||
 		estimate.Floor != last.Floor || estimate.FloorSettled != last.FloorSettled || estimate.Indoor != last.Indoor {
 		d.published = estimate
-		d.publish(message.Topic{Device: d.id, Kind: message.KindEstimate}, &message.Estimate{Mission: d.mission, Estimate: estimate, Warning: d.warnings.text(d.now)})
+		d.publish(message.Topic{Device: d.id, Kind: message.KindEstimate}, &message.Estimate{
+			Mission: d.mission, Estimate: estimate, Warning: d.warnings.text(d.now), Motion: d.manDown.motionAt(estimate.TimeMs),
+		})
 	}
 }
 
@@ -100,5 +104,6 @@ func (d *device) sweep(now time.Time, listened time.Duration) (changed bool) {
 	d.now = now
 	changed = d.sequencer.release(now)
 	changed = d.showCorrectionsAgain() || changed
+	changed = d.judgeMotion() || changed
 	return d.checkSeen(listened) || changed
 }

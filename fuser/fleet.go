@@ -105,6 +105,8 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		f.readings = append(f.readings[:0], model.Reading{IsFix: true, Fix: payload.Fix})
 		b.mission, b.seq, b.readings = payload.Mission, payload.Seq, f.readings
 		return f.add(id, b, now)
+	case *message.IMU:
+		return f.addIMU(id, payload, now)
 	case *message.Status:
 		return f.describe(id, payload)
 	case *message.Command:
@@ -138,22 +140,30 @@ func (f *fleet) timeOf(command *message.Command, d *device) time.Time {
 	return d.now
 }
 
-func (f *fleet) add(id message.Device, b batch, now time.Time) (err error) {
-	d := f.devices[id]
-	if d == nil {
+func (f *fleet) add(id message.Device, b batch, now time.Time) error {
+	d, err := f.deviceFor(id, b.mission, now)
+	if err != nil {
+		return err
+	}
+	b.recorded = f.described[id].RecordedMission == b.mission
+	return d.add(b, now)
+}
+
+// deviceFor enrols a device at its first reading.
+func (f *fleet) deviceFor(id message.Device, mission string, now time.Time) (d *device, err error) {
+	if d = f.devices[id]; d == nil {
 		if most := f.config.Limits.MaxDevices; most > 0 && len(f.devices) >= most {
 			f.forget(f.longestSilent())
 		}
 		if d, err = f.enrol(id); err != nil {
-			return err
+			return nil, err
 		}
 		d.sequencer.doubted, d.sequencer.redeliveryUntil = now.Before(f.doubtUntil), f.redeliveryUntil
-		f.config.Log.Info("new device", "site", id.Site, "device", id.Name, "mission", b.mission)
+		f.config.Log.Info("new device", "site", id.Site, "device", id.Name, "mission", mission)
 		// The decoder has checked it.
 		_ = d.setCarrier(f.described[id].Carrier)
 	}
-	b.recorded = f.described[id].RecordedMission == b.mission
-	return d.add(b, now)
+	return d, nil
 }
 
 func (f *fleet) enrol(id message.Device) (*device, error) {

@@ -53,6 +53,8 @@ type Config struct {
 	ReorderWait time.Duration
 	// SilentAfter is the silence that raises device_silent. It must be longer than ReorderWait.
 	SilentAfter time.Duration
+	// NoMotionAfter is the stillness indoors that raises no_motion. Zero raises none.
+	NoMotionAfter time.Duration
 	// EstimateEvery thins the estimates, except those that say something new of the floor. Zero keeps all.
 	EstimateEvery time.Duration
 	// StateDir keeps the tracks through a restart. It may be empty.

@@ -17,12 +17,14 @@ type input struct {
 	payload   []byte
 	packetID  uint16
 	repeated  bool
+	retained  bool
 	connected bool
 }
 
 const (
 	inputRepeated = 1 << iota
 	inputConnected
+	inputRetained
 )
 
 // inputHeadBytes covers Unix nanoseconds, flags, the packet id and the topic's length.
@@ -33,6 +35,9 @@ func (in *input) appendRecord(out []byte, topicText string) []byte {
 	var flags byte
 	if in.repeated {
 		flags |= inputRepeated
+	}
+	if in.retained {
+		flags |= inputRetained
 	}
 	if in.connected {
 		flags |= inputConnected
@@ -50,7 +55,7 @@ func (f *fleet) Redo(record []byte) error {
 	topicEnd := inputHeadBytes + int(record[inputHeadBytes-1])
 	in := input{
 		at: time.Unix(0, int64(binary.LittleEndian.Uint64(record))), payload: record[topicEnd:], packetID: binary.LittleEndian.Uint16(record[9:]),
-		repeated: record[8]&inputRepeated != 0, connected: record[8]&inputConnected != 0,
+		repeated: record[8]&inputRepeated != 0, connected: record[8]&inputConnected != 0, retained: record[8]&inputRetained != 0,
 	}
 	if topicEnd == inputHeadBytes {
 		f.sweep(in.at, in.connected)

@@ -1,6 +1,7 @@
 package fuser
 
 import (
+	"slices"
 	"time"
 
 	"plumbline/internal/bus/limit"
@@ -54,6 +55,21 @@ func (o *outflow) release(now time.Time) {
 			o.throttle.Spend(device, 1, now)
 			o.sendNext(device)
 		}
+	}
+}
+
+// overtake sends a device's events and alarms at once, in their order, and leaves its estimates waiting.
+func (o *outflow) overtake(device message.Device) {
+	queue := o.deferred[device]
+	estimates := slices.DeleteFunc(queue, func(r result) bool {
+		if r.topic.Kind != message.KindEstimate {
+			o.send(r.topic, r.payload)
+		}
+		return r.topic.Kind != message.KindEstimate
+	})
+	o.deferredCount -= len(queue) - len(estimates)
+	if o.deferred[device] = estimates; len(estimates) == 0 {
+		delete(o.deferred, device)
 	}
 }
 

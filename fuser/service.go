@@ -154,7 +154,9 @@ func (s *service) receive(d *mqttlink.Delivery) error {
 	}
 	quota, account := s.quota, topic
 	switch topic.Kind {
-	case message.KindBaro, message.KindGNSS, message.KindReference:
+	case message.KindBaro, message.KindGNSS, message.KindReference, message.KindIMU:
+	case message.KindMayday:
+		return s.receiveMayday(topic, d)
 	case message.KindCommand, message.KindPlan:
 		quota, account = s.commandQuota, message.PlanTopic(topic.Site)
 	case message.KindStatus:

@@ -49,6 +49,7 @@ func (d *device) setCarrier(carrier model.Carrier) error {
 	if carrier == "" {
 		return nil
 	}
+	d.manDown.Detector.SetCarrier(carrier)
 	return d.track.SetCarrier(carrier)
 }
 

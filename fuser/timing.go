@@ -73,13 +73,18 @@ type timing struct {
 	asideReadings int
 }
 
-// add takes a message's readings, and returns an error if the track cannot use some.
-func (d *device) add(b batch, now time.Time) (err error) {
+// hear begins the work on a message.
+func (d *device) hear(now time.Time) {
 	d.now = now
 	// A cluster that loses a node pauses like this, and the connection stays up.
 	if !d.heard.IsZero() && now.Sub(d.heard) > d.sequencer.wait && d.sequencer.wait > 0 {
 		d.sequencer.redeliveryUntil = now.Add(redeliveryWait)
 	}
+}
+
+// add takes a message's readings, and returns an error if the track cannot use some.
+func (d *device) add(b batch, now time.Time) (err error) {
+	d.hear(now)
 	d.warn(b.repaired)
 	for part := range b.parts() {
 		if !d.place(part) {
@@ -204,6 +209,7 @@ func (d *device) stepClock(resumeMs int64) {
 	d.sequencer.reset()
 	d.stepCorrections(clock.StepMs)
 	d.track.StepClock(resumeMs)
+	d.manDown.restart()
 	if clock.Doubtful {
 		d.track.JoinLate()
 	}
@@ -228,6 +234,7 @@ func (d *device) isAnotherRecording(b batch) bool {
 func (d *device) restart() {
 	d.sequencer.reset()
 	d.track.Restart()
+	d.manDown.restart()
 	d.timing, d.corrections, d.mission, d.newestMs, d.watch.NoticeMs = timing{}, corrections{plan: d.corrections.plan}, "", 0, 0
 }
 

@@ -1,13 +1,16 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/track"
+	"plumbline/internal/mandown"
 	"plumbline/internal/text/help"
 	"plumbline/internal/text/planfile"
 )
@@ -67,4 +70,25 @@ func (f *methodFlags) register(flags *pflag.FlagSet) {
 func (f *methodFlags) load() (track.Method, *building.Plan, error) {
 	plan, err := f.plan.load()
 	return track.Method(f.method), plan, err
+}
+
+// noMotionValue is how long someone may be still. Less than a few seconds would call everyone.
+type noMotionValue time.Duration
+
+func registerNoMotion(flags *pflag.FlagSet, after *time.Duration) {
+	defer help.Heading(flags, "Estimation")()
+	*after = mandown.DefaultNoMotionAfter
+	flags.Var((*noMotionValue)(after), "no-motion-after", "`time` of stillness indoors that raises no_motion; 0 is never")
+}
+
+func (v *noMotionValue) String() string { return time.Duration(*v).String() }
+func (*noMotionValue) Type() string     { return "duration" }
+
+func (v *noMotionValue) Set(text string) error {
+	after, err := time.ParseDuration(text)
+	if err == nil && after != 0 && after < 2*time.Second {
+		return errors.New("it must be 2s or more, or 0 for never")
+	}
+	*v = noMotionValue(after)
+	return err
 }

@@ -34,6 +34,7 @@ func (f *fuserFlags) register(flags *pflag.FlagSet, defaultURL string) {
 	flags.DurationVar(&f.config.EstimateEvery, "estimate-every", track.PeriodMs*time.Millisecond, "`time` between a device's estimates; a change of floor is never held back")
 	flags.DurationVar(&f.config.ReorderWait, "reorder-wait", defaultReorderWait, "longest `time` to hold readings for a message that is missing")
 	flags.DurationVar(&f.config.SilentAfter, "silent-after", defaultSilentAfter, "`time` without readings that raises device_silent")
+	registerNoMotion(flags, &f.config.NoMotionAfter)
 }
 
 func (f *fuserFlags) load() (config fuser.Config, err error) {

@@ -48,6 +48,7 @@ Several files are merged by time, and - is standard input.`,
 	}
 	flags := cmd.Flags()
 	method.register(flags)
+	registerNoMotion(flags, &config.NoMotionAfter)
 	files.register(flags)
 	flags.StringVar((*string)(&config.Format), "format", "", "print every estimate in this `format`: csv or jsonl (default: a summary)")
 	flags.StringVar((*string)(&config.Carrier), "carrier", "", "`what` carries the device: person, vehicle or drone (default: as the recording says, or a person)")

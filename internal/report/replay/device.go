@@ -19,8 +19,9 @@ type device struct {
 
 	estimated bool
 	// floor is one that was named before there was an estimate to correct.
-	floor  model.Optional[int]
-	faults []string
+	floor   model.Optional[int]
+	faults  []string
+	manDown manDown
 }
 
 func newDevice(config Config, reference *track.Reference, sink track.Sink) (d *device, err error) {
@@ -28,17 +29,21 @@ func newDevice(config Config, reference *track.Reference, sink track.Sink) (d *d
 	if d.track, err = track.New(track.Config{Method: config.Method, Plan: config.Plan, Reference: reference}, d); err != nil {
 		return nil, err
 	}
+	d.manDown = manDown{noMotionAfter: config.NoMotionAfter, emit: sink.Event}
+	d.manDown.SetCarrier(config.Carrier)
 	return d, d.track.SetCarrier(config.Carrier)
 }
 
 func (d *device) Estimate(e model.Estimate) {
 	d.estimated = true
+	d.manDown.AddEstimate(&e)
 	d.Sink.Estimate(e)
 }
 
 func (d *device) add(record *recording.Record) error {
 	switch record.Kind {
 	case recording.KindCarrier:
+		d.manDown.SetCarrier(cmp.Or(d.carrier, record.Carrier))
 		return d.track.SetCarrier(cmp.Or(d.carrier, record.Carrier))
 	case recording.KindSetFloor:
 		d.floor = model.Some(record.Floor)
@@ -46,6 +51,7 @@ func (d *device) add(record *recording.Record) error {
 		d.track.Add(record.Reading)
 	case recording.KindAccel:
 	}
+	d.manDown.add(record)
 	if d.floor.Valid && d.estimated {
 		if err := d.track.SetFloor(d.floor.Value); err != nil {
 			d.log.Warn("ignoring a set_floor", "t_ms", record.TimeMs, "cause", err)
@@ -60,6 +66,7 @@ func (d *device) add(record *recording.Record) error {
 }
 
 func (d *device) finish() {
+	d.manDown.finish()
 	if d.floor.Valid {
 		d.log.Warn("ignoring a set_floor", "cause", "the recording gives no estimate to correct")
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
@@ -38,6 +39,8 @@ type Config struct {
 	Events bool
 	// Carrier overrides what the recordings say, unless it is empty.
 	Carrier model.Carrier
+	// NoMotionAfter is the stillness indoors that raises no_motion. Zero raises none.
+	NoMotionAfter time.Duration
 	// Files says how to read the recordings.
 	Files recording.Options
 }
@@ -62,6 +65,8 @@ func Run(ctx context.Context, config Config, out io.Writer) (err error) {
 		}
 		sink = picture
 	}
+	// Accelerations change no estimate.
+	config.Files.Accel = config.Events || config.Format == Summary
 	readings, err := config.Files.Open(config.Paths...)
 	if err != nil {
 		return err
@@ -89,8 +94,8 @@ func Run(ctx context.Context, config Config, out io.Writer) (err error) {
 	if !errors.Is(err, io.EOF) {
 		return errors.Join(err, buffered.Flush())
 	}
-	sink.finish()
 	device.finish()
+	sink.finish()
 	weather.warnIfUnused()
 	return errors.Join(buffered.Flush(), picture.save())
 }

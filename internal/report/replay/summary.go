@@ -52,6 +52,8 @@ type summary struct {
 	lowM, highM     float64
 	gaps, fixLosses int
 	missingS        float64
+	// alarms has a line for each fall and each spell of stillness.
+	alarms []string
 }
 
 func (s *summary) Estimate(e model.Estimate) {
@@ -90,6 +92,9 @@ func (s *summary) Event(e model.Event) {
 		}
 	case model.EventDataGap:
 		s.gaps, s.missingS = s.gaps+1, s.missingS+e.DurationS.Value
+	case model.EventFall, model.EventNoMotion:
+		title := map[model.EventKind]string{model.EventFall: "Fall:", model.EventNoMotion: "No motion:"}[e.Kind]
+		s.alarms = append(s.alarms, fmt.Sprintf("%-15s %s, %s", title, time.UnixMilli(e.TimeMs).UTC().Format(time.TimeOnly), s.where(&s.last)))
 	case model.EventFixLost:
 		s.fixLosses++
 	default:
@@ -155,6 +160,7 @@ func (s *summary) totals(floors []int) []string {
 	if basis := bases[s.last.FloorBasis]; basis != "" {
 		lines = append(lines, "Counted from:   "+basis)
 	}
+	lines = append(lines, s.alarms...)
 	if s.fixLosses > 0 {
 		lines = append(lines, fmt.Sprintf("Fix losses:     %d", s.fixLosses))
 	}
