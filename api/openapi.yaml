@@ -26,7 +26,7 @@ paths:
       summary: The state and then its changes, as server-sent events
       description: |
         Each event's data is an `Update`. The first is the whole state. Later ones have the devices that
-        changed, with new trace points only; events that are new or newly acknowledged; and `plans` if one changed.
+        changed, with new trace points only; events that are new or newly acknowledged; and `plans` or `incidents` if one changed.
         There is at least one a second.
       parameters: [$ref: "#/components/parameters/trace"]
       responses:
@@ -104,6 +104,95 @@ paths:
           content:
             application/json:
               schema: { type: object, required: [guides], properties: { guides: { type: array, items: { $ref: "#/components/schemas/Guide" } } } }
+        default: { $ref: "#/components/responses/Refusal" }
+
+  /sites/{site}/incident:
+    parameters: [$ref: "#/components/parameters/site"]
+    get:
+      operationId: getIncident
+      summary: A site's open or last incident, its latest roll call, and who is inside or missing
+      responses: &incident
+        "200": { description: The site as it now is, content: { application/json: { schema: { $ref: "#/components/schemas/SiteIncident" } } } }
+        default: { $ref: "#/components/responses/Refusal" }
+    post:
+      operationId: startIncident
+      summary: Start an incident now
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name]
+              properties:
+                name: { $ref: "#/components/schemas/Name" }
+                inside_limit_s: { $ref: "#/components/schemas/Timer" }
+                roll_call_every_s: { $ref: "#/components/schemas/Timer" }
+                new_building: { type: boolean, description: Removes the site's plan and what was learnt of its building }
+      responses: *incident
+    put:
+      operationId: changeIncident
+      summary: Replace the open incident's name and timers
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name]
+              properties:
+                name: { $ref: "#/components/schemas/Name" }
+                inside_limit_s: { $ref: "#/components/schemas/Timer" }
+                roll_call_every_s: { $ref: "#/components/schemas/Timer" }
+      responses: *incident
+  /sites/{site}/incident/close:
+    parameters: [$ref: "#/components/parameters/site"]
+    post:
+      operationId: closeIncident
+      summary: Close the open incident
+      description: It answers 409 unless `confirmed` lists every device that is inside or missing.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, properties: { confirmed: { type: array, items: { $ref: "#/components/schemas/Name" } } } }
+      responses: *incident
+  /sites/{site}/roll-calls:
+    parameters: [$ref: "#/components/parameters/site"]
+    post:
+      operationId: recordRollCall
+      summary: Record a roll call of the open incident
+      description: Whoever has no `answered_ms` is missing. So is anyone left out who is inside, or was missing before.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                started_ms: { $ref: "#/components/schemas/Time" }
+                people:
+                  type: array
+                  items: { type: object, required: [device], properties: { device: { $ref: "#/components/schemas/Name" }, answered_ms: { $ref: "#/components/schemas/Time" } } }
+      responses: *incident
+  /sites/{site}/devices/{device}/answer:
+    parameters: *device
+    post:
+      operationId: recordLateAnswer
+      summary: Note that someone who was missing at the latest roll call has now answered
+      responses: *incident
+  /sites/{site}/devices/{device}/team:
+    parameters: *device
+    put:
+      operationId: setTeam
+      summary: Put the wearer in a team
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, required: [name], properties: { name: { type: string, description: Up to 200 bytes. Empty is no team. } } }
+      responses:
+        "204": { description: The broker has it }
         default: { $ref: "#/components/responses/Refusal" }
 
   /sites/{site}/plan:
@@ -241,6 +330,7 @@ components:
         | 400, 413, 422 | The request is wrong or too large, or the recording cannot be read |
         | 401, 403, 421, 429 | No login; not a commander, or another origin; an unknown host name; too many wrong passwords |
         | 404 | No such site, device or mission, or no store |
+        | 409 | An incident is open, or none is; its name was used before; someone is inside or missing |
         | 502 | The store cannot be read |
         | 503 | The broker is away, or the console is busy. Nothing was changed |
         | 504 | The broker did not answer. The change may still take effect |
@@ -276,6 +366,48 @@ components:
           properties:
             default: { $ref: "#/components/schemas/Plan" }
             sites: { type: object, additionalProperties: { $ref: "#/components/schemas/Plan" } }
+        incidents: { type: object, description: By site, additionalProperties: { $ref: "#/components/schemas/SiteIncident" } }
+    Timer: { type: integer, minimum: 0, maximum: 86400, description: Seconds. It is off if 0 or absent. }
+    SiteIncident:
+      type: object
+      description: The incident and roll_call messages of docs/messages.md. The roll call may be of an earlier incident.
+      properties:
+        incident:
+          type: object
+          required: [name, started_ms]
+          properties:
+            name: { $ref: "#/components/schemas/Name" }
+            started_ms: { $ref: "#/components/schemas/Time" }
+            started_by: { type: string }
+            new_building: { type: boolean }
+            inside_limit_s: { $ref: "#/components/schemas/Timer" }
+            roll_call_every_s: { $ref: "#/components/schemas/Timer" }
+            closed_ms: { $ref: "#/components/schemas/Time" }
+            closed_by: { type: string }
+            left_inside: { type: array, items: { $ref: "#/components/schemas/Name" } }
+            earlier_names: { type: array, items: { $ref: "#/components/schemas/Name" } }
+        roll_call:
+          type: object
+          required: [t_ms, started_ms, people]
+          properties:
+            t_ms: { $ref: "#/components/schemas/Time" }
+            started_ms: { $ref: "#/components/schemas/Time" }
+            by: { type: string }
+            people:
+              type: array
+              items:
+                type: object
+                required: [device, mission, indoor]
+                properties:
+                  device: { $ref: "#/components/schemas/Name" }
+                  mission: { $ref: "#/components/schemas/Name" }
+                  name: { type: string }
+                  team: { type: string }
+                  answered_ms: { $ref: "#/components/schemas/Time" }
+                  indoor: { type: boolean }
+                  floor: { type: integer }
+                  floor_confidence: { type: number }
+        unaccounted: { type: array, description: Those inside or missing. Only getIncident gives them., items: { $ref: "#/components/schemas/Name" } }
     Device:
       type: object
       description: A device is forgotten after a day of silence.
@@ -284,6 +416,8 @@ components:
         site: { $ref: "#/components/schemas/Name" }
         device: { $ref: "#/components/schemas/Name" }
         name: { type: string, description: What a commander has named the wearer }
+        team: { type: string }
+        inside_since_ms: { type: integer, format: int64, description: "When the wearer went indoors, by the fuser's clock" }
         estimate: { $ref: "#/components/schemas/Estimate" }
         floor_name: { type: string }
         level: { $ref: "#/components/schemas/Level" }
@@ -347,6 +481,7 @@ components:
         source: { type: string }
         carrier: { $ref: "#/components/schemas/Carrier" }
         clock: { type: string }
+        battery_pct: { type: number }
         sensors: { type: object, properties: { baro: { type: string }, gnss: { type: string } } }
         corrections: { type: object, properties: { state: { type: string }, age_s: { type: number } } }
         spool: { type: object, properties: { depth: { type: integer }, dropped: { type: integer } } }

@@ -210,6 +210,30 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	api.upload(t, "?floor_height_m=0", "400 a floor height", "walk.csv", walk)
 	api.upload(t, "", "422 notes.csv.*pressure", "notes.csv", "time,steps\n1765000000,3\n")
 
+	const incident = " /sites/s/incident"
+	for _, step := range [][3]string{
+		{"GET" + incident, "", `200 {"unaccounted":\["d"\]}`},
+		{"PUT" + incident, `{"name":"fire"}`, "409 no incident is open"},
+		{"POST /sites/s/roll-calls", `{}`, "409 no incident is open"},
+		{"POST" + incident, `{"name":"a fire"}`, "400 incident"},
+		{"POST" + incident, `{"name":"fire","inside_limit_s":-1}`, "400 a timer"},
+		{"POST" + incident, `{"name":"fire","started_by":"someone else"}`, "400 .*unknown field"},
+		{"POST" + incident, `{"name":"fire","inside_limit_s":1200,"roll_call_every_s":600,"new_building":true}`, `200 .*"inside_limit_s":1200`},
+		{"GET /sites/s/plan", "", `200 .*"assumed":true`},
+		{"POST" + incident, `{"name":"another"}`, "409 incident fire is still open"},
+		{"PUT" + incident, `{"name":"mill"}`, `200 {"incident":{"name":"mill","started_ms":\d+,"new_building":true}}`},
+		{"PUT" + device + "/team", `{"name":" Engine 1 "}`, "204"},
+		{"POST /sites/s/roll-calls", `{"people":[{"device":"nobody"}]}`, "400 .*no device"},
+		{"POST /sites/s/roll-calls", `{"people":[{"device":"out","answered_ms":1}]}`, `200 .*"team":"Engine 1","indoor":true,"floor":\d.*"device":"out".*"answered_ms"`},
+		{"POST" + device + "/answer", "", `200 .*"team":"Engine 1","answered_ms"`},
+		{"POST" + device + "/answer", "", "409 d is not missing"},
+		{"POST" + incident + "/close", `{"confirmed":["out"]}`, "409 .*not confirmed: d"},
+		{"POST" + incident + "/close", `{"confirmed":["d"]}`, `200 .*"closed_ms":\d+,"left_inside":\["d"\]`},
+		{"POST" + incident, `{"name":"mill"}`, "409 .*already had"},
+	} {
+		api.expect(t, step[0], step[1], step[2])
+	}
+
 	api.expect(t, "DELETE /sites/s/plan", "", "204")
 	api.expect(t, "PUT"+device+"/name", `{"name":"last"}`, "204")
 	for lines := bufio.NewReader(stream.Body); !api.succeeded["streamState"]; {

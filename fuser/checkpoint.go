@@ -22,6 +22,8 @@ type savedFleet struct {
 	Sites                                                  []savedSite
 	Devices                                                []savedDevice
 	Alarms                                                 map[message.Device]deviceAlarms
+	Incidents                                              map[string]siteIncident
+	Stays                                                  map[message.Device]stay
 }
 
 type savedSite struct {
@@ -68,6 +70,7 @@ type savedDeadlines struct {
 func (f *fleet) save() (*savedFleet, error) {
 	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
 	saved.Alarms = maps.Clone(f.alarms.devices)
+	saved.Incidents, saved.Stays = maps.Clone(f.incidents.sites), maps.Clone(f.incidents.stays)
 	saved.Described = maps.Clone(f.described)
 	for name, s := range f.sites {
 		reference, err := s.reference.AppendBinary(nil)
@@ -129,6 +132,7 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		return err
 	}
 	f.alarms.restore(saved.Alarms)
+	f.incidents.restore(saved.Incidents, saved.Stays)
 	maps.Copy(f.described, saved.Described)
 	f.latest, f.deafSince, f.doubtUntil = saved.Latest, saved.DeafSince, saved.DoubtUntil
 	f.listening, f.redeliveryUntil = saved.Listening, saved.PatientUntil

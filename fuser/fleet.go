@@ -27,6 +27,7 @@ type fleet struct {
 	config    Config
 	publish   publishFunc
 	alarms    alarmKeeper
+	incidents incidentKeeper
 	decoder   message.Decoder
 	readings  []model.Reading // reused from message to message
 	plans     *siteplan.Plans
@@ -50,7 +51,8 @@ func newFleet(config Config, publish publishFunc) (*fleet, error) {
 		sites: map[string]*site{}, devices: map[message.Device]*device{}, described: map[message.Device]description{},
 	}
 	f.alarms = alarmKeeper{f, publish, map[message.Device]deviceAlarms{}}
-	f.publish = f.alarms.publish
+	f.incidents = incidentKeeper{f, map[string]siteIncident{}, map[message.Device]stay{}}
+	f.publish = f.incidents.publish
 	// A bad method or plan shows now, and not at the first reading.
 	_, err := newDevice(message.Device{}, config, config.Plan, &site{}, publish)
 	return f, err
@@ -73,6 +75,7 @@ func (f *fleet) receive(in *input) (message.Payload, error) {
 	}
 	payload, err := f.decoder.Decode(in.topic, in.payload, in.at)
 	f.alarms.receive(in, payload)
+	f.incidents.receive(in, payload)
 	return payload, cmp.Or(err, f.route(in, payload))
 }
 
@@ -188,6 +191,7 @@ func (f *fleet) longestSilent() (oldest *device) {
 func (f *fleet) forget(d *device) {
 	delete(f.devices, d.id)
 	delete(f.described, d.id)
+	f.incidents.forget(d.id)
 	f.sites[d.id.Site].devices--
 }
 
@@ -203,6 +207,7 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 		}
 		f.deafSince, f.listening = time.Time{}, now
 		f.alarms.announceAll()
+		f.incidents.announceAll()
 	}
 	if f.doubtAnew {
 		f.doubtUntil, f.doubtAnew = now.Add(forgetAfter), false
@@ -237,6 +242,7 @@ func (f *fleet) sweep(now time.Time, connected bool) (changed bool) {
 			changed = true
 		}
 	}
+	changed = f.incidents.sweep(now, listened) || changed
 	for name, s := range f.sites {
 		if s.devices == 0 && !f.plans.HasOwn(name) && min(now.Sub(s.referenceHeard), listened) >= forgetAfter {
 			delete(f.sites, name)

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"os"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -19,6 +20,7 @@ import (
 var kinds = []message.Kind{
 	message.KindBaro, message.KindReference, message.KindGNSS, message.KindStatus, message.KindEstimate,
 	message.KindEvent, message.KindCommand, message.KindPlan, message.KindLabel, message.KindAck, message.KindAlarms, message.KindIMU, message.KindMayday,
+	message.KindIncident, message.KindRollCall, message.KindTeam, message.KindInside,
 }
 
 type object = map[string]json.RawMessage
@@ -123,13 +125,16 @@ func with(t *testing.T, text json.RawMessage, path, value string) json.RawMessag
 	return changed
 }
 
+// comparesFields matches the refusals that no schema can express.
+var comparesFields = regexp.MustCompile(` values but |closed_ms is before started_ms`)
+
 func TestSchemasAndDecoderAgreeOnWhatIsRefused(t *testing.T) {
 	for _, kind := range kinds {
 		s, valid := read(t, string(kind)+".schema.json"), rig.Schema(t, string(kind))
 		agree := func(text string, lenient bool) {
 			_, refusal := decode(kind, text)
 			switch violation := valid(text); {
-			case violation == nil && refusal != nil && !strings.Contains(refusal.Error(), " values but "):
+			case violation == nil && refusal != nil && !comparesFields.MatchString(refusal.Error()):
 				t.Errorf("%s: the schema allows %.200s, but the decoder says %v", kind, text, refusal)
 			case violation != nil && refusal == nil && !lenient:
 				t.Errorf("%s: the decoder takes %.200s, but the schema says %v", kind, text, violation)

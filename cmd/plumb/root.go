@@ -50,7 +50,7 @@ the --config file (floor-height = 3.5). A flag beats a variable, which beats the
 	addGroup(root, "Start here", withMetrics(demoCommand(), serveCommand())...)
 	addGroup(root, "Recordings", replayCommand(), decodeCommand(), surveyCommand())
 	addGroup(root, "Services", withMetrics(publisherCommand(), fuserCommand(), ingestCommand(), consoleCommand(), relayCommand(), phonesCommand(), bridgeCommand(), brokerCommand(), frontCommand())...)
-	addGroup(root, "History", missionsCommand(), exportCommand(), backupCommand(), restoreCommand())
+	addGroup(root, "Incidents and history", incidentCommand(), missionsCommand(), exportCommand(), backupCommand(), restoreCommand())
 	addGroup(root, "Set-up", initCommand(), deviceCommand(), userCommand(), doctorCommand(), healthCommand(), loadCommand(), settingsCommand(), manualCommand())
 	return root
 }

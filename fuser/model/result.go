@@ -79,6 +79,7 @@ const (
 	EventNoMotion        EventKind = "no_motion"
 	EventMovingAgain     EventKind = "moving_again"
 	EventOverdue         EventKind = "overdue"
+	EventAccountedFor    EventKind = "accounted_for"
 	EventBatteryLow      EventKind = "battery_low"
 )
 

@@ -73,6 +73,7 @@ func testStore(t *testing.T, db store.Store) {
 			t.Error(got)
 		}
 	})
+	t.Run("keeps incidents and roll calls as they change", func(t *testing.T) { testIncidents(t, db) })
 	t.Run("keeps every field of every kind, once", func(t *testing.T) {
 		measurements := []*store.Measurement{store.Baro, store.Reference, store.GNSS, store.Estimate, store.Event, store.Status, store.IMU}
 		for i, c := range everyKind {

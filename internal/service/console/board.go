@@ -9,6 +9,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/internal/bus/alarm"
+	"plumbline/internal/bus/incident"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/bus/siteplan"
@@ -29,10 +30,12 @@ type update struct {
 	// Unwatched are the sites whose fuser has stopped, and can raise no alarm.
 	Unwatched []alarm.Unwatched `json:"unwatched,omitempty"`
 	Plans     *plansView        `json:"plans,omitzero"`
+	// Incidents are by site, and replace the last ones given. They are nil if nothing has changed.
+	Incidents map[string]incident.Site `json:"incidents,omitzero"`
 }
 
 func (u *update) isEmpty() bool {
-	return len(u.Devices)+len(u.Events) == 0 && u.Alarms == nil && u.Plans == nil
+	return len(u.Devices)+len(u.Events) == 0 && u.Alarms == nil && u.Plans == nil && u.Incidents == nil
 }
 
 // board is what the page shows. Every change gets a version, so that each viewer asks for
@@ -51,6 +54,7 @@ type board struct {
 	// plansVersion is that of the last plan message.
 	plansVersion int64
 	grounds      map[string]ground
+	accountability
 	// news is closed, and replaced, when something happens that should not wait for the next frame.
 	news chan struct{}
 }
@@ -60,7 +64,7 @@ func newBoard(plan *building.Plan) *board {
 		version: 1, devices: map[message.Device]*deviceView{}, labels: map[message.Device]string{},
 		log: eventLog{acks: map[message.Device]message.Ack{}}, alarms: map[message.Device]alarm.List{}, alarmsVersion: 1,
 		plans: siteplan.New(plan, "plan"), plansVersion: 1,
-		grounds: map[string]ground{}, news: make(chan struct{}),
+		grounds: map[string]ground{}, accountability: newAccountability(), news: make(chan struct{}),
 	}
 }
 
@@ -95,9 +99,9 @@ func (b *board) apply(topic message.Topic, payload message.Payload, arrivedMs in
 		}
 	case *message.Label:
 		b.labels[topic.Device] = payload.Name
-		if b.devices[topic.Device] != nil {
-			b.device(topic.Device)
-		}
+		b.touch(topic.Device)
+	case *message.Incident, *message.RollCall, *message.Team, *message.Inside:
+		b.account(topic.Device, payload)
 	case *message.Ack:
 		b.log.acknowledge(topic.Device, *payload, b.version)
 		b.setAlarms(topic.Device, b.alarms[topic.Device], arrivedMs)
@@ -240,6 +244,9 @@ func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) 
 	if b.alarmsVersion > seen.version {
 		changes.Alarms = b.alarmViews()
 	}
+	if b.sitesVersion > seen.version {
+		changes.Incidents = maps.Clone(b.sites)
+	}
 	traceVersion := b.version
 	if traces {
 		traceVersion = seen.version
@@ -262,6 +269,7 @@ func (b *board) view(d *deviceView, traceVersion int64) deviceView {
 		first--
 	}
 	view.Label, view.Trace = b.labels[d.Device], append([]tracePoint{}, d.Trace[first:]...)
+	view.Team, view.InsideSinceMs = b.teams[d.Device], b.insideSinceMs[d.Device]
 	return view
 }
 

@@ -55,6 +55,8 @@ type server struct {
 	board  *board
 	// acking makes reading a device's acknowledgements and adding to them one step.
 	acking sync.Mutex
+	// commanding does the same for an incident or a roll call.
+	commanding sync.Mutex
 	// undated tells recall of a device that the board knows only by a retained last will.
 	undated chan struct{}
 	// chores bounds the work on missions and recordings, which must not starve the live view.
@@ -105,7 +107,7 @@ func (s *server) follow(ctx context.Context, retained *notes) {
 		case <-s.link.Arrivals():
 		case now := <-ticks:
 			if count := retained.restore(ctx, s.link, now); count > 0 {
-				s.config.Log.Warn("the broker had lost plans, names or acknowledgements, and has been given them again; switch on its persistence", "count", count)
+				s.config.Log.Warn("the broker had lost plans, names, incidents or acknowledgements, and has been given them again; switch on its persistence", "count", count)
 			}
 		}
 		for _, delivery := range s.link.Take(takeLimit) {

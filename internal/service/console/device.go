@@ -20,6 +20,9 @@ type deviceView struct {
 	Estimate  *message.Estimate `json:"estimate,omitzero"`
 	FloorName string            `json:"floor_name,omitzero"`
 	Level     *level            `json:"level,omitzero"`
+	Team      string            `json:"team,omitzero"`
+	// InsideSinceMs is when the wearer went in, by the fuser's word.
+	InsideSinceMs int64 `json:"inside_since_ms,omitzero"`
 	// HeardMs is when the estimate arrived, by the server's clock. It is 0 if nothing says when the device was last heard.
 	HeardMs int64 `json:"heard_ms"`
 	// MeasuredMs is when its reading was taken, by the same clock.

@@ -13,7 +13,7 @@ import (
 // retainedWithin is how long a broker has to send what it retains, before that is taken for lost.
 const retainedWithin = 5 * time.Second
 
-// notes remembers the retained plans, names and acknowledgements, and gives them back to a broker
+// notes remembers the retained plans, names, incidents and the like, and gives them back to a broker
 // that has restarted without them. So that a removal is not mistaken for a loss, a console
 // removes by publishing a blank, and never by deleting the retained message.
 // Only linkFailed may be called concurrently.
@@ -32,7 +32,7 @@ type note struct {
 func (n *notes) linkFailed(error) { n.failedAt.Store(new(time.Now())) }
 
 func (n *notes) hear(topic message.Topic, payload []byte, at time.Time) {
-	if topic.Kind == message.KindPlan || topic.Kind == message.KindLabel || topic.Kind == message.KindAck {
+	if topic.Kind.IsNote() {
 		n.kept[topic.String()] = note{bytes.Clone(payload), at}
 	}
 	if len(payload) == 0 {

@@ -16,6 +16,8 @@ import (
 
 const brokerTimeout = 5 * time.Second
 
+var errNoBroker = refuse(http.StatusServiceUnavailable, "the console cannot reach the broker, so nothing was changed")
+
 // readOrder checks a request's body as the message that it will become.
 func readOrder[T message.Payload](w http.ResponseWriter, r *http.Request, topic message.Topic) (order T, err error) {
 	data, err := readBody(w, r)
@@ -32,11 +34,19 @@ func readOrder[T message.Payload](w http.ResponseWriter, r *http.Request, topic 
 	return payload.(T), nil
 }
 
-// publish returns once the broker has the message.
+// publish puts a message on the board once the broker has it, since its echo may come after the next request.
 func (s *server) publish(r *http.Request, topic message.Topic, payload message.Payload) error {
+	if err := s.send(r, topic, payload); err != nil {
+		return err
+	}
+	return s.board.apply(topic, payload, time.Now().UnixMilli())
+}
+
+// send returns once the broker has the message.
+func (s *server) send(r *http.Request, topic message.Topic, payload message.Payload) error {
 	// Queued, a correction would reach the fuser when the wearer is somewhere else.
 	if !s.link.Connected() {
-		return refuse(http.StatusServiceUnavailable, "the console cannot reach the broker, so nothing was changed")
+		return errNoBroker
 	}
 	data, err := message.Encode(payload)
 	if err != nil {
@@ -49,8 +59,7 @@ func (s *server) publish(r *http.Request, topic message.Topic, payload message.P
 		return refuse(http.StatusGatewayTimeout, "the broker has not answered; the change may still take effect")
 	}
 	s.config.Log.Info("changed from the console", "topic", outgoing.Topic, "user", access.From(r).Name)
-	// The broker's echo may come after the next request.
-	return s.board.apply(topic, payload, time.Now().UnixMilli())
+	return nil
 }
 
 func (s *server) setFloor(w http.ResponseWriter, r *http.Request, id message.Device) error {

@@ -32,6 +32,14 @@ func (s *server) api() map[string]http.Handler {
 		"POST " + device + "/acknowledgements": s.ofDevice(s.acknowledge),
 		"POST " + device + "/guides":           s.ofDevice(s.guides),
 
+		"GET " + site + "/incident":        s.ofSite(s.getIncident),
+		"POST " + site + "/incident":       s.ofSite(s.startIncident),
+		"PUT " + site + "/incident":        s.ofSite(s.putIncident),
+		"POST " + site + "/incident/close": s.ofSite(s.closeIncident),
+		"POST " + site + "/roll-calls":     s.ofSite(s.recordRollCall),
+		"POST " + device + "/answer":       s.ofDevice(s.recordLateAnswer),
+		"PUT " + device + "/team":          s.ofDevice(s.setTeam),
+
 		"GET " + site + "/plan":      s.ofSite(s.getPlan),
 		"GET " + site + "/plan.toml": s.ofSite(s.getPlanFile),
 		"PUT " + site + "/plan":      s.ofSite(s.putPlan),

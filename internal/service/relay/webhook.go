@@ -18,7 +18,7 @@ var knownKinds = append(alarm.Kinds(), fuserSilent, fuserBack, allKinds)
 
 // DefaultKinds are the events that are announced unless others are chosen.
 const DefaultKinds = "floor_change,floor_corrected,fix_lost,device_silent,device_back,sensor_failed,sensor_back,fuser_silent,fuser_back," +
-	"mayday,mayday_cancelled,fall,no_motion,moving_again,overdue,battery_low"
+	"mayday,mayday_cancelled,fall,no_motion,moving_again,overdue,accounted_for,battery_low"
 
 // form is the shape of the requests that an endpoint takes.
 type form string

@@ -137,6 +137,8 @@ func (p person) describe(event model.Event) string {
 		deed = "has not moved" + lasted + p.whereNow(event)
 	case kind == model.EventMovingAgain:
 		deed = "is moving again" + on
+	case kind == model.EventAccountedFor:
+		deed = "is no longer overdue" + detailWords(event) + on
 	case kind == model.EventOverdue:
 		deed = "is overdue" + detailWords(event) + on
 	case kind == model.EventBatteryLow:

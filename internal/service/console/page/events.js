@@ -11,7 +11,7 @@ const SHOWN = 100;
 function signOf(event) {
   if (event.alert) return "alert";
   if (event.kind === "floor_change") return (event.floor ?? 0) < (event.from_floor ?? 0) ? "down" : "up";
-  return { entered: "enter", exited: "exit", floor_corrected: "check", device_back: "check", sensor_back: "check" }[event.kind] ?? "between";
+  return { entered: "enter", exited: "exit", floor_corrected: "check", device_back: "check", sensor_back: "check", accounted_for: "check" }[event.kind] ?? "between";
 }
 
 export class EventList {

@@ -24,6 +24,8 @@ export class Feed {
   /** @type {import("./types.js").Unwatched[]} */
   unwatched = [];
   plans = /** @type {Plans} */ (opening.state.plans);
+  /** By site. @type {Record<string, import("./types.js").SiteIncident>} */
+  incidents = {};
   brokerConnected = false;
   signedOut = false;
   /** Rises with each connection, since what happened between two is not in the stream. */
@@ -50,7 +52,7 @@ export class Feed {
       const update = JSON.parse(message.data);
       this.signedOut = false;
       this.#take(update);
-      if (update.events.length > 0 || update.alarms) this.onNews();
+      if (update.events.length > 0 || update.alarms || update.incidents) this.onNews();
     };
   }
 
@@ -60,12 +62,13 @@ export class Feed {
     this.unwatched = update.unwatched ?? [];
     // A server that has restarted knows no alarms until it reaches the broker.
     if (update.alarms && (update.broker_connected || update.alarms.length > 0)) this.alarms = update.alarms;
+    if (update.incidents && (update.broker_connected || Object.keys(update.incidents).length > 0)) this.incidents = update.incidents;
     this.plans = update.plans ?? this.plans;
     for (const device of update.devices) {
       const known = this.devices.get(keyOf(device));
       // A restarted server may know less than this page, and the last floor must stay on show.
       const forgot = known?.estimate && (!device.estimate || device.from_alarm && known.heard_ms >= device.heard_ms - LOST_MS);
-      this.devices.set(keyOf(device), forgot ? { ...known, status: device.status, name: device.name } : device);
+      this.devices.set(keyOf(device), forgot ? { ...known, status: device.status, name: device.name, team: device.team } : device);
     }
     for (const event of update.events) this.events.set(eventKey(event), { ...this.events.get(eventKey(event)), open: false, ...event });
     for (const key of this.events.keys()) {
@@ -105,7 +108,7 @@ export class Feed {
   /** Sites with people come first. */
   sites() {
     const busy = [...this.devices.values()].map((device) => device.site).sort(byName);
-    return [...new Set([...busy, ...[...session.sites, ...Object.keys(this.plans.sites)].sort(byName)])];
+    return [...new Set([...busy, ...[...session.sites, ...Object.keys(this.plans.sites), ...Object.keys(this.incidents)].sort(byName)])];
   }
 
   /** @param {string} site */

@@ -3,6 +3,8 @@ import { Alerts } from "./alerts.js";
 import { mayCommand } from "./api.js";
 import { byId, say, set } from "./dom.js";
 import { Feed } from "./feed.js";
+import { IncidentView } from "./incident.js";
+import { IncidentBar } from "./incidentbar.js";
 import { Live } from "./live.js";
 import { Missions } from "./missions.js";
 import { startOptions } from "./options.js";
@@ -17,10 +19,11 @@ const REDRAW_MS = 200;
 
 const feed = new Feed(draw), alerts = new Alerts(feed), live = new Live(feed, alerts), playback = new Playback();
 const currentSite = () => live.site || feed.sites()[0] || "home";
+const incident = new IncidentView(feed, currentSite), incidentBar = new IncidentBar(feed);
 
 /** @type {Map<string, import("./types.js").View>} */
 const views = new Map(Object.entries({
-  live, playback, missions: new Missions(feed, currentSite, playback), plan: new PlanEditor(feed, currentSite),
+  live, incident, playback, missions: new Missions(feed, currentSite, playback), plan: new PlanEditor(feed, currentSite),
 }));
 views.set("questions", new Questions());
 if (mayCommand) views.set("phone", new Phone(feed, currentSite));
@@ -59,6 +62,7 @@ function draw() {
   set(byId("link"), { "data-state": trouble ? "lost" : view === playback ? "past" : "live" });
   const alerted = alerts.draw();
   document.title = `${trouble ? "Not live · " : ""}${alerted ? `(${alerted}) ` : ""}Plumbline`;
+  incidentBar.draw(view === live ? currentSite() : "", view === incident ? incident.site : "");
   drawSound();
   view.draw?.();
 }

@@ -33,6 +33,7 @@
  * @property {boolean} online
  * @property {string} [source]
  * @property {string} [clock]
+ * @property {number} [battery_pct]
  * @property {{baro?: string, gnss?: string}} [sensors]
  * @property {{age_s?: number}} [corrections]
  * @property {{depth?: number, dropped?: number}} [spool]
@@ -43,6 +44,8 @@
  * @property {string} site
  * @property {string} device
  * @property {string} [name]
+ * @property {string} [team]
+ * @property {number} [inside_since_ms]
  * @property {Estimate} [estimate]
  * @property {Level} [level]
  * @property {number} heard_ms 0 if that is unknown
@@ -88,7 +91,22 @@
 /** @typedef {{entry_floor: number, floor_height_m?: number, floors?: Floor[], assumed?: boolean, unknown?: boolean, own?: boolean}} Plan */
 /** @typedef {{default: Plan, sites: Record<string, Plan>}} Plans */
 /** @typedef {{site?: string, heard_ms: number}} Unwatched */
-/** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], alarms?: CrewEvent[], unwatched?: Unwatched[], plans?: Plans}} Update */
+/** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], alarms?: CrewEvent[], unwatched?: Unwatched[], plans?: Plans, incidents?: Record<string, SiteIncident>}} Update */
+
+/**
+ * @typedef {object} Incident
+ * @property {string} name
+ * @property {number} started_ms
+ * @property {string} [started_by]
+ * @property {number} [inside_limit_s]
+ * @property {number} [roll_call_every_s]
+ * @property {number} [closed_ms]
+ * @property {string} [closed_by]
+ * @property {string[]} [left_inside]
+ */
+
+/** @typedef {{t_ms: number, by?: string, people: {device: string, name?: string, answered_ms?: number}[]}} RollCall */
+/** @typedef {{incident?: Incident, roll_call?: RollCall}} SiteIncident */
 
 /**
  * @typedef {object} Session

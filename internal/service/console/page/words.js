@@ -108,6 +108,7 @@ export function describe(event) {
     case "fall": return `Has fallen${here}${why}`;
     case "no_motion": return `No movement for ${lasted}${here}${why}`;
     case "moving_again": return "Moving again";
+    case "accounted_for": return `No longer overdue${why}`;
     case "overdue": return `Overdue${here}${why}`;
     case "battery_low": return `Battery low${why}`;
     default: return `${event.kind.replaceAll("_", " ")}${last}`;
