@@ -112,8 +112,39 @@ type chartLine struct {
 
 // mark is an alarm, a correction or a roll call.
 type mark struct {
-	X, Class, Label, Title string
-	Y                      int
+	Class, Label, Title string
+	column, Y           int
+	// more counts the later marks that it also stands for.
+	more int
+}
+
+// X is the mark's middle.
+func (m mark) X() string { return percentOf(m.column) }
+
+// Text gives "A2", or "A2+1" with another.
+func (m mark) Text() string {
+	if m.more == 0 {
+		return m.Label
+	}
+	return fmt.Sprint(m.Label, "+", m.more)
+}
+
+// Width and Left are in pixels, from the middle.
+func (m mark) Width() int { return 8 + 7*len(m.Text()) }
+
+// Left centres the mark.
+func (m mark) Left() int { return -m.Width() / 2 }
+
+// addMark joins a mark to one of its class that it would hide.
+func addMark(marks []mark, m mark) []mark {
+	const nearColumns, nearPx = 45, 14
+	for i, other := range marks {
+		if other.Class == m.Class && m.column-other.column < nearColumns && max(m.Y-other.Y, other.Y-m.Y) < nearPx {
+			marks[i].more, marks[i].Title = other.more+1, other.Title+"\n"+m.Title
+			return marks
+		}
+	}
+	return append(marks, m)
 }
 
 func newFloorChart(people []*person, colours []string, axis timeAxis) *floorChart {

@@ -114,12 +114,8 @@ type aliasedHistory struct {
 
 func (h *aliasedHistory) clip(m *store.Measurement, period store.Period) store.Period {
 	within := h.alias.Period
-	switch m {
-	case store.Plan, store.Label, store.Team, store.Alarm:
-		// These still hold after their time.
+	if within.FromMs -= h.leadMs; m == store.Plan || m == store.Label || m == store.Team {
 		within.FromMs -= store.NoteLifeMs
-	default:
-		within.FromMs -= h.leadMs
 	}
 	return overlap(within, period)
 }

@@ -89,8 +89,8 @@ type warning struct {
 func loadReview(ctx context.Context, db store.History, selection Selection, progress func(float64)) (*review, error) {
 	// Someone who has been silent since before the period is part of the answer.
 	const aroundMs = 12 * hourMs
-	// An estimate from just before an incident still holds at its start.
-	const leadMs = 10_000
+	// An incident may be started because someone has fallen silent.
+	const leadMs = hourMs
 	if err := selection.validate(); err != nil {
 		return nil, requestError{err}
 	}
@@ -113,6 +113,9 @@ func loadReview(ctx context.Context, db store.History, selection Selection, prog
 	if err != nil {
 		return nil, err
 	}
+	if err := r.addSilent(ctx, ofMeasurement(spans, store.Estimate)); err != nil {
+		return nil, err
+	}
 	crew, err := loadCrew(ctx, r.db, wider, r.Mission)
 	if err != nil {
 		return nil, err
@@ -128,6 +131,23 @@ func loadReview(ctx context.Context, db store.History, selection Selection, prog
 	}
 	slices.SortStableFunc(r.people, func(a, b *person) int { return compareWho(a.Who, b.Who) })
 	return r, nil
+}
+
+// addSilent adds the devices that sent nothing during an incident, and were last known indoors before it.
+func (r *review) addSilent(ctx context.Context, estimates []store.Span) error {
+	for _, span := range estimates {
+		if slices.Contains(r.Devices, span.Name) {
+			continue
+		}
+		last, err := r.db.Last(ctx, span)
+		if err != nil {
+			return err
+		}
+		if last != nil && last.Value("floor").Valid {
+			r.Devices = append(r.Devices, span.Name)
+		}
+	}
+	return nil
 }
 
 func compareWho(a, b Who) int {

@@ -99,6 +99,18 @@ func TestAnIncident(t *testing.T) {
 		} {
 			t.Run(name, func(t *testing.T) { test(t, db) })
 		}
+		t.Run("has those who fell silent indoors before it began", func(t *testing.T) {
+			newWearer("mill/default/lost").stay(2000, onFloor(3, 0.9)).alarm("device_silent", "", 0, 0).store(t, db)
+			newWearer("mill/default/gone").stay(2000, outdoors).store(t, db)
+			newWearer("mill/default/site").add(message.KindIncident, &message.Incident{Name: "search", StartedMs: atS(600), ClosedMs: atS(660)}).store(t, db)
+			search := Selection{Mission: "search"}
+			if _, got, _ := strings.Cut(exported(t, db, Request{Selection: search, Content: Floors}), "\n"); got != "lost,,,unseen_inside,,60.000,,\n" {
+				t.Error(got)
+			}
+			if page := exported(t, db, Request{Selection: search, Format: HTML}); !strings.Contains(page, "still open") {
+				t.Error("the report lacks the alarm")
+			}
+		})
 		t.Run("ends with the next, and leaves a mission of its name within reach", func(t *testing.T) {
 			newWearer("yard/default/site").add(message.KindIncident, &message.Incident{Name: "default", StartedMs: atS(20)}).
 				add(message.KindIncident, &message.Incident{Name: "open", StartedMs: atS(50)}).store(t, db)
@@ -211,9 +223,9 @@ func testReport(t *testing.T, db store.Store) {
 	for _, want := range []string{
 		"Incident fire at depot From 2025-12-06 07:46:50 UTC+2 to 2025-12-06 07:49:50 UTC+2.", "Started at 07:46:50 by NAME . Closed at 07:49:50 by kim",
 		"Alarms 3 Never answered 1 Slowest answer 7s Roll calls 1 Inside at the end 2",
-		"1 07:47:20 Fell silent critical bo floor 5 (90%) never still open",
-		"2 07:48:30 Mayday critical NAME anna floor 5 (90%) after 7s by NAME after 1m0s",
-		"3 07:48:45 Fell silent critical cy floor 8 (90%) No answer or end was recorded",
+		"A1 07:47:20 Fell silent critical bo floor 5 (90%) never still open",
+		"A2 07:48:30 Mayday critical NAME anna floor 5 (90%) after 7s by NAME after 1m0s",
+		"A3 07:48:45 Fell silent critical cy floor 8 (90%) No answer or end was recorded",
 		"R1, 07:48:20, by NAME : 1 of 2 missing . It took 30s bo : MISSING", "NAME : after 4s NAME",
 		"C1 07:49:20 cy From floor 9 to floor 8 said to have been on floor 7 at 07:48:30 kim",
 		"07:47:20 to 07:49:50 2m30s bo No data. Last known on floor 5", "07:48:40 to 07:49:20 40s cy Unheard at the time",

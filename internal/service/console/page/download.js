@@ -10,6 +10,14 @@ const CHOICES = {
   "Estimates, JSON Lines": "format=jsonl", "Map, KML": "format=kml", "Track, GPX": "format=gpx",
 };
 
+/** A browser does not say why a download failed, so ask first, and hang up at the first byte. @param {string} href */
+export async function download(href) {
+  const answer = await fetch(href);
+  if (!answer.ok) throw new Error(await answer.text());
+  await answer.body?.cancel();
+  h("a", { href, download: true }).click();
+}
+
 /** @param {{site: string, mission: string}} of */
 export function reportLink({ site, mission }) {
   return h("a", { class: "button primary", href: `${route("sites", site, "missions", mission, "export")}?${REPORT}`, download: true }, icon("download"), "After-action report");
@@ -20,14 +28,10 @@ export function downloadMenu({ site, mission }) {
   const outcome = new Outcome();
   const links = Object.entries(CHOICES).map(([title, query]) => {
     const href = `${route("sites", site, "missions", mission, "export")}?${query}`, link = h("a", { href, download: true }, title);
-    // A browser does not say why a download failed, so ask first, and hang up at the first byte.
     link.addEventListener("click", (event) => {
       event.preventDefault();
       outcome.of("Preparing…", async () => {
-        const answer = await fetch(href);
-        if (!answer.ok) throw new Error(await answer.text());
-        await answer.body?.cancel();
-        h("a", { href, download: true }).click();
+        await download(href);
         menu.open = false;
       });
     });

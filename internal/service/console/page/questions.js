@@ -1,7 +1,7 @@
 // Asks a stored mission who was where, and for how long.
 import { Outcome, call, form, route } from "./api.js";
-import { reportLink } from "./download.js";
-import { field, h, icon, say, set } from "./dom.js";
+import { download, reportLink } from "./download.js";
+import { button, field, h, icon, say } from "./dom.js";
 import { ZONE_NAME, clock, day, signed, span, zone } from "./words.js";
 
 /** @import { Child } from "./dom.js" */
@@ -64,7 +64,7 @@ function showTimes({ from_ms, to_ms, crew }) {
 
 /** One form, and its answer. @template Answer */
 class Question {
-  #outcome = new Outcome();
+  outcome = new Outcome();
   #answer = h("div", { class: "answer" });
   #url = "";
   #asked = 0;
@@ -76,7 +76,7 @@ class Question {
     this.show = show;
     const fields = Object.entries(inputs).map(([label, input]) => field(label, input));
     this.form = form({ class: "fields" }, () => this.#ask(), ...fields, h("button", { class: "primary" }, "Show"));
-    this.element = h("section", { class: "question panel", "data-question": path }, h("h2", {}, title), this.form, this.#outcome.element, this.#answer);
+    this.element = h("section", { class: "question panel", "data-question": path }, h("h2", {}, title), this.form, this.outcome.element, this.#answer);
   }
 
   get query() {
@@ -88,7 +88,7 @@ class Question {
     this.#url = url;
     this.#asked++;
     this.form.reset();
-    this.#outcome.clear();
+    this.outcome.clear();
     this.#answer.replaceChildren();
   }
 
@@ -96,7 +96,7 @@ class Question {
     const asked = ++this.#asked;
     // An old answer must not stand under a new question.
     this.#answer.replaceChildren();
-    this.#outcome.of("Reading…", async () => {
+    this.outcome.of("Reading…", async () => {
       const answer = await call("GET", `${this.#url}/${this.path}?${this.query}`);
       if (asked === this.#asked) this.#answer.replaceChildren(...this.show(answer));
     });
@@ -119,9 +119,8 @@ export class Questions {
     h("section", { class: "panel" }, this.#title, this.#period, this.#outcome.element, this.#actions), ...this.#questions.map((question) => question.element));
 
   constructor() {
-    const csv = h("a", { class: "button", href: "", download: true }, icon("download"), "CSV");
-    csv.addEventListener("click", () => set(csv, { href: `${this.#url}/export?content=floors&${this.#times.query}` }));
-    this.#times.form.append(csv);
+    const save = () => this.#times.outcome.of("Preparing…", () => download(`${this.#url}/export?content=floors&${this.#times.query}`));
+    this.#times.form.append(button({}, save, icon("download"), "CSV"));
   }
 
   /** @param {string[]} path a site and a mission */
