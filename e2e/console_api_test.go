@@ -158,8 +158,9 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	client.Publish(t, "plumb/v1/s/d/baro", `{"pa":100129,"mission":"drill"}`)
 	client.Publish(t, "plumb/v1/s/out/estimate", `{"height_m":30,"sigma_m":0.1,"lat":1,"lon":2,"fix":"fixed"}`)
 	api.await(t, "GET"+device, `200 .*"floor":1.*"kind":"device_silent".*"alert":true`)
-	api.expect(t, "POST"+device+"/floor", `{"set_floor":3}`, "202")
+	// A name is stored beside the next estimate, which here is the correction's.
 	api.expect(t, "PUT"+device+"/name", `{"name":" Ladder 2 "}`, "204")
+	api.expect(t, "POST"+device+"/floor", `{"set_floor":3}`, "202")
 	client.Publish(t, "plumb/v1/s/d/event", `{"id":"gap","kind":"data_gap","duration_s":7,"mission":"drill"}`)
 	api.expect(t, "POST"+device+"/acknowledgements", `{"ids":["gap"]}`, "204")
 	api.await(t, "GET /state", `200 .*"name":"Ladder 2".*"floor_name":"Top","level":{"elevation_m":8.2,.*"trace":\[{.*"id":"gap"[^}]*"acknowledged":true`)

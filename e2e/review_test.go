@@ -57,7 +57,7 @@ func TestAnIncidentIsQuestionedAndReported(t *testing.T) {
 		p.fill(t, "[data-question=visits] [name=floor]", "5")
 		p.fill(t, "[data-question=visits] [name=from]", "05:47:10 UTC")
 		p.click(t, "[data-question=visits] button", "Show")
-		p.await(t, "[data-question=visits] tbody", regexp.QuoteMeta(name)+".*30 s.*There.*doubtful throughout.*Unseen, last there")
+		p.await(t, "[data-question=visits] tbody", regexp.QuoteMeta(name)+".*30.s.*There.*doubtful throughout.*Unseen, last there")
 		p.fill(t, "[name=at]", "05:46:50 UTC")
 		p.click(t, "[data-question=whereabouts] button", "Show")
 		p.await(t, "[data-question=whereabouts] tbody", "outdoors")
@@ -66,7 +66,7 @@ func TestAnIncidentIsQuestionedAndReported(t *testing.T) {
 		p.await(t, "[data-question=whereabouts] .outcome", "not a time")
 		p.lacks(t, "[data-question=whereabouts] tbody")
 		p.click(t, "[data-question=floors] button", "Show")
-		p.await(t, "[data-question=floors] tbody", "1 min 0 s.*Floor 5 40 s, 40 s doubtful.*Unseen 20 s")
+		p.await(t, "[data-question=floors] tbody", "1.min 0.s.*Floor 5 40.s, 40.s doubtful.*Unseen 20.s")
 		if got := evaluate[string](t, p, `fetch(document.querySelector("a.primary[download]").href).then(r => r.text())`); !regexp.MustCompile("Incident fire at s").MatchString(got) {
 			t.Errorf("the console's report is %.300s", got)
 		}

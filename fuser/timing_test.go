@@ -192,7 +192,7 @@ func TestACorrectionsEventSaysWhoNamedWhichFloorForWhen(t *testing.T) {
 	all := walk(new(sim.Route).Stay(10).Move(6, sim.LiftMps).Stay(24).Move(9, sim.LiftMps).Stay(30), "m")
 	command := message.Command{SetFloor: model.Some(7), TimeMs: model.Some[int64](sim.StartMs + 30_000), By: "kim"}
 	e := newBench(t, track.Robust).deliver(t, slices.Concat(all, commandAt(60, command)), "d").event
-	if e.By != "kim" || e.Floor != model.Some(8) || e.SetFloor != command.SetFloor || e.SetAtMs/1000 != command.TimeMs.Value/1000 {
+	if e.By != "kim" || e.Floor != model.Some(8) || e.SetFloor != command.SetFloor || max(e.SetAtMs-command.TimeMs.Value, command.TimeMs.Value-e.SetAtMs) > 500 {
 		t.Errorf("%+v", e)
 	}
 }

@@ -103,6 +103,7 @@ func benchmarkEightHours(b *testing.B, db store.Store, cpu func() time.Duration)
 		run("Open", open(Selection{}))
 		run("TenMinutes", open(Selection{FromMs: startMs + 3600_000, ToMs: startMs + 4200_000}))
 		if size == 1 {
+			run("Report", func() error { return Export(b.Context(), db, Request{Format: HTML}, io.Discard) })
 			run("ExportCSV", func() error { return Export(b.Context(), db, Request{}, io.Discard) })
 		}
 	}

@@ -170,17 +170,14 @@ func (r *report) addPlans(ctx context.Context) error {
 	for _, later := range plans[1:] {
 		r.Cautions = append(r.Cautions, "The building's plan changed at "+r.clock(later.FromMs)+". Floors are numbered by the plan of their time.")
 	}
-	switch plan := plans[len(plans)-1].Plan; {
-	case plan == nil:
-		r.Cautions = append(r.Cautions, "The site had no plan of its own, so the height of a storey may have been assumed.")
-	case plan.IsAssumed():
-		_, storeyM := plan.Storeys(plan.Entry())
-		r.Cautions = append(r.Cautions, fmt.Sprintf("The site had no plan: storeys of %.3g m were assumed.", storeyM))
-	default:
-		for _, number := range r.Chart.floors {
-			if floor, _ := plan.Floor(number); floor.Name != "" {
-				r.FloorNames = append(r.FloorNames, fmt.Sprint(number, ": ", floor.Name))
-			}
+	plan := plans[len(plans)-1].Plan
+	if plan == nil || plan.IsAssumed() {
+		r.Cautions = append(r.Cautions, "No plan of the building was recorded, so the floors' heights may be wrong.")
+		return nil
+	}
+	for _, number := range r.Chart.floors {
+		if floor, _ := plan.Floor(number); floor.Name != "" {
+			r.FloorNames = append(r.FloorNames, fmt.Sprint(number, ": ", floor.Name))
 		}
 	}
 	return nil

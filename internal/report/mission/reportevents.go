@@ -205,4 +205,3 @@ func (r *report) addOutages(p *person) {
 		r.Outages = append(r.Outages, outageRow{p.Who, w.Period, "Warning: " + w.text})
 	}
 }
-

@@ -65,7 +65,7 @@ function plot(traces, all) {
   const labelled = [];
   return [
     ...traces.map(({ walks }, i) => svg("path", { class: `walk c${i % COLOURS}`, d: walks.map((walk) => `M${xy(walk[0])}L${walk.map(xy).join(" ")}`).join("") })),
-    ...doors.map((at, i) => svg("g", { class: "door", transform: `translate(${xy(at)})` }, svg("rect", { x: -12, y: -9, width: 24, height: 18, rx: 2 }), svg("text", {}, `D${i + 1}`))),
+    ...doors.map((at, i) => svg("g", { class: "door", transform: `translate(${xy(at)})` }, svg("path", { d: "M0 0-4-8h-8v-16h24v16h-8z" }), svg("text", { y: -16 }, `D${i + 1}`))),
     ...traces.flatMap(({ name, now, old }, i) => {
       if (!now) return [];
       const [x, y] = xy(now), title = old ? `${name}, last known` : name, left = x > WIDTH / 2;

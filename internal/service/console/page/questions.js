@@ -15,7 +15,7 @@ import { ZONE_NAME, clock, day, signed, span, zone } from "./words.js";
 const PRESENCES = { on: "There", last_known: "Unseen, last there", possible: "Possibly there", passing: "Passing", unseen: "Unseen" };
 
 /** @param {number} ms */
-const lasted = (ms) => (ms > 0 && ms < 1000 ? "< 1 s" : span(ms));
+const lasted = (ms) => (ms > 0 && ms < 1000 ? "< 1 s" : span(ms).replaceAll(/(\d) /g, "$1\u00a0"));
 /** @param {number} ms */
 const instant = (ms) => `${day(ms)}, ${clock(ms)} ${zone(ms)}`;
 /** @param {Who} who */
@@ -58,7 +58,7 @@ function showTimes({ from_ms, to_ms, crew }) {
     });
     if (person.unsettled_ms) parts.push(h("li", {}, `Between floors ${lasted(person.unsettled_ms)}`));
     if (person.unseen_inside_ms) parts.push(h("li", { "data-tone": "bad" }, `Unseen ${lasted(person.unseen_inside_ms)}`));
-    return [whoCell(person), [lasted(person.inside_ms)], [h("ul", {}, ...parts)]];
+    return [whoCell(person), [h("strong", {}, lasted(person.inside_ms))], [h("ul", {}, ...parts)]];
   }), "No device took part.");
 }
 
