@@ -31,8 +31,8 @@ func (t *Track) UnmarshalBinary(data []byte) error {
 	if err != nil {
 		return err
 	}
-	restored := Track{config: t.config, sink: t.sink, carrier: t.carrier}
-	restored.Restart()
+	restored := Track{config: t.config, sink: t.sink, site: t.site, device: t.device, carrier: t.carrier}
+	restored.reset()
 	restored.summary.Read(reader)
 	exact := reader.Matches(restored.fingerprint())
 	if exact {

@@ -49,6 +49,8 @@ type Track struct {
 	sink      Sink              `state:"-"`
 	estimator estimator         `state:"-"` // saves itself
 	robust    *robust.Estimator `state:"-"` // the same, for what only that method can do; else nil
+	site      *Site             `state:"-"` // nil for a track on its own
+	device    string            `state:"-"`
 	planHash  uint64            `state:"-"` // 0 until it is needed
 	summary   state.Summary     `state:"-"` // kept here so that saving does not allocate
 
@@ -87,7 +89,15 @@ func New(config Config, sink Sink) (*Track, error) {
 
 // Restart forgets everything, as if the track were new.
 func (t *Track) Restart() {
-	*t = Track{config: t.config, sink: t.sink, carrier: t.carrier, trust: 1, estimator: t.config.Method.start(t.config.Plan)}
+	if m := t.member(); m != nil {
+		m.Restart()
+	}
+	t.reset()
+}
+
+func (t *Track) reset() {
+	*t = Track{config: t.config, sink: t.sink, site: t.site, device: t.device, carrier: t.carrier, trust: 1}
+	t.estimator = t.config.Method.start(t.config.Plan)
 	t.robust, _ = t.estimator.(*robust.Estimator)
 	if t.robust != nil {
 		t.robust.SetCarrier(t.carrier)
@@ -166,8 +176,13 @@ func (t *Track) SetFloor(number int) error {
 	}
 	was := t.last
 	t.trust, t.afterGap.untilMs = 1, 0
+	corrected := t.estimator.SetFloor(floor)
+	if m := t.member(); m != nil {
+		m.SetFloor(floor)
+		m.Describe(&corrected)
+	}
 	// A millisecond later, so that the store keeps the estimate that was corrected.
-	t.publish(t.estimator.SetFloor(floor), was.TimeMs+1)
+	t.publish(corrected, was.TimeMs+1)
 	event := t.last.Event(model.EventFloorCorrected)
 	event.FromFloor = was.Floor
 	t.announcer.accept(&t.last)
@@ -204,7 +219,7 @@ func (t *Track) addBaro(reading model.Baro) {
 		if t.robust != nil && t.config.Reference != nil {
 			t.robust.SetWeather(t.config.Reference.weather.At(tickMs - t.clockMs))
 		}
-		t.publish(t.estimator.Estimate(tickMs), tickMs)
+		t.publish(t.share(t.estimator.Estimate(tickMs)), tickMs)
 		if t.robust != nil && t.robust.CameInUnnoticed() {
 			t.announcer.indoor.value = false
 		}

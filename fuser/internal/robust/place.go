@@ -69,6 +69,7 @@ const (
 
 // door is where the wearer came in.
 type door struct {
+	timeMs     int64
 	altimeterM float64
 	sigmaM     float64
 	nearLast   bool
@@ -198,7 +199,7 @@ func (p *place) judge(timeMs int64, h *history, floor building.Floor) (crossing,
 	case p.state != inside && p.inNats >= doorNats-1e-9:
 		return p.goIn(p.door)
 	case p.state == outside && climbed && p.sky.view != skyPoor:
-		return p.goIn(door{altimeterM: p.flight.fromM, sigmaM: phoneDoorM})
+		return p.goIn(door{timeMs: timeMs - steepMs, altimeterM: p.flight.fromM, sigmaM: phoneDoorM})
 	case p.state == assumedInside && climbed:
 		p.become(inside)
 	case p.state != outside && p.outNats >= doorNats:
@@ -226,9 +227,9 @@ func (w *skyWatch) findDoor(h *history) door {
 		lastMs = w.openMs
 	}
 	if w.openMs != 0 {
-		return door{altimeterM: h.heightAround(lastMs), sigmaM: openDoorM}
+		return door{timeMs: lastMs, altimeterM: h.heightAround(lastMs), sigmaM: openDoorM}
 	}
 	// On a slope, doubt about the moment is doubt about the level.
 	slopeM := h.heightAround(lastMs) - h.heightAround(lastMs-2*phoneDoorLagMs)
-	return door{altimeterM: h.heightAround(lastMs - phoneDoorLagMs), sigmaM: math.Hypot(phoneDoorM, slopeM/2)}
+	return door{timeMs: lastMs - phoneDoorLagMs, altimeterM: h.heightAround(lastMs - phoneDoorLagMs), sigmaM: math.Hypot(phoneDoorM, slopeM/2)}
 }

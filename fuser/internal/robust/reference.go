@@ -39,7 +39,8 @@ type Weather struct {
 }
 
 type weatherPoint struct {
-	timeMs, untilMs int64
+	timeMs, untilMs    int64
+	measuredM, noiseM2 float64
 	Weather
 }
 
@@ -85,7 +86,7 @@ func (r *Reference) Add(reading model.Baro) {
 		r.points = r.points[:copy(r.points, r.points[len(r.points)-referencePoints:])]
 	}
 	const slowestMs = 300_000
-	r.points = append(r.points, weatherPoint{reading.TimeMs, reading.TimeMs + referenceLostMs + min(2*elapsedMs, slowestMs), r.now})
+	r.points = append(r.points, weatherPoint{reading.TimeMs, reading.TimeMs + referenceLostMs + min(2*elapsedMs, slowestMs), heightM, r.noiseM2, r.now})
 }
 
 func (r *Reference) follow(timeMs int64, heightM, elapsedS float64) {
@@ -109,7 +110,7 @@ func (r *Reference) Forget() { *r = Reference{now: Weather{run: r.now.run}} }
 // At returns the weather for an estimate at the given time.
 func (r *Reference) At(timeMs int64) Weather {
 	timeMs -= referenceLagMs
-	i, _ := slices.BinarySearchFunc(r.points, timeMs+1, func(p weatherPoint, ms int64) int { return cmp.Compare(p.timeMs, ms) })
+	i := r.pointsUpTo(timeMs)
 	if i == 0 || timeMs > r.points[i-1].untilMs {
 		return Weather{}
 	}
@@ -117,6 +118,11 @@ func (r *Reference) At(timeMs int64) Weather {
 	weather := r.points[i-1].Weather
 	weather.heightM += weather.rateMps * seconds(timeMs-r.points[i-1].timeMs)
 	return weather
+}
+
+func (r *Reference) pointsUpTo(timeMs int64) int {
+	i, _ := slices.BinarySearchFunc(r.points, timeMs+1, func(p weatherPoint, ms int64) int { return cmp.Compare(p.timeMs, ms) })
+	return i
 }
 
 // weatherFeed hands the weather from the reference to the bank's drift state and back, without a jump.

@@ -10,6 +10,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/internal/kalman"
+	"plumbline/fuser/internal/site"
 	"plumbline/fuser/model"
 )
 
@@ -44,6 +45,8 @@ type Estimator struct {
 	relativeM   float64
 	floor       building.Floor
 	due         []model.Fix
+	// What the last estimate found, for a site.
+	passedDoor, passedTurn site.Passage `state:"-"`
 }
 
 // New returns an estimator that starts indoors, on the entry floor.
@@ -78,6 +81,7 @@ func (e *Estimator) SetWeather(weather Weather) { e.weather.next = weather }
 
 // Estimate advances to the time of the newest reading.
 func (e *Estimator) Estimate(timeMs int64) model.Estimate {
+	e.passedDoor, e.passedTurn = site.Passage{}, site.Passage{}
 	climb := e.altimeter.advance(timeMs)
 	elapsedS := e.tick(timeMs)
 	if !e.bank.airGuessed {
@@ -170,6 +174,7 @@ func (e *Estimator) followPlace(timeMs int64) {
 	e.unnoticed = assumed && crossing == wentIn
 	switch crossing {
 	case wentIn:
+		e.passedDoor = site.Passage{TimeMs: door.timeMs, HeightM: door.altimeterM, SigmaM: door.sigmaM}
 		e.bank.enter(door, e.altimeter.heightM-door.altimeterM)
 		e.stay, e.turns, e.ramp = stay{}, turnFinder{}, ramp{}
 		if e.unnoticed && !e.weather.used.Valid {
@@ -195,6 +200,7 @@ func (e *Estimator) useFixes(timeMs int64) {
 func (e *Estimator) followFloors(timeMs int64) {
 	history, now := &e.altimeter.history, point{timeMs, e.altimeter.heightM}
 	if t, found := e.turns.update(timeMs, &e.altimeter); found {
+		e.passedTurn = site.Passage{TimeMs: t.timeMs, HeightM: t.heightM, Chance: chanceOfTurn(t.evidence)}
 		e.bank.passTurn(now.heightM-t.heightM, t.evidence)
 	}
 	if stepM := e.altimeter.findStep(timeMs); stepM != 0 && e.altimeter.health.doubtM == 0 {

@@ -39,6 +39,7 @@ type skyWatch struct {
 	sinceMs, openMs, changedMs int64
 	seen                       bool // a view that was not poor has lasted, so its collapse is a door
 	here                       position
+	hereMs                     int64
 	pace                       pace
 }
 
@@ -65,7 +66,7 @@ func (w *skyWatch) see(fix model.Fix) (elapsedS float64) {
 		w.openMs = fix.TimeMs
 	}
 	if here := positionOf(fix); view != skyPoor && here.known && fix.HAccM.Or(0) <= placedAccuracyM {
-		w.here = here
+		w.here, w.hereMs = here, fix.TimeMs
 	}
 	w.seen = w.seen || view != skyPoor && fix.TimeMs-w.sinceMs >= viewMs
 	w.pace.see(fix)

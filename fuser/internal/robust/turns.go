@@ -103,11 +103,12 @@ func fitBend(points []point, middleMs int64, levelS float64) (bend, bool) {
 	return bend{levelM + points[0].heightM, before, after, sumHH - levelM*sumH - before*sumTH[0] - after*sumTH[1]}, true
 }
 
+func chanceOfTurn(evidence float64) float64 { return 1 / (1 + math.Exp(-evidence)/turnOdds) }
+
 // passTurn applies a turn that lay sinceM of pressure height ago. Each filter becomes the blend
 // of its three accounts: a floor, a half landing, or neither.
 func (b *bank) passTurn(sinceM, evidence float64) {
-	isTurn := 1 / (1 + math.Exp(-evidence)/turnOdds)
-	share, fitted := b.regularShare*isTurn, 0.0
+	share, fitted := b.regularShare*chanceOfTurn(evidence), 0.0
 	for i := range b.all {
 		h := &b.all[i]
 		heightM, varianceM2 := h.planHeight()

@@ -22,6 +22,7 @@ type Kind byte
 const (
 	OfTrack     Kind = 'T'
 	OfReference Kind = 'R'
+	OfSite      Kind = 'S'
 )
 
 var (
@@ -78,6 +79,9 @@ func (r *Reader) End() error {
 	}
 	return nil
 }
+
+// Failed reports whether the body has run out.
+func (r *Reader) Failed() bool { return r.short }
 
 func (r *Reader) fail() { r.rest, r.short = nil, true }
 

@@ -1,0 +1,203 @@
+package site
+
+import (
+	"math"
+	"slices"
+
+	"plumbline/fuser/internal/kalman"
+	"plumbline/fuser/model"
+)
+
+const (
+	// carryM is how much higher one person carries a sensor than another.
+	carryM = 0.25
+	// People within besideM outdoors mostly stand on one level, and otherwise within groundM of it.
+	besideM, besideShare, groundM = 15.0, 0.93, 2.5
+	// A member is compared with its neighbours once it has been outdoors for settleS.
+	settleS = 8
+	// anyLevelPerM spreads a person who could be anywhere over a building of 40 m.
+	anyLevelPerM = 1.0 / 40
+	// Partners leave and arrive within partnersS of one another.
+	partnersS = 8
+	// mostKept bounds each list of what members have lately done.
+	mostKept = 32
+)
+
+// mark is where a calibrated member stands outdoors, less the weather.
+type mark struct {
+	presence
+	here                Position
+	heightM, varianceM2 float64
+}
+
+// arrival is a calibrated member's last stop indoors, less the air.
+type arrival struct {
+	presence
+	leftS, seenS   int64
+	heightM, riseM float64
+}
+
+// kept puts an item in place of the same device's, or else of the oldest.
+func kept[T any](list []T, item T, who func(T) presence) []T {
+	if i := slices.IndexFunc(list, func(old T) bool { return who(old).device == who(item).device }); i >= 0 {
+		list[i] = item
+		return list
+	}
+	if len(list) == mostKept {
+		list = slices.Delete(list, 0, 1)
+	}
+	return append(list, item)
+}
+
+// weigh takes evidence of the member's offset.
+func (m *Member) weigh(flat float64, evidence ...guess) {
+	known := m.offset.isKnown()
+	if m.offset = m.offset.weighed(flat, evidence...); !known && m.offset.isKnown() && m.isLive() {
+		z := m.zone
+		z.measured++
+		z.meanOffsetM += math.Max(math.Min(m.offset[0].meanM-z.meanOffsetM, 3*unknownM), -3*unknownM) / (z.measured + 1)
+	}
+}
+
+// standOutside compares barometers that stand together, or that both have centimetre fixes.
+func (m *Member) standOutside(then moment) {
+	const everyS, datumLastsS = 4, 120
+	if m.outsideS++; m.outsideS < settleS || m.outsideS%everyS != 0 {
+		return
+	}
+	z, heightM := m.zone, m.now.HeightM-then.weatherM-then.rateMps*lagS
+	if fixedM := m.now.FixedM; fixedM.Valid && !m.compared && z.datumS != 0 && m.second-z.datumS < datumLastsS {
+		const falseFixPerM = 0.001
+		m.weigh(falseFixPerM, guess{1, heightM - fixedM.Value + z.datumM, square(carryM)})
+		m.compared = true
+	}
+	var evidence []guess
+	for _, other := range z.marks {
+		if !m.compared && other.device != m.device && math.Abs(float64(m.second-other.second)) <= 2*everyS && m.now.Here.isWithin(besideM, other.here) {
+			evidence = append(evidence, guess{besideShare, heightM - other.heightM, other.varianceM2 + square(carryM)},
+				guess{1 - besideShare, heightM - other.heightM, square(groundM)})
+		}
+	}
+	if len(evidence) > 0 {
+		m.weigh(0, evidence...)
+		m.compared = true
+	}
+	if !m.offset.isKnown() || !m.isLive() {
+		return
+	}
+	heightM -= m.offset[0].meanM
+	z.marks = kept(z.marks, mark{presence{m.device, m.second}, m.now.Here, heightM, m.offset[0].varianceM2}, func(k mark) presence { return k.presence })
+	if m.now.FixedM.Valid {
+		z.datumM, z.datumS = m.now.FixedM.Value-heightM, m.second
+	}
+}
+
+// switchOnInside places a member that came through no door: on the entry floor, beside somebody, or anywhere.
+func (m *Member) switchOnInside(then moment) {
+	const entryShare, companyShare = 0.55, 0.4
+	z := m.zone
+	if m.walkedS == 0 {
+		return
+	}
+	heightM := m.walker.heightM()
+	if !z.founded || then.zeroM2 > square(lostM) && !z.hasCompany(m.device, m.second) {
+		if m.isLive() {
+			m.found(0, heightM+then.levelM(true), square(2*carryM))
+			z.assumed, m.inside, m.basis = true, true, model.BasisAssumed
+		}
+		return
+	}
+	m.inside, m.basis = true, model.BasisCrew
+	if m.offset.isKnown() {
+		return
+	}
+	entry := guess{entryShare, heightM + then.levelM(true) - then.zeroM, square(2 * carryM)}
+	evidence := []guess{entry}
+	company := slices.DeleteFunc(slices.Clone(z.arrivals), func(a arrival) bool { return m.second-a.seenS > silentS })
+	for _, a := range company {
+		evidence = append(evidence, guess{companyShare / float64(len(company)), heightM - a.heightM, square(2 * carryM)})
+	}
+	m.weigh((1-entryShare-companyShare)*anyLevelPerM, evidence...)
+	m.basis = model.BasisAssumed
+}
+
+// learnFrom corrects the offset at a stop: by whoever made the same climb, and by the floors.
+func (m *Member) learnFrom(found sighting, then moment, views frames) {
+	z, w := m.zone, &m.walker
+	if found == atStop {
+		m.trip = arrival{presence{m.device, m.second}, m.leftS, m.second, w.placeM, w.placeM - m.fromM}
+	}
+	if m.trip.leftS != 0 && m.second-m.trip.second >= partnersS {
+		m.findPartners()
+		m.trip.leftS = 0
+	}
+	if m.offset.isKnown() && !m.apart && m.isLive() && w.placed && (found != noSighting || m.second%partnersS == 0) {
+		a := m.trip
+		a.device, a.seenS, a.heightM = m.device, m.second, a.heightM-m.offset[0].meanM
+		z.arrivals = kept(z.arrivals, a, func(a arrival) presence { return a.presence })
+	}
+	if found >= atStay {
+		m.standOnFloor(found, w.placeM+then.levelM(true)+then.rateMps*lagS, views)
+		if m.isLive() && m.offset.isKnown() && !m.apart {
+			z.visit(m.floor.Number)
+		}
+	}
+}
+
+// findPartners takes someone who left and arrived with the member, and rose as far, to be beside it.
+func (m *Member) findPartners() {
+	// Strangers do so by chance about once in a hundred climbs, and the odds are for a climb of one storey.
+	const leastRiseM, chanceShare = 2.0, 0.01
+	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 {
+		return
+	}
+	for _, a := range m.zone.arrivals {
+		if a.device != m.device && math.Abs(float64(a.second-m.trip.second)) <= partnersS && math.Abs(a.riseM-m.trip.riseM) < samePlaceM {
+			m.weigh(chanceShare*anyLevelPerM*4, guess{1, m.trip.heightM - a.heightM, square(1.5 * carryM)})
+			if m.offset.isKnown() && !m.apart {
+				m.basis, m.suspect, m.misfit = model.BasisCrew, false, 0
+			}
+			return
+		}
+	}
+}
+
+// standOnFloor takes a long stay to be on a floor. A sensor that keeps staying between floors is suspect.
+func (m *Member) standOnFloor(found sighting, heightM float64, views frames) {
+	const suspectNats = 7.0
+	view, o, best := &views[0], sightingOdds[found], m.offset[0]
+	if best.varianceM2 > square(knownM) {
+		return
+	}
+	levels, _, storeyM := view.levelsNear(m.site.plan, heightM-best.meanM)
+	floorM, varianceM2 := view.project(rowOf(levels[0].elevationM))
+	var agreeing float64
+	for i := range views {
+		nearM, _ := views[i].project(rowOf(m.site.plan.Nearest(views[i].elevationAt(floorM)).ElevationM))
+		if math.Abs(nearM-floorM) < 2*carryM {
+			agreeing += views[i].weight
+		}
+	}
+	if agreeing < knownShare {
+		return
+	}
+	flat := (1 - o.floor) / storeyM
+	density := flat
+	var evidence []guess
+	for _, p := range o.postures {
+		e := guess{o.floor * p.share, heightM - floorM - p.meanM, varianceM2 + square(p.sigmaM) + square(unevenM)}
+		density += e.weight * kalman.Density(e.meanM-best.meanM, e.varianceM2+best.varianceM2)
+		evidence = append(evidence, e)
+	}
+	// Only the likeliest guess is refined, and keeps its weight: its rivals stand on floors of their own.
+	refined := offset{best}.weighed(flat, evidence...)[0]
+	m.offset[0].meanM, m.offset[0].varianceM2 = refined.meanM, refined.varianceM2
+	if !m.offset.isKnown() || !m.zone.hasCompany(m.device, m.second) {
+		return
+	}
+	if m.misfit = max(m.misfit-math.Log(density*storeyM), 0); m.misfit > suspectNats && !m.suspect {
+		m.suspect, m.offset = true, m.offset.doubted(0.6, storeyM)
+		m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: DeviceSuspect,
+			Text: "it keeps staying between the crew's floors, so its barometer drifts or the level is no floor"})
+	}
+}

@@ -1,0 +1,175 @@
+package site
+
+import (
+	"math"
+	"slices"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/internal/kalman"
+	"plumbline/fuser/model"
+)
+
+const (
+	// The odds at which the reported floor gives way to another, on the move and at rest.
+	movingOdds, restingOdds = 2.5, 1.3
+	// anyCarryM is how the sensor's height over the floor varies when nothing is known of the posture.
+	anyCarryM = 0.42
+	// assumedShare is the chance that a crew which switched on indoors did so on the entry floor.
+	assumedShare = 0.9
+)
+
+type floorChance struct {
+	floor  building.Floor
+	chance float64
+}
+
+// chances are those of each floor being the nearest, lowest first.
+type chances []floorChance
+
+func (c chances) of(floor building.Floor) float64 {
+	for _, f := range c {
+		if f.floor.Number == floor.Number {
+			return f.chance
+		}
+	}
+	return 0
+}
+
+func (c chances) with(floor building.Floor, chance float64) chances {
+	i, found := slices.BinarySearchFunc(c, floor.Number, func(f floorChance, n int) int { return f.floor.Number - n })
+	if !found {
+		c = slices.Insert(c, i, floorChance{floor: floor})
+	}
+	c[i].chance += chance
+	return c
+}
+
+// answer is what the site says of a member until the next second.
+type answer struct {
+	valid   bool
+	zeroM   float64
+	chances chances
+	settled bool
+}
+
+// weighFloors gives each floor its chance, over the rival frames and the guesses of the offset.
+func (m *Member) weighFloors(then moment, views frames) {
+	const slowMps, leastShare, mostFloors = 0.12, 5e-4, 12
+	plan, w := m.site.plan, &m.walker
+	heightM, floorShare, weighed := m.now.HeightM, 0.0, false
+	switch {
+	case w.placed && w.motion[resting].weight+w.motion[swerving].weight > 0.5:
+		// Until the air of this second is known, a change of pressure may be anyone's.
+		heightM = w.heightM() + then.levelM(true) + (then.rateMps+then.blowMps)*(lagS-0.5)
+		floorShare, weighed = sightingOdds[atStop].floor, m.offset.isKnown()
+		if w.weighedS > 0 {
+			floorShare = sightingOdds[atStay].floor
+		}
+	case math.Abs(m.now.SpeedMps) < slowMps:
+		floorShare = sightingOdds[atStop].floor
+	}
+	all, total, onFloor := m.answer.chances[:0], 0.0, 0.0
+	for i := range views {
+		view := &views[i]
+		for _, g := range m.offset {
+			weight := view.weight * g.weight
+			if weight < leastShare*views[0].weight*m.offset[0].weight {
+				break
+			}
+			atM := heightM - g.meanM
+			levels, _, storeyM := view.levelsNear(plan, atM)
+			_, varianceM2 := view.project(rowOf(levels[0].elevationM))
+			varianceM2 += g.varianceM2 + square(m.now.DoubtM)
+			reachM := min(3*math.Sqrt(varianceM2+square(anyCarryM))+anyCarryM, mostFloors*storeyM)
+			var buffer [2*mostFloors + 4]floorChance
+			near, sum, on, under := buffer[:0], 0.0, 0.0, 0.0
+			for floor := plan.Nearest(view.elevationAt(atM - reachM)); len(near) < len(buffer); {
+				_, aboveM := plan.Storeys(floor)
+				next := plan.Nearest(floor.ElevationM + aboveM)
+				floorM, _ := view.project(rowOf(floor.ElevationM))
+				halfM, _ := view.project(rowOf(floor.ElevationM + aboveM/2))
+				upTo, last := 1.0, next.Number == floor.Number || halfM > atM+reachM
+				if !last {
+					upTo = kalman.Below(halfM-atM, varianceM2+square(anyCarryM))
+				}
+				var standing float64
+				for _, p := range anyPosture {
+					standing += floorShare * p.share * storeyM * kalman.Density(atM-floorM-p.meanM, varianceM2+square(p.sigmaM)+square(unevenM))
+				}
+				chance := standing + (1-floorShare)*(upTo-under)
+				near, sum, on, under, floor = append(near, floorChance{floor, chance}), sum+chance, on+standing, upTo, next
+				if last {
+					break
+				}
+			}
+			// A stop that the frames have weighed must not count twice.
+			if weighed {
+				weight /= sum
+			}
+			for _, f := range near {
+				all = all.with(f.floor, weight*f.chance)
+			}
+			total, onFloor = total+weight*sum, onFloor+weight*on
+		}
+	}
+	best := all[0]
+	for i := range all {
+		if all[i].chance /= total; i == 0 || all[i].chance > best.chance {
+			best = all[i]
+		}
+	}
+	odds := movingOdds
+	if floorShare > 0 {
+		odds = restingOdds
+	}
+	if best.chance >= odds*all.of(m.floor) {
+		m.floor = best.floor
+	}
+	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, settled: w.placed && w.restedS >= restS && onFloor > total/2}
+}
+
+// Describe puts what the site knows into the estimate of the member's last report.
+func (m *Member) Describe(e *model.Estimate) {
+	a := &m.answer
+	if !a.valid || m.inside != e.Indoor || !m.shared && (m.inside || m.zone.visitors == 0 || m.counted && m.zone.visitors == 1) {
+		return
+	}
+	if e.SiteM = model.Some(m.now.HeightM - m.offset[0].meanM - a.zeroM); !m.offset.isKnown() {
+		e.SiteM = model.Optional[float64]{}
+	}
+	if !m.inside {
+		return
+	}
+	e.Floor, e.FloorConfidence, e.FloorBasis, e.FloorSettled = model.Some(m.floor.Number), min(a.chances.of(m.floor), 1), m.basis, a.settled
+	if m.zone.assumed {
+		e.FloorBasis = model.BasisAssumed
+	}
+	if e.FloorBasis == model.BasisAssumed {
+		e.FloorConfidence *= assumedShare
+	}
+	a.chances.describe(e, m.floor)
+}
+
+// describe gives an estimate its runner-up, and the narrowest likely range that includes its floor.
+func (c chances) describe(e *model.Estimate, floor building.Floor) {
+	const rangeChance, runnerUpChance = 0.9, 0.05
+	e.FloorAlt = model.Optional[int]{}
+	low, high, least, runnerUp := floor.Number, floor.Number, math.Inf(1), runnerUpChance
+	for i := range c {
+		if c[i].floor.Number != floor.Number && c[i].chance >= runnerUp {
+			e.FloorAlt, runnerUp = model.Some(c[i].floor.Number), c[i].chance
+		}
+		var sum float64
+		for _, f := range c[i:] {
+			if sum += f.chance; sum < rangeChance {
+				continue
+			}
+			from, to := min(c[i].floor.Number, floor.Number), max(f.floor.Number, floor.Number)
+			if cost := float64(to-from) - sum; cost < least {
+				low, high, least = from, to, cost
+			}
+			break
+		}
+	}
+	e.FloorLow, e.FloorHigh = model.Some(low), model.Some(high)
+}

@@ -1,0 +1,329 @@
+package site
+
+import (
+	"math"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/internal/kalman"
+)
+
+// The states of a frame.
+const (
+	zero     = iota // the height of a sensor that is carried upright on the entry floor, m
+	scale           // metres for each metre of the plan
+	lobby           // how much taller the entry floor's storey is than the others, m
+	basement        // the same for each storey below it, m
+	states
+)
+
+type vector [states]float64
+
+// frame is one account of where the floors are: a Gaussian belief, and its probability.
+type frame struct {
+	weight float64
+	mean   vector
+	cov    [states]vector `state:"symmetric"`
+}
+
+// rowOf gives the height of a level that the plan puts at an elevation.
+func rowOf(elevationM float64) vector {
+	storeys := elevationM / building.UsualStoreyM
+	return vector{zero: 1, scale: elevationM, lobby: min(max(storeys, 0), 1), basement: min(storeys, 0)}
+}
+
+// elevationAt is the inverse of rowOf, at the frame's mean.
+func (f *frame) elevationAt(heightM float64) float64 {
+	const storeyM, leastScale = building.UsualStoreyM, 0.3
+	overM := heightM - f.mean[zero]
+	if overM < 0 {
+		return overM / max(f.mean[scale]+f.mean[basement]/storeyM, leastScale)
+	}
+	if elevationM := (overM - f.mean[lobby]) / max(f.mean[scale], leastScale); elevationM > storeyM {
+		return elevationM
+	}
+	return overM / max(f.mean[scale]+f.mean[lobby]/storeyM, leastScale)
+}
+
+func (f *frame) project(row vector) (meanM, varianceM2 float64) {
+	for i := range states {
+		meanM += row[i] * f.mean[i]
+		for j := range states {
+			varianceM2 += row[i] * row[j] * f.cov[i][j]
+		}
+	}
+	return meanM, max(varianceM2, 0)
+}
+
+// observe applies that a row's value was measured offM above its prediction.
+func (f *frame) observe(row vector, offM, noiseM2 float64) {
+	var cross vector
+	for i := range states {
+		for j := range states {
+			cross[i] += f.cov[i][j] * row[j]
+		}
+		noiseM2 += cross[i] * row[i]
+	}
+	for i := range states {
+		f.mean[i] += cross[i] / noiseM2 * offM
+		for j := range states {
+			f.cov[i][j] -= cross[i] * cross[j] / noiseM2
+		}
+	}
+}
+
+// anchor forgets the zero, and puts it where a level of the plan lies at a height.
+func (f *frame) anchor(elevationM, heightM, noiseM2 float64) {
+	const unknownM2 = 1e6
+	row := rowOf(elevationM)
+	f.cov[zero][zero] += unknownM2
+	meanM, _ := f.project(row)
+	f.mean[zero] += heightM - meanM
+	f.observe(row, 0, noiseM2)
+}
+
+func (f *frame) blend(g *frame) {
+	f.weight += g.weight
+	share := g.weight / f.weight
+	var apart vector
+	for i := range states {
+		apart[i] = g.mean[i] - f.mean[i]
+		f.mean[i] += share * apart[i]
+	}
+	for i := range states {
+		for j := range states {
+			f.cov[i][j] += share * (g.cov[i][j] - f.cov[i][j] + (1-share)*(apart[i]*apart[j]))
+		}
+	}
+}
+
+// resembles reports whether two frames are too alike to count floors differently.
+func (f *frame) resembles(g *frame) bool {
+	return math.Abs(f.mean[scale]-g.mean[scale]) < 0.03 && math.Abs(f.mean[zero]-g.mean[zero]) < 0.6 &&
+		math.Abs(f.mean[lobby]-g.mean[lobby]) < 0.6 && math.Abs(f.mean[basement]-g.mean[basement]) < 0.5
+}
+
+const (
+	maxFrames = 64
+	// leastFrame is the share of the likeliest frame's probability below which one is forgotten.
+	leastFrame = 1e-5
+)
+
+// frames are the rival accounts, likeliest first. Airs share them, so they are replaced and never changed.
+type frames []frame
+
+func (fs frames) with(f *frame) frames {
+	for i := range fs {
+		if fs[i].resembles(f) {
+			fs[i].blend(f)
+			return fs
+		}
+	}
+	return append(fs, *f)
+}
+
+// normalised also returns what the weights summed to.
+func (fs frames) normalised() (frames, float64) {
+	fs, total := normalise(fs, func(f *frame) *float64 { return &f.weight }, maxFrames, leastFrame)
+	return fs, total
+}
+
+// normalise puts the likeliest first, keeps at most so many, and none under a share of the
+// first, and makes their weights sum to 1. It returns what they summed to before.
+func normalise[T any](all []T, weight func(*T) *float64, most int, leastShare float64) (kept []T, total float64) {
+	for i := 1; i < len(all); i++ {
+		for j := i; j > 0 && *weight(&all[j]) > *weight(&all[j-1]); j-- {
+			all[j], all[j-1] = all[j-1], all[j]
+		}
+	}
+	count := 0
+	for ; count < min(len(all), most) && *weight(&all[count]) >= leastShare**weight(&all[0]); count++ {
+		total += *weight(&all[count])
+	}
+	for i := range count {
+		*weight(&all[i]) /= total
+	}
+	return all[:count], total
+}
+
+// firstFrames is what is known of a building before anyone has climbed in it.
+func firstFrames(plan *building.Plan) (fs frames) {
+	// The air's temperature is known to 4 K, and a storey height that somebody guessed to a twentieth.
+	const airError, assumedError = 0.014, 0.05
+	if !plan.IsUnknown() {
+		f := frame{weight: 1, mean: vector{scale: 1}}
+		if f.cov[scale][scale] = square(airError); plan.IsAssumed() {
+			f.cov[scale][scale] = square(assumedError)
+		}
+		return frames{f}
+	}
+	const ratio = 1.05
+	for storeyM := building.LowestStoreyM * ratio; storeyM < building.HighestUsualStoreyM; storeyM *= ratio {
+		for _, kind := range lobbyKinds {
+			f := frame{weight: kind.share * math.Exp(-building.StoreyCost(storeyM))}
+			f.mean = vector{scale: storeyM / building.UsualStoreyM, lobby: kind.taller * storeyM, basement: 0.04 * storeyM}
+			f.cov[scale][scale] = square(0.6 * (ratio - 1) * f.mean[scale])
+			f.cov[lobby][lobby], f.cov[basement][basement] = square(kind.spread*storeyM), square(0.13*storeyM)
+			fs = append(fs, f)
+		}
+	}
+	fs, _ = fs.normalised()
+	return fs
+}
+
+// lobbyKinds are ground floors like the rest, taller, and of double height, in shares of a storey.
+var lobbyKinds = [...]struct{ share, taller, spread float64 }{{0.48, 0, 0.04}, {0.44, 0.35, 0.15}, {0.08, 0.9, 0.25}}
+
+// sighting is an occasion on which a sensor is likelier to be at some levels than at others.
+type sighting int
+
+const (
+	noSighting sighting = iota
+	atTurn
+	atStop
+	atStay
+	stillStaying
+)
+
+// posture is how far over its upright height a sensor is carried, and how often.
+type posture struct{ share, meanM, sigmaM float64 }
+
+var (
+	upright     = []posture{{1, 0, 0.1}}
+	anyPosture  = []posture{{0.6, 0, 0.1}, {0.4, -0.5, 0.45}}
+	justArrived = []posture{{0.8, 0, 0.1}, {0.2, -0.3, 0.5}}
+)
+
+// odds says where a sighting happens: on a floor, on a half landing, or else anywhere.
+type odds struct {
+	floor, landing float64
+	postures       []posture
+	// worth is how much of it is news.
+	worth float64
+}
+
+var sightingOdds = [...]odds{
+	atTurn:       {0.42, 0.38, upright, 1},
+	atStop:       {0.62, 0.3, justArrived, 1},
+	atStay:       {0.96, 0.015, anyPosture, 1},
+	stillStaying: {0.96, 0.015, anyPosture, 0.4},
+}
+
+const (
+	// landingM is how truly a landing lies halfway, and unevenM how truly a floor lies where it should.
+	landingM, unevenM = 0.28, 0.1
+	// slipShare of sightings follow an unseen move of the air, by about slipM.
+	slipShare, slipM = 0.001, 1.5
+)
+
+// level is a height at which a frame expects sightings.
+type level struct {
+	floor      building.Floor // the nearest
+	elevationM float64
+	isFloor    bool
+}
+
+// levelsNear returns the three floors nearest to a height and the landings between them, and
+// the storey there.
+func (f *frame) levelsNear(plan *building.Plan, heightM float64) (levels [5]level, count int, storeyM float64) {
+	middle := plan.Nearest(f.elevationAt(heightM))
+	levels[0], count = level{middle, middle.ElevationM, true}, 1
+	belowM, aboveM := plan.Storeys(middle)
+	for _, stepM := range [...]float64{-belowM, aboveM} {
+		if next := plan.Nearest(middle.ElevationM + stepM); next.Number != middle.Number {
+			levels[count], levels[count+1] = level{next, next.ElevationM, true}, level{middle, middle.ElevationM + stepM/2, false}
+			count += 2
+		}
+	}
+	if !plan.IsUnknown() {
+		return levels, count, (belowM + aboveM) / 2
+	}
+	// The storey that the height lies in, so that a tall lobby's few levels count for more each.
+	lowM := math.Floor(f.elevationAt(heightM)/building.UsualStoreyM) * building.UsualStoreyM
+	bottomM, _ := f.project(rowOf(lowM))
+	topM, _ := f.project(rowOf(lowM + building.UsualStoreyM))
+	return levels, count, max(topM-bottomM, 1)
+}
+
+// sighted returns the frames after a sighting, and how much likelier its height was than any other.
+// A share under 1 is for a sighting that partners make too.
+func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share float64) (frames, float64) {
+	next := make(frames, 0, len(fs)+8)
+	share *= o.worth
+	var children []frame
+	for i := range fs {
+		parent := &fs[i]
+		anywhere := *parent
+		anywhere.weight = 1 - o.floor - o.landing
+		children = append(children[:0], anywhere)
+		levels, count, storeyM := parent.levelsNear(plan, heightM)
+		for _, l := range levels[:count] {
+			row := rowOf(l.elevationM)
+			meanM, varianceM2 := parent.project(row)
+			consider := func(chance, offM, levelM2, slipM2 float64) {
+				if chance *= storeyM * kalman.Density(offM, varianceM2+slipM2+noiseM2+levelM2); chance*parent.weight > leastFrame*leastFrame*100 {
+					child := *parent
+					child.weight = chance
+					child.cov[zero][zero] += slipM2
+					child.observe(row, offM, (noiseM2+levelM2)/share)
+					children = frames(children).with(&child)
+				}
+			}
+			switch {
+			case varianceM2 > square(storeyM):
+				// So vague a frame expects every height alike.
+				children[0].weight = 1
+			case l.isFloor:
+				for _, p := range o.postures {
+					consider(o.floor*p.share, heightM-meanM-p.meanM, square(p.sigmaM)+square(unevenM), 0)
+				}
+				consider(o.floor*slipShare, heightM-meanM, square(unevenM), square(slipM))
+			default:
+				consider(o.landing, heightM-meanM, square(landingM), 0)
+			}
+		}
+		var total float64
+		for j := range children {
+			total += children[j].weight
+		}
+		for j := range children {
+			children[j].weight *= parent.weight * math.Pow(total, share-1)
+			next = next.with(&children[j])
+		}
+	}
+	return next.normalised()
+}
+
+// stood returns the frames if a sensor stood at a level of the plan, or at the density otherPerM
+// anywhere else, and the density that they gave to its height.
+func (fs frames) stood(elevationM, heightM, noiseM2, otherPerM float64) (frames, float64) {
+	next, row := make(frames, 0, len(fs)), rowOf(elevationM)
+	for _, f := range fs {
+		there := f
+		meanM, varianceM2 := f.project(row)
+		there.weight *= kalman.Density(heightM-meanM, varianceM2+noiseM2)
+		there.observe(row, heightM-meanM, noiseM2)
+		f.weight *= otherPerM
+		if next = next.with(&f); there.weight > 0 {
+			next = next.with(&there)
+		}
+	}
+	return next.normalised()
+}
+
+// changed returns a copy in which each frame has been changed.
+func (fs frames) changed(change func(*frame)) frames {
+	next := append(frames(nil), fs...)
+	for i := range next {
+		change(&next[i])
+	}
+	return next
+}
+
+// zero returns the likeliest frame's zero, and the variance of all about it.
+func (fs frames) zero() (meanM, varianceM2 float64) {
+	meanM = fs[0].mean[zero]
+	for i := range fs {
+		varianceM2 += fs[i].weight * (fs[i].cov[zero][zero] + square(fs[i].mean[zero]-meanM))
+	}
+	return meanM, varianceM2
+}

@@ -1,0 +1,231 @@
+package site
+
+import (
+	"math"
+
+	"plumbline/fuser/building"
+	"plumbline/fuser/model"
+)
+
+const (
+	// roomScale turns a pressure height into metres of air at 20 °C.
+	roomScale = 293.15 / 288.15
+	// leastNoiseM2 is the sway of a worn sensor over a second.
+	leastNoiseM2 = 0.07 * 0.07
+	// A sensor that gives one value for frozenS cannot show that the air is still.
+	frozenS = 6
+)
+
+// Whereabouts is what a track has made of the sky.
+type Whereabouts int
+
+// The whereabouts.
+const (
+	Undecided Whereabouts = iota
+	Outdoors
+	Indoors
+)
+
+// Report is what a track knows at one estimate. Heights are pressure heights.
+type Report struct {
+	TimeMs int64
+	// ReadingM is the newest measurement, and NoiseM2 its variance. HeightM and SpeedMps are smoothed.
+	ReadingM, NoiseM2, HeightM, SpeedMps float64
+	// DoubtM is how far a swinging or faulty sensor may be out.
+	DoubtM float64
+	Where  Whereabouts
+	// Here is the last good position, and FixedM the ellipsoidal height of a centimetre fix that is fresh.
+	Here   Position
+	FixedM model.Optional[float64]
+	// Door and Turn are a door and a stair turn that have just been found, if their TimeMs is not 0.
+	Door, Turn Passage
+}
+
+// Passage is a past moment at a door or a stair turn.
+type Passage struct {
+	TimeMs          int64
+	HeightM, SigmaM float64
+	Chance          float64 // that it was a turn
+}
+
+// sample is a member's second.
+type sample struct {
+	second           int64
+	heightM, noiseM2 float64
+	indoors, sound   bool
+	// A stair turn that was found in this second.
+	turnM, turnAgoS, turnChance float64
+}
+
+// Member is one device of a site. It outlives its track, as the barometer's offset.
+type Member struct {
+	site   *Site `state:"-"`
+	zone   *zone `state:"-"`
+	device string
+	zoneID int
+
+	offset offset
+	gauge  int
+	second int64 // of the last report
+	left   bool  // it has no track
+	outing
+}
+
+// outing is what a member forgets between missions.
+type outing struct {
+	samples [keptS]sample
+	// The sums of the present second.
+	sum     sample
+	count   float64
+	sameS   int
+	warmedS int64 // when its temperature will have settled
+
+	walker   walker
+	walkedS  int64
+	leftS    int64   // when it was last at its place
+	fromM    float64 // the height of that place
+	outsideS int
+	trip     arrival // its last stop, until that has been compared with the others
+	compared bool    // with those who stood beside it outdoors
+	inside   bool    // it has been given a level in this building
+	counted  bool    // among the zone's visitors
+	basis    model.FloorBasis
+	shared   bool // the site knows more of its floor than its track does
+	apart    bool // a person's word puts it elsewhere than the crew does
+	misfit   float64
+	suspect  bool
+	now      Report
+	answer   answer
+	floor    building.Floor
+}
+
+// walkedM is the member's height, less the air and its offset.
+func (m *Member) walkedM() float64 { return m.walker.heightM() - m.offset[0].meanM }
+
+// Restart forgets all but the barometer's offset.
+func (m *Member) Restart() {
+	if m.zone != nil {
+		m.zone.unseat(m)
+	}
+	if m.apart || m.suspect {
+		m.offset = nil
+	}
+	m.zone, m.zoneID, m.outing = nil, 0, outing{}
+}
+
+// Hear takes a track's report. The reference may be nil.
+func (m *Member) Hear(r *Report, reference Reference) {
+	second := r.TimeMs / 1000
+	if m.zone != nil && m.zone.gone {
+		m.Restart()
+	}
+	m.now = *r
+	m.now.ReadingM, m.now.HeightM = r.ReadingM*roomScale, r.HeightM*roomScale
+	isNew := second != m.second || m.zone == nil
+	if isNew {
+		m.closeSecond(second)
+	}
+	if m.zone == nil || r.Door.TimeMs != 0 || isNew && r.Where == Outdoors && second%silentS == 0 {
+		m.site.assign(m, r)
+	}
+	if isNew {
+		m.zone.advance(m.site, m.zone.clock.hear(m.device, second), reference)
+	}
+	m.sum.heightM, m.sum.noiseM2, m.count = m.sum.heightM+m.now.ReadingM, r.NoiseM2, m.count+1
+	if r.Turn.TimeMs != 0 {
+		m.sum.turnM, m.sum.turnAgoS, m.sum.turnChance = r.Turn.HeightM*roomScale, float64(r.TimeMs-r.Turn.TimeMs)/1000, r.Turn.Chance
+	}
+	m.sum.second, m.sum.indoors, m.sum.sound = second, r.Where != Outdoors, r.DoubtM < 0.5 && m.sameS < frozenS
+	m.samples[second%keptS] = m.sum
+	s := &m.samples[second%keptS]
+	s.heightM, s.noiseM2 = s.heightM/m.count, max(s.noiseM2/m.count, leastNoiseM2)
+
+	if r.Door.TimeMs != 0 {
+		m.enter(r.Door)
+	}
+	if isNew || r.Door.TimeMs != 0 {
+		m.think()
+	}
+}
+
+func (m *Member) closeSecond(second int64) {
+	last, before := &m.samples[m.second%keptS], &m.samples[(m.second+keptS-1)%keptS]
+	if m.sameS++; last.heightM != before.heightM {
+		m.sameS = 0
+	}
+	switch gapS := math.Abs(float64(second - m.second)); {
+	case len(m.offset) == 0 || m.second == 0:
+		m.warmedS = second + warmingS
+	case gapS > silentS:
+		m.offset, m.warmedS = m.offset.aged(gapS), second+warmingS
+	case second < m.warmedS:
+		m.offset.widen(warmingM2 * gapS)
+	default:
+		m.offset.widen(driftM2 * gapS)
+	}
+	m.second, m.sum, m.count = second, sample{}, 0
+}
+
+// isLive is false for a backlog, which learns from the zone and teaches it nothing.
+func (m *Member) isLive() bool {
+	return m.second > m.zone.clock.doneS && m.second <= m.zone.clock.doneS+keptS
+}
+
+// think does a second's work: it follows the member's motion, learns its offset and weighs its floors.
+func (m *Member) think() {
+	z := m.zone
+	then, ok := z.momentAt(m.second - lagS)
+	if m.answer.valid = false; !ok {
+		return
+	}
+	if m.gauge != z.gauge {
+		m.offset, m.gauge, m.inside = unknownOffset(z.meanOffsetM), z.gauge, false
+	}
+	found := m.walk(then)
+	if m.isLive() && !m.suspect {
+		z.offerSeat(m, m.second)
+	}
+	switch {
+	case m.now.Where == Outdoors:
+		m.inside, m.apart = false, false
+		m.standOutside(then)
+	case m.now.Where == Indoors && !m.inside:
+		m.switchOnInside(then)
+	}
+	if !m.inside {
+		m.answer.zeroM = then.zeroM - then.buildingM
+		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && !z.assumed
+		return
+	}
+	if latest, _ := z.momentAt(m.second - lagS); len(z.viewsAt(latest)) > 0 {
+		views := z.viewsAt(latest)
+		m.learnFrom(found, latest, views)
+		m.weighFloors(latest, views)
+	}
+	if m.offset.isKnown() && m.isLive() {
+		z.attend(m.device, m.second)
+	}
+	if !m.counted {
+		m.counted = true
+		z.visitors++
+	}
+	m.shared = m.shared || z.hasCompany(m.device, m.second) || z.visitors > 1 && m.site.plan.IsAssumed() || len(z.foreknown) > 0
+}
+
+// walk follows the member's own motion under the likeliest air.
+func (m *Member) walk(then moment) sighting {
+	second := m.second - lagS
+	s := &m.samples[second%keptS]
+	if s.second != second || second == m.walkedS {
+		return noSighting
+	}
+	heightM, w := s.heightM-then.levelM(s.indoors), &m.walker
+	if second-m.walkedS > lagS || second < m.walkedS {
+		*w, m.leftS = walker{motion: motionAt(heightM, s.noiseM2)}, 0
+	}
+	if m.walkedS = second; w.placed {
+		m.leftS, m.fromM = second, w.placeM
+	}
+	w.motion = w.predict(indoorHabit)
+	return w.step(heightM, s.noiseM2)
+}
