@@ -14,8 +14,8 @@ func replayCommand() *cobra.Command {
 	var files recordingFlags
 	cmd := &cobra.Command{
 		Use:   "replay FILE...",
-		Short: "Turn recordings of one device into heights and floors, offline",
-		Long: `Turn recordings of one device into heights and floors, offline.
+		Short: "Turn recordings into heights and floors, offline",
+		Long: `Turn recordings of one device, or with --crew of several, into heights and floors, offline.
 
 A recording is an export of Sensor Logger or phyphox (a zip, a folder or its files),
 a log of GnssLogger or GetSensorData, a receiver's or barometer's raw capture,
@@ -25,6 +25,7 @@ Several files are merged by time, and - is standard input.`,
 		Example: `  plumb replay stairs.zip --floor-height 3.5 --plot stairs.png
   plumb replay walk.csv --building tower.toml --format csv > estimates.csv
   plumb replay baro.csv gnss.csv --reference lobby.csv
+  plumb replay anna.csv ben.csv --crew
   plumb replay logger.csv --columns time=1,pressure=Sensor2`,
 		RunE: func(cmd *cobra.Command, paths []string) (err error) {
 			if len(paths) == 0 {
@@ -52,6 +53,8 @@ Several files are merged by time, and - is standard input.`,
 	files.register(flags)
 	flags.StringVar((*string)(&config.Format), "format", "", "print every estimate in this `format`: csv or jsonl (default: a summary)")
 	flags.StringVar((*string)(&config.Carrier), "carrier", "", "`what` carries the device: person, vehicle or drone (default: as the recording says, or a person)")
+	flags.BoolVar(&config.Crew, "crew", false, "replay several devices as one site: each file is a device, unless it has a device column")
+	flags.BoolVar(&config.Hindsight, "hindsight", false, "use later readings too: start with the storeys, doors and offsets learnt by the end")
 	flags.BoolVar(&config.Events, "events", false, "print the events in place of the estimates")
 	flags.StringVar(&config.ReferencePath, "reference", "", "recording of a stationary barometer on site, a `file`")
 	flags.StringVar(&config.PlotPath, "plot", "", "also draw heights and floors in this .png or .svg `file`")

@@ -209,7 +209,7 @@ func (m *Member) think() {
 		m.counted = true
 		z.visitors++
 	}
-	m.shared = m.shared || z.hasCompany(m.device, m.second) || z.visitors > 1 && m.site.plan.IsAssumed() || len(z.foreknown) > 0
+	m.shared = m.shared || z.hasCompany(m.device, m.second) || (z.visitors > 1 || len(z.foreknown) > 0) && m.site.plan.IsAssumed()
 }
 
 // walk follows the member's own motion under the likeliest air.

@@ -3,21 +3,53 @@ package replay
 import (
 	"bufio"
 	"strconv"
+	"strings"
 
 	"plumbline/fuser/model"
+	"plumbline/fuser/track"
 )
 
 const (
-	estimateHeader = "time,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m\n"
-	eventHeader    = "time,kind,floor,from_floor,floor_confidence,indoor,duration_s\n"
+	estimateHeader = "time,height_m,sigma_m,relative_m,floor,floor_settled,floor_confidence,indoor,fix,speed_mps,lat,lon,floor_alt,floor_low,floor_high,floor_basis,site_m"
+	eventHeader    = "time,kind,floor,from_floor,floor_confidence,indoor,duration_s"
 )
 
-// csvPrinter needs no quoting: every cell is a number or one of our own words.
+// csvPrinter prints all devices in one table.
 type csvPrinter struct {
 	out     *bufio.Writer
 	events  bool
 	started bool
 	row     []byte
+	crew    bool
+	device  string // the cell of the row that is being printed
+}
+
+// csvDevice is one device's way into the table.
+type csvDevice struct {
+	printer *csvPrinter
+	cell    string
+}
+
+func (p *csvPrinter) of(device string) track.Sink {
+	// Every other cell is a number or one of our own words.
+	if device != "" && strings.ContainsRune("=+-@\t\r", rune(device[0])) {
+		// A spreadsheet would take it for a formula.
+		device = "'" + device
+	}
+	if strings.ContainsAny(device, "\",\r\n") {
+		device = `"` + strings.ReplaceAll(device, `"`, `""`) + `"`
+	}
+	return csvDevice{p, device}
+}
+
+func (d csvDevice) Estimate(e model.Estimate) {
+	d.printer.device = d.cell
+	d.printer.Estimate(e)
+}
+
+func (d csvDevice) Event(e model.Event) {
+	d.printer.device = d.cell
+	d.printer.Event(e)
 }
 
 func (p *csvPrinter) Estimate(e model.Estimate) {
@@ -58,17 +90,20 @@ func (p *csvPrinter) Event(e model.Event) {
 	p.end()
 }
 
-func (p *csvPrinter) finish() { p.header() }
+func (p *csvPrinter) finish(*track.Site) { p.header() }
 
 func (p *csvPrinter) header() {
-	switch {
-	case p.started:
-	case p.events:
-		_, _ = p.out.WriteString(eventHeader)
-	default:
-		_, _ = p.out.WriteString(estimateHeader)
+	if p.started {
+		return
 	}
-	p.started = true
+	header := estimateHeader
+	if p.started = true; p.events {
+		header = eventHeader
+	}
+	if p.crew {
+		header += ",device"
+	}
+	_, _ = p.out.WriteString(header + "\n")
 }
 
 func (p *csvPrinter) begin(timeMs int64) {
@@ -93,6 +128,9 @@ func (p *csvPrinter) whole(value model.Optional[int]) {
 }
 
 func (p *csvPrinter) end() {
+	if p.crew {
+		p.word(p.device)
+	}
 	p.row = append(p.row, '\n')
 	_, _ = p.out.Write(p.row)
 }

@@ -24,9 +24,18 @@ type device struct {
 	manDown manDown
 }
 
-func newDevice(config Config, reference *track.Reference, sink track.Sink) (d *device, err error) {
+func newDevice(config Config, site *track.Site, name string, reference *track.Reference, sink track.Sink) (d *device, err error) {
 	d = &device{Sink: sink, log: cmp.Or(config.Files.Log, slog.New(slog.DiscardHandler)), carrier: config.Carrier}
-	if d.track, err = track.New(track.Config{Method: config.Method, Plan: config.Plan, Reference: reference}, d); err != nil {
+	if name != "" {
+		d.log = d.log.With("device", name)
+	}
+	trackConfig := track.Config{Method: config.Method, Plan: config.Plan, Reference: reference}
+	if name == "" && !config.Hindsight {
+		d.track, err = track.New(trackConfig, d)
+	} else {
+		d.track, err = site.NewTrack(cmp.Or(name, "device"), trackConfig, d)
+	}
+	if err != nil {
 		return nil, err
 	}
 	d.manDown = manDown{noMotionAfter: config.NoMotionAfter, emit: sink.Event}
@@ -48,6 +57,9 @@ func (d *device) add(record *recording.Record) error {
 	case recording.KindSetFloor:
 		d.floor = model.Some(record.Floor)
 	case recording.KindReading:
+		if picture, plots := d.Sink.(*plotFile); plots {
+			picture.chart.Reading(&record.Reading)
+		}
 		d.track.Add(record.Reading)
 	case recording.KindAccel:
 	}

@@ -8,36 +8,31 @@ import (
 	"strings"
 
 	"plumbline/fuser/model"
+	"plumbline/fuser/track"
 	"plumbline/internal/report/chart"
 )
 
-// plotFile collects what a plot shows, and passes everything on to another printer.
-// Its own methods do nothing on nil.
+// plotFile collects what a plot shows, and passes everything on to another sink.
 type plotFile struct {
-	printer
+	track.Sink
 	path, format string
 	chart        chart.Chart
 }
 
-func newPlotFile(path string, next printer) (*plotFile, error) {
+func newPlotFile(path string, next track.Sink) (*plotFile, error) {
 	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
 	if format != "png" && format != "svg" {
 		return nil, fmt.Errorf("plot %s: the name must end in .png or .svg", path)
 	}
-	return &plotFile{printer: next, path: path, format: format}, nil
+	return &plotFile{Sink: next, path: path, format: format}, nil
 }
 
 func (p *plotFile) Estimate(e model.Estimate) {
 	p.chart.Estimate(e)
-	p.printer.Estimate(e)
+	p.Sink.Estimate(e)
 }
 
-func (p *plotFile) see(reading *model.Reading) {
-	if p != nil {
-		p.chart.Reading(reading)
-	}
-}
-
+// save does nothing on nil.
 func (p *plotFile) save() error {
 	if p == nil {
 		return nil

@@ -1,4 +1,4 @@
-// Package replay runs recordings through a track, offline, and prints the results.
+// Package replay runs recordings through tracks, offline, and prints the results.
 package replay
 
 import (
@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"plumbline/fuser/building"
@@ -37,6 +38,10 @@ type Config struct {
 	Format   Format
 	// Events prints the events in place of the estimates.
 	Events bool
+	// Crew replays every device of the recordings, as one site.
+	Crew bool
+	// Hindsight starts with the storeys, doors and offsets that the whole replay teaches.
+	Hindsight bool
 	// Carrier overrides what the recordings say, unless it is empty.
 	Carrier model.Carrier
 	// NoMotionAfter is the stillness indoors that raises no_motion. Zero raises none.
@@ -47,65 +52,52 @@ type Config struct {
 
 // printer writes to a bufio.Writer, which keeps the first error for Flush.
 type printer interface {
-	track.Sink
-	finish()
+	// of returns the sink of a device, which is "" unless there is a crew.
+	of(device string) track.Sink
+	finish(*track.Site)
 }
 
 // Run replays the recordings to out. What came before a fault in a file is still printed.
-func Run(ctx context.Context, config Config, out io.Writer) (err error) {
+func Run(ctx context.Context, config Config, out io.Writer) error {
+	switch {
+	case config.Crew && config.PlotPath != "":
+		return errors.New("a plot shows one device: use --only-device in place of --crew")
+	case config.Crew && config.Files.Device != "":
+		return errors.New("--crew replays every device, so it cannot go with --only-device")
+	case config.Hindsight && config.Method == track.Paper:
+		return errors.New("the paper method has no hindsight")
+	case config.Hindsight && slices.Contains(config.Paths, "-"):
+		return errors.New("--hindsight reads a recording twice, so it needs a file and not standard input")
+	}
 	buffered := bufio.NewWriterSize(out, 64<<10)
-	sink, err := newPrinter(config, buffered)
+	output, err := newPrinter(config, buffered)
 	if err != nil {
 		return err
 	}
+	sinkOf := output.of
 	var picture *plotFile
 	if config.PlotPath != "" {
-		if picture, err = newPlotFile(config.PlotPath, sink); err != nil {
+		if picture, err = newPlotFile(config.PlotPath, output.of("")); err != nil {
 			return err
 		}
-		sink = picture
+		sinkOf = func(string) track.Sink { return picture }
 	}
 	// Accelerations change no estimate.
-	config.Files.Accel = config.Events || config.Format == Summary
-	readings, err := config.Files.Open(config.Paths...)
+	config.Files.Accel, config.Files.AllDevices = config.Events || config.Format == Summary, config.Crew
+	site, err := Play(ctx, config, func() (Records, error) { return config.Files.Open(config.Paths...) }, sinkOf)
 	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, readings.Close()) }()
-	weather, err := openReference(config.Files, config.ReferencePath)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, weather.close()) }()
-	device, err := newDevice(config, &weather.reference, sink)
-	if err != nil {
-		return err
-	}
-
-	for err == nil {
-		var record *recording.Record
-		if record, err = readings.NextRecord(); err == nil {
-			err = errors.Join(ctx.Err(), weather.feedUntil(record.TimeMs), device.add(record))
-			if record.Kind == recording.KindReading {
-				picture.see(&record.Reading)
-			}
-		}
-	}
-	if !errors.Is(err, io.EOF) {
 		return errors.Join(err, buffered.Flush())
 	}
-	device.finish()
-	sink.finish()
-	weather.warnIfUnused()
+	output.finish(site)
 	return errors.Join(buffered.Flush(), picture.save())
 }
 
 func newPrinter(config Config, out *bufio.Writer) (printer, error) {
 	switch config.Format {
 	case Summary:
-		return &summary{out: out, plan: config.Plan, method: config.Method}, nil
+		return &summaries{out: out, config: config, devices: map[string]*summary{}}, nil
 	case CSV:
-		return &csvPrinter{out: out, events: config.Events}, nil
+		return &csvPrinter{out: out, events: config.Events, crew: config.Crew}, nil
 	case JSONL:
 		return &jsonPrinter{out: out, events: config.Events}, nil
 	}
