@@ -6,11 +6,11 @@ import "math"
 const (
 	// LowestStoreyM is a door's height and a slab. Only halls are over HighestUsualStoreyM.
 	LowestStoreyM, HighestUsualStoreyM = 2.3, 6.0
-	commonestStoreyM, storeySpread     = 3.3, 0.25
+	CommonestStoreyM, storeySpread     = 3.3, 0.25
 )
 
 // StoreyCost is the negative logarithm of how common a building's usual storey is: 0 for the commonest.
 func StoreyCost(storeyM float64) float64 {
-	off := math.Log(storeyM/commonestStoreyM) / storeySpread
+	off := math.Log(storeyM/CommonestStoreyM) / storeySpread
 	return off * off / 2
 }

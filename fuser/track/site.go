@@ -150,6 +150,7 @@ func (t *Track) member() *site.Member {
 
 // share tells the site of an estimate, and puts what the site knows into it.
 func (t *Track) share(estimate model.Estimate) model.Estimate {
+	const sureShare = 0.85
 	if t.site == nil {
 		return estimate
 	}
@@ -162,14 +163,21 @@ func (t *Track) share(estimate model.Estimate) model.Estimate {
 			*timeMs = max(*timeMs-t.clockMs, 1)
 		}
 	}
+	report.Own = site.Count{SiteM: estimate.SiteM.Value, Basis: estimate.FloorBasis, Trust: t.trust}
+	if estimate.FloorSettled && estimate.FloorConfidence > sureShare {
+		report.Own.Floor = estimate.Floor
+	}
 	var reference site.Reference
 	if t.config.Reference != nil {
 		reference = &t.config.Reference.weather
 	}
 	m := t.member()
 	m.Hear(&report, reference)
-	if m.Describe(&estimate); estimate.FloorBasis == model.BasisCrew {
+	if floor, sure := m.Sure(); sure && (t.trust < 1 || estimate.FloorSettled && estimate.Floor.Value != floor.Number) {
+		// If the site is lost or changed, the track goes on from the crew's floor.
+		t.robust.Adopt(floor)
 		t.trust = 1
 	}
+	m.Describe(&estimate)
 	return estimate
 }

@@ -3,6 +3,7 @@ package robust
 import (
 	"math"
 
+	"plumbline/fuser/building"
 	"plumbline/fuser/internal/site"
 	"plumbline/fuser/model"
 )
@@ -43,4 +44,10 @@ func (r *Reference) HeightIn(second int64) (heightM, varianceM2 float64, ok bool
 		return 0, 0, false
 	}
 	return r.points[i-1].measuredM, r.points[i-1].noiseM2, true
+}
+
+// Adopt takes a site's word for the floor.
+func (e *Estimator) Adopt(floor building.Floor) {
+	e.SetFloor(floor)
+	e.adopted = true
 }

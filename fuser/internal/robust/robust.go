@@ -40,6 +40,7 @@ type Estimator struct {
 	chances     distribution `state:"-"`
 	started     bool
 	blind       bool // the last step had no barometer
+	adopted     bool // the count rests on a site's word
 	unnoticed   bool
 	lastMs      int64
 	relativeM   float64
@@ -130,7 +131,7 @@ func (e *Estimator) EstimateWithoutBaro(timeMs int64) (model.Estimate, bool) {
 // SetFloor declares that the wearer is on a floor now.
 func (e *Estimator) SetFloor(floor building.Floor) model.Estimate {
 	e.place.become(inside)
-	e.place.anchored = true
+	e.place.anchored, e.adopted = true, false
 	e.bank.correct(floor)
 	e.floor = floor
 	e.stay.begin(e.lastMs, e.altimeter.heightM)
@@ -247,6 +248,8 @@ func (e *Estimator) current() model.Estimate {
 
 func (e *Estimator) basis() model.FloorBasis {
 	switch {
+	case e.bank.anchor.Named && e.adopted:
+		return model.BasisCrew
 	case e.bank.anchor.Named:
 		return model.BasisPerson
 	case e.place.anchored && !e.bank.entryGuessed:

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"plumbline/fuser/building"
 	"plumbline/fuser/internal/kalman"
 	"plumbline/fuser/model"
 )
@@ -61,12 +62,14 @@ func (m *Member) weigh(flat float64, evidence ...guess) {
 
 // standOutside compares barometers that stand together, or that both have centimetre fixes.
 func (m *Member) standOutside(then moment) {
-	const everyS, datumLastsS = 4, 120
+	// A false centimetre fix lasts less than falseFixS.
+	const everyS, datumLastsS, falseFixS = 4, 120, 16
 	if m.outsideS++; m.outsideS < settleS || m.outsideS%everyS != 0 {
 		return
 	}
 	z, heightM := m.zone, m.now.HeightM-then.weatherM-then.rateMps*lagS
-	if fixedM := m.now.FixedM; fixedM.Valid && !m.compared && z.datumS != 0 && m.second-z.datumS < datumLastsS {
+	if fixedM := m.now.FixedM; fixedM.Valid && m.outsideS%falseFixS == settleS && z.datumS != 0 && m.second-z.datumS < datumLastsS &&
+		(m.offset[0].weight < 0.999 || m.offset[0].varianceM2 > square(2*carryM)) {
 		const falseFixPerM = 0.001
 		m.weigh(falseFixPerM, guess{1, heightM - fixedM.Value + z.datumM, square(carryM)})
 		m.compared = true
@@ -92,33 +95,44 @@ func (m *Member) standOutside(then moment) {
 	}
 }
 
-// switchOnInside places a member that came through no door: on the entry floor, beside somebody, or anywhere.
-func (m *Member) switchOnInside(then moment) {
-	const entryShare, companyShare = 0.55, 0.4
-	z := m.zone
-	if m.walkedS == 0 {
-		return
+// appear places a member that the site saw come through no door: where its track counts it to be,
+// beside somebody, or anywhere.
+func (m *Member) appear(then moment) {
+	// A track that was switched on indoors is on the entry floor about half the time.
+	const assumedOwnShare, countedOwnShare, companyShare = 0.55, 0.99, 0.9
+	z, own := m.zone, m.now.Own
+	ownShare := own.Trust * countedOwnShare
+	if own.Basis == model.BasisAssumed {
+		ownShare = square(own.Trust) * assumedOwnShare
 	}
-	heightM := m.walker.heightM()
-	if !z.founded || then.zeroM2 > square(lostM) && !z.hasCompany(m.device, m.second) {
-		if m.isLive() {
-			m.found(0, heightM+then.levelM(true), square(2*carryM))
-			z.assumed, m.inside, m.basis = true, true, model.BasisAssumed
+	elevationM, heightM, varianceM2 := 0.0, m.now.HeightM-own.SiteM, square(2*carryM)
+	if floor, exists := m.site.plan.Floor(own.Floor.Value); exists && own.Floor.Valid {
+		elevationM, heightM = floor.ElevationM, m.now.HeightM
+	}
+	if z.needsAnchor(m, then) {
+		if m.isLive() && own.Trust > 0.5 {
+			assumed := own.Basis == model.BasisAssumed && (!z.founded || z.assumed || m.offset.isKnown())
+			m.anchor(elevationM, heightM, varianceM2)
+			z.assumed, m.inside, m.basis = assumed, true, own.Basis
 		}
 		return
 	}
-	m.inside, m.basis = true, model.BasisCrew
-	if m.offset.isKnown() {
+	views := z.viewsAt(then)
+	if len(views) == 0 {
 		return
 	}
-	entry := guess{entryShare, heightM + then.levelM(true) - then.zeroM, square(2 * carryM)}
-	evidence := []guess{entry}
+	if m.inside, m.basis = true, model.BasisCrew; m.offset.isKnown() {
+		return
+	}
+	levelM, levelM2 := views[0].project(rowOf(elevationM))
+	evidence := []guess{{ownShare, heightM - levelM, varianceM2 + min(levelM2, square(2*carryM))}}
 	company := slices.DeleteFunc(slices.Clone(z.arrivals), func(a arrival) bool { return m.second-a.seenS > silentS })
 	for _, a := range company {
-		evidence = append(evidence, guess{companyShare / float64(len(company)), heightM - a.heightM, square(2 * carryM)})
+		hereM := m.now.HeightM - then.levelM(true) - then.rateMps*lagS
+		evidence = append(evidence, guess{(1 - ownShare) * companyShare / float64(len(company)), hereM - a.heightM, varianceM2})
 	}
-	m.weigh((1-entryShare-companyShare)*anyLevelPerM, evidence...)
-	m.basis = model.BasisAssumed
+	m.weigh((1-ownShare)*(1-companyShare)*anyLevelPerM, evidence...)
+	m.basis = own.Basis
 }
 
 // learnFrom corrects the offset at a stop: by whoever made the same climb, and by the floors.
@@ -135,6 +149,11 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 		a := m.trip
 		a.device, a.seenS, a.heightM = m.device, m.second, a.heightM-m.offset[0].meanM
 		z.arrivals = kept(z.arrivals, a, func(a arrival) presence { return a.presence })
+	}
+	// Few ramps indoors go on for over a minute.
+	const creepNatsPerS = 0.1
+	if climb := w.motion[climbing]; climb.weight > 0.5 && math.Abs(climb.speedMps) < slopeMps {
+		m.accuse(creepNatsPerS)
 	}
 	if found >= atStay {
 		m.standOnFloor(found, w.placeM+then.levelM(true)+then.rateMps*lagS, views)
@@ -164,7 +183,6 @@ func (m *Member) findPartners() {
 
 // standOnFloor takes a long stay to be on a floor. A sensor that keeps staying between floors is suspect.
 func (m *Member) standOnFloor(found sighting, heightM float64, views frames) {
-	const suspectNats = 7.0
 	view, o, best := &views[0], sightingOdds[found], m.offset[0]
 	if best.varianceM2 > square(knownM) {
 		return
@@ -192,12 +210,18 @@ func (m *Member) standOnFloor(found sighting, heightM float64, views frames) {
 	// Only the likeliest guess is refined, and keeps its weight: its rivals stand on floors of their own.
 	refined := offset{best}.weighed(flat, evidence...)[0]
 	m.offset[0].meanM, m.offset[0].varianceM2 = refined.meanM, refined.varianceM2
+	m.accuse(-math.Log(density * storeyM))
+}
+
+// accuse adds to the evidence that the member's barometer drifts, which only the rest of a crew can show.
+func (m *Member) accuse(nats float64) {
+	const suspectNats = 7.0
 	if !m.offset.isKnown() || !m.zone.hasCompany(m.device, m.second) {
 		return
 	}
-	if m.misfit = max(m.misfit-math.Log(density*storeyM), 0); m.misfit > suspectNats && !m.suspect {
-		m.suspect, m.offset = true, m.offset.doubted(0.6, storeyM)
+	if m.misfit = max(m.misfit+nats, 0); m.misfit > suspectNats && !m.suspect {
+		m.suspect, m.offset = true, m.offset.doubted(0.6, building.UsualStoreyM)
 		m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: DeviceSuspect,
-			Text: "it keeps staying between the crew's floors, so its barometer drifts or the level is no floor"})
+			Text: "it creeps or stays between the crew's floors: its barometer drifts, or the plan lacks a level"})
 	}
 }

@@ -12,7 +12,7 @@ const (
 	// sameDoorM is a phone's scatter at a door.
 	sameDoorM = 20.0
 	// How often someone who comes in is at the level of a known door: one at the same place, and any other.
-	sameDoorShare, otherDoorShare = 0.97, 0.8
+	sameDoorShare, otherDoorShare = 0.94, 0.8
 	// The other doors of a building are spread over otherDoorsM of height.
 	otherDoorsM = 12.0
 	// doorwayM is the usual difference of pressure across an entrance.
@@ -28,14 +28,25 @@ type door struct {
 	uses    int
 }
 
-// found counts floors afresh from a member, who is at an elevation of the plan at a pressure height.
-func (m *Member) found(elevationM, heightM, varianceM2 float64) {
+// needsAnchor reports whether a member can only be placed by counting floors afresh from it.
+func (z *zone) needsAnchor(m *Member, now moment) bool {
+	return !z.founded || !z.hasCompany(m.device, m.second) && (now.zeroM2 > square(lostM) || !m.offset.isKnown())
+}
+
+// anchor counts floors afresh from a member, who is at an elevation of the plan at a pressure height.
+func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 	z := m.zone
 	if !m.offset.isKnown() {
-		// Its barometer becomes the one that the others are compared with.
-		z.gauge, z.meanOffsetM, z.measured, z.marks, z.arrivals, z.datumS = m.site.newID(), 0, 0, nil, nil, 0
-		m.offset, m.gauge = measuredOffset(0, 0), z.gauge
+		// Its offset is now exact by definition, so what was unknown of it is unknown of the others.
+		meanM, slipM2 := m.offset[0].meanM, m.offset[0].varianceM2
+		if now, ok := z.momentAt(z.clock.doneS); ok && now.zeroM2 > 0 {
+			levelM, _ := z.viewsAt(now)[0].project(rowOf(elevationM))
+			meanM, slipM2 = heightM-levelM, now.zeroM2
+		}
+		z.slipM2 += slipM2
+		m.offset, m.slipM2, z.marks, z.datumS = measuredOffset(meanM, 0), z.slipM2, nil, 0
 	}
+	z.anchors++
 	first := z.foreknown
 	if len(first) == 0 {
 		first = firstFrames(m.site.plan)
@@ -58,8 +69,9 @@ func (m *Member) enter(p Passage) {
 	if !ok {
 		return
 	}
-	if m.gauge != z.gauge || m.basis == model.BasisAssumed && m.inside {
-		m.offset, m.gauge = unknownOffset(z.meanOffsetM), z.gauge
+	m.rejoin(true)
+	if m.catchUp(); m.basis == model.BasisAssumed && m.inside && !m.compared {
+		m.offset = unknownOffset(z.meanOffsetM)
 	}
 	// What the sensor would read now, just inside the door.
 	heightM := p.HeightM*roomScale + now.buildingM
@@ -68,12 +80,12 @@ func (m *Member) enter(p Passage) {
 	}
 	varianceM2 := square(p.SigmaM) + square(carryM)
 	nearest, share := z.doorNear(m.now.Here)
-	m.inside, m.apart, m.basis, m.warmedS, m.outsideS = true, false, model.BasisDoor, m.second+warmingS, 0
+	m.inside, m.basis, m.warmedS, m.outsideS = true, model.BasisDoor, m.second+warmingS, 0
+	m.correction.anchors = 0
 
-	alone := !z.hasCompany(m.device, m.second)
-	if m.isLive() && (!z.founded || z.assumed || alone && (now.zeroM2 > square(lostM) || !m.offset.isKnown())) {
-		m.found(0, heightM-nearest.heightM, varianceM2+square(doorwayM))
-		m.shared = m.shared && !alone
+	if m.isLive() && (z.needsAnchor(m, now) || z.assumed && m.offset.isKnown()) {
+		m.anchor(0, heightM-nearest.heightM, varianceM2+square(doorwayM))
+		m.shared = m.shared && z.hasCompany(m.device, m.second)
 		z.useDoor(m.now.Here, nearest.heightM)
 		return
 	}
@@ -94,6 +106,7 @@ func (m *Member) enter(p Passage) {
 		m.basis, m.shared = model.BasisCrew, true
 	}
 	if m.offset.isKnown() && m.isLive() {
+		z.assumed = false
 		z.useDoor(m.now.Here, overM)
 	}
 }
@@ -143,7 +156,10 @@ func (m *Member) SetFloor(floor building.Floor) {
 		return
 	}
 	heightM, views := m.now.HeightM, z.viewsAt(then)
-	wasPlaced := m.inside && m.offset.isKnown() && !m.apart && m.basis != model.BasisAssumed
+	if m.rejoin(false); m.inside && len(views) > 0 {
+		m.weighFloors(then, views)
+	}
+	wasPlaced := m.inside && m.offset.isKnown() && m.basis != model.BasisAssumed
 	m.inside, m.basis, m.suspect, m.misfit, m.now.Where = true, model.BasisPerson, false, 0, Indoors
 	var levelM, levelM2 float64
 	if len(views) > 0 {
@@ -152,22 +168,25 @@ func (m *Member) SetFloor(floor building.Floor) {
 	shiftM := heightM - m.offset[0].meanM - levelM
 	seconded := z.dissent.device != "" && z.dissent.device != m.device && math.Abs(z.dissent.shiftM-shiftM) < samePlaceM
 	switch plausible := m.answer.chances.of(floor) > doubtfulShare; {
+	case !m.isLive() && len(views) == 0:
+		m.inside = false
+		return
 	case !m.isLive():
-		m.offset, m.apart = measuredOffset(heightM-levelM, levelM2+square(wordM)), true
+		m.setApart(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
 	case wasPlaced && plausible:
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
 			return fs.stood(floor.ElevationM, heightM-airM-m.offset[0].meanM, square(wordM)+m.offset[0].varianceM2, 1e-9)
 		})
 		z.named(floor.Number)
 	case !z.founded || z.assumed || wasPlaced && (seconded || !z.hasCompany(m.device, m.second)):
-		m.found(floor.ElevationM, heightM, square(wordM))
+		m.anchor(floor.ElevationM, heightM, square(wordM))
 		z.renumber(shiftM, len(views) > 0)
 		z.named(floor.Number)
 	case wasPlaced:
 		z.dissent = dissent{m.device, shiftM}
 		m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: WordContradicted,
 			Text: fmt.Sprintf("floor %d is taken for this person only: the crew's barometers put them on floor %d", floor.Number, m.floor.Number)})
-		m.offset, m.apart = measuredOffset(heightM-levelM, square(carryM)), true
+		m.setApart(measuredOffset(heightM-levelM, square(carryM)))
 	default:
 		m.offset = measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM)))
 	}
@@ -183,5 +202,21 @@ func (z *zone) renumber(shiftM float64, moved bool) {
 	z.dissent, z.visited = dissent{}, nil
 	for i := 0; moved && i < len(z.doors); i++ {
 		z.doors[i].heightM -= shiftM
+	}
+}
+
+// setApart gives a member an offset that obeys a word, and keeps the crew's.
+func (m *Member) setApart(o offset) {
+	m.crewOffset, m.offset, m.apart, m.apartAt = m.offset, o, true, m.zone.anchors
+}
+
+// rejoin goes back to the crew's offset, which is in doubt if the word was never settled.
+func (m *Member) rejoin(inDoubt bool) {
+	if !m.apart {
+		return
+	}
+	spreadM := math.Abs(m.offset[0].meanM - m.crewOffset[0].meanM)
+	if m.offset, m.crewOffset, m.apart = m.crewOffset, nil, false; inDoubt {
+		m.offset = m.offset.doubted(0.5, spreadM)
 	}
 }

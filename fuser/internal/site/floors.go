@@ -131,7 +131,9 @@ func (m *Member) weighFloors(then moment, views frames) {
 // Describe puts what the site knows into the estimate of the member's last report.
 func (m *Member) Describe(e *model.Estimate) {
 	a := &m.answer
-	if !a.valid || m.inside != e.Indoor || !m.shared && (m.inside || m.zone.visitors == 0 || m.counted && m.zone.visitors == 1) {
+	known := a.valid && m.inside == e.Indoor
+	m.correction.apply(e, m, known && m.inside)
+	if !known || !m.shared && (m.inside || m.zone.visitors == 0 || m.counted && m.zone.visitors == 1) {
 		return
 	}
 	if e.SiteM = model.Some(m.now.HeightM - m.offset[0].meanM - a.zeroM); !m.offset.isKnown() {
@@ -172,4 +174,45 @@ func (c chances) describe(e *model.Estimate, floor building.Floor) {
 		}
 	}
 	e.FloorLow, e.FloorHigh = model.Some(low), model.Some(high)
+}
+
+// correction takes out of a track's heights the air that only the site could tell from a climb.
+type correction struct {
+	// gapM is between the site's height and the track's, when they were last known to agree.
+	gapM    float64
+	anchors int // the zone's count then; 0 for never
+	lastMs  int64
+	// relativeM is all that has been taken up, and heightM the part since the door.
+	relativeM, heightM float64
+}
+
+func (c *correction) apply(e *model.Estimate, m *Member, indoors bool) {
+	// The track's smoothing and the site's lag make a difference of up to slackM, which is left alone.
+	const slackM, slewMps = 0.3, 0.5
+	elapsedS := min(float64(m.now.TimeMs-c.lastMs)/1000, lagS)
+	if c.lastMs = m.now.TimeMs; !e.Indoor {
+		c.heightM, c.anchors = 0, 0
+	}
+	if indoors {
+		gapM := m.now.HeightM - m.answer.zeroM - e.RelativeM - c.relativeM
+		if c.anchors != m.zone.anchors {
+			c.gapM, c.anchors = gapM, m.zone.anchors
+		}
+		// The two may also differ by the air's temperature.
+		limitM := slackM + 0.02*math.Abs(m.now.HeightM-m.offset[0].meanM-m.answer.zeroM)
+		if offM := gapM - c.gapM; m.shared && math.Abs(offM) > limitM {
+			stepM := math.Copysign(min(math.Abs(offM)-limitM, slewMps*max(elapsedS, 0)), offM)
+			c.relativeM, c.heightM = c.relativeM+stepM, c.heightM+stepM
+		}
+	}
+	if e.RelativeM += c.relativeM; e.HeightM.Valid {
+		e.HeightM.Value += c.heightM
+	}
+}
+
+// Sure returns the floor that the member stands on, if the site has little doubt of it.
+func (m *Member) Sure() (building.Floor, bool) {
+	const sureShare = 0.95
+	return m.floor, m.shared && m.inside && m.answer.valid && m.answer.settled && m.basis != model.BasisAssumed &&
+		!m.zone.assumed && m.answer.chances.of(m.floor) > sureShare
 }

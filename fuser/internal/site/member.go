@@ -37,8 +37,20 @@ type Report struct {
 	// Here is the last good position, and FixedM the ellipsoidal height of a centimetre fix that is fresh.
 	Here   Position
 	FixedM model.Optional[float64]
+	// Own is the track's own count of floors, which places a member that the site saw come through no door.
+	Own Count
 	// Door and Turn are a door and a stair turn that have just been found, if their TimeMs is not 0.
 	Door, Turn Passage
+}
+
+// Count is where a track on its own puts its wearer.
+type Count struct {
+	SiteM float64
+	// Floor is set if the wearer stands on it, and the track is sure.
+	Floor model.Optional[int]
+	Basis model.FloorBasis
+	// Trust is the chance that the track has followed its wearer from where its count began.
+	Trust float64
 }
 
 // Passage is a past moment at a door or a stair turn.
@@ -66,8 +78,9 @@ type Member struct {
 
 	offset offset
 	gauge  int
-	second int64 // of the last report
-	left   bool  // it has no track
+	slipM2 float64 // how much of the zone's the offset allows for
+	second int64   // of the last report
+	left   bool    // it has no track
 	outing
 }
 
@@ -91,12 +104,16 @@ type outing struct {
 	counted  bool    // among the zone's visitors
 	basis    model.FloorBasis
 	shared   bool // the site knows more of its floor than its track does
-	apart    bool // a person's word puts it elsewhere than the crew does
-	misfit   float64
-	suspect  bool
-	now      Report
-	answer   answer
-	floor    building.Floor
+	// crewOffset is what the crew makes of its offset while it is apart.
+	crewOffset offset
+	apartAt    int  // the zone's anchors then
+	apart      bool // a person's word puts it elsewhere than the crew does
+	misfit     float64
+	suspect    bool
+	now        Report
+	correction correction
+	answer     answer
+	floor      building.Floor
 }
 
 // walkedM is the member's height, less the air and its offset.
@@ -107,7 +124,7 @@ func (m *Member) Restart() {
 	if m.zone != nil {
 		m.zone.unseat(m)
 	}
-	if m.apart || m.suspect {
+	if m.rejoin(true); m.suspect {
 		m.offset = nil
 	}
 	m.zone, m.zoneID, m.outing = nil, 0, outing{}
@@ -136,8 +153,8 @@ func (m *Member) Hear(r *Report, reference Reference) {
 		m.sum.turnM, m.sum.turnAgoS, m.sum.turnChance = r.Turn.HeightM*roomScale, float64(r.TimeMs-r.Turn.TimeMs)/1000, r.Turn.Chance
 	}
 	m.sum.second, m.sum.indoors, m.sum.sound = second, r.Where != Outdoors, r.DoubtM < 0.5 && m.sameS < frozenS
-	m.samples[second%keptS] = m.sum
-	s := &m.samples[second%keptS]
+	m.samples[slot(second)] = m.sum
+	s := &m.samples[slot(second)]
 	s.heightM, s.noiseM2 = s.heightM/m.count, max(s.noiseM2/m.count, leastNoiseM2)
 
 	if r.Door.TimeMs != 0 {
@@ -149,7 +166,7 @@ func (m *Member) Hear(r *Report, reference Reference) {
 }
 
 func (m *Member) closeSecond(second int64) {
-	last, before := &m.samples[m.second%keptS], &m.samples[(m.second+keptS-1)%keptS]
+	last, before := &m.samples[slot(m.second)], &m.samples[slot(m.second-1)]
 	if m.sameS++; last.heightM != before.heightM {
 		m.sameS = 0
 	}
@@ -178,8 +195,9 @@ func (m *Member) think() {
 	if m.answer.valid = false; !ok {
 		return
 	}
-	if m.gauge != z.gauge {
-		m.offset, m.gauge, m.inside = unknownOffset(z.meanOffsetM), z.gauge, false
+	m.catchUp()
+	if m.apart && m.apartAt != z.anchors {
+		m.rejoin(false)
 	}
 	found := m.walk(then)
 	if m.isLive() && !m.suspect {
@@ -187,10 +205,11 @@ func (m *Member) think() {
 	}
 	switch {
 	case m.now.Where == Outdoors:
-		m.inside, m.apart = false, false
+		m.inside = false
+		m.rejoin(true)
 		m.standOutside(then)
 	case m.now.Where == Indoors && !m.inside:
-		m.switchOnInside(then)
+		m.appear(then)
 	}
 	if !m.inside {
 		m.answer.zeroM = then.zeroM - then.buildingM
@@ -215,7 +234,10 @@ func (m *Member) think() {
 // walk follows the member's own motion under the likeliest air.
 func (m *Member) walk(then moment) sighting {
 	second := m.second - lagS
-	s := &m.samples[second%keptS]
+	for second > m.second-keptS+1 && m.samples[slot(second)].second != second {
+		second--
+	}
+	s := &m.samples[slot(second)]
 	if s.second != second || second == m.walkedS {
 		return noSighting
 	}
@@ -228,4 +250,10 @@ func (m *Member) walk(then moment) sighting {
 	}
 	w.motion = w.predict(indoorHabit)
 	return w.step(heightM, s.noiseM2)
+}
+
+// catchUp allows for the zone having been anchored on an unknown barometer.
+func (m *Member) catchUp() {
+	m.offset.widen(max(m.zone.slipM2-m.slipM2, 0))
+	m.slipM2 = m.zone.slipM2
 }

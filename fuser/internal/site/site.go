@@ -153,6 +153,9 @@ func (s *Site) Hindsight() *Site {
 		}
 	}
 	for device, m := range s.members {
+		if m.zone != nil {
+			m.catchUp()
+		}
 		if m.offset.isKnown() && !m.apart {
 			again := next.Member(device)
 			again.offset, again.gauge = measuredOffset(m.offset[0].meanM, m.offset[0].varianceM2+square(restartM)), m.gauge
@@ -199,7 +202,7 @@ func (s *Site) assign(m *Member, r *Report) {
 	m.zone, m.zoneID, m.left = best, best.id, false
 	m.inside, m.counted, m.shared, m.compared, m.walkedS = false, false, false, false, 0
 	if len(m.offset) == 0 || m.gauge != best.gauge {
-		m.offset, m.gauge = unknownOffset(best.meanOffsetM), best.gauge
+		m.offset, m.gauge, m.slipM2 = unknownOffset(best.meanOffsetM), best.gauge, best.slipM2
 	}
 }
 
@@ -214,7 +217,7 @@ func (s *Site) addZone(first *Member) *zone {
 		first.offset, first.gauge = measuredOffset(0, 0), s.newID()
 	}
 	z := newZone(s.newID(), first.gauge)
-	z.meanOffsetM = first.offset[0].meanM
+	z.meanOffsetM, z.slipM2 = first.offset[0].meanM, first.slipM2
 	s.zones = append(s.zones, z)
 	return z
 }

@@ -67,6 +67,8 @@ type outlook struct {
 type zone struct {
 	id    int
 	gauge int // offsets compare only within one gauge
+	// slipM2 is the doubt that anchoring on unknown barometers has added to all others.
+	slipM2 float64
 	// meanOffsetM is over the offsets that have been measured.
 	meanOffsetM, measured float64
 	centre                Position
@@ -81,6 +83,7 @@ type zone struct {
 
 	// founded is set once floor 0 has a level, and assumed while that is only where somebody switched on.
 	founded, assumed bool
+	anchors          int // how often floors have been counted afresh
 	// foreknown is what a first pass learnt of the storeys.
 	foreknown frames
 	// visitors counts those who have been placed in the building.
@@ -172,7 +175,7 @@ func (z *zone) gather(s *Site, reference Reference) {
 		if m == nil {
 			continue
 		}
-		if sample := m.samples[second%keptS]; sample.second == second && sample.sound && !m.suspect {
+		if sample := m.samples[slot(second)]; sample.second == second && sample.sound && !m.suspect {
 			v := vote{sample: sample, seat: i, habit: outdoorHabit, offsetM: m.offset[0].meanM, offsetM2: m.offset[0].varianceM2}
 			if sample.indoors {
 				v.habit, v.teaches = indoorHabit, m.inside && m.offset.isKnown() && !m.apart
@@ -197,7 +200,7 @@ func (z *zone) gather(s *Site, reference Reference) {
 func (z *zone) record() {
 	second, best := z.clock.doneS, z.airs.best()
 	now := moment{second: second, weatherM: best.weatherM, buildingM: best.buildingM, rateMps: best.rateMps, blowMps: best.blowMps}
-	o := &z.outlooks[second%keptS]
+	o := &z.outlooks[slot(second)]
 	if o.second, o.views = second, o.views[:0]; z.founded {
 		o.views = z.airs.views(o.views, lagS-0.5)
 		now.zeroM, now.zeroM2 = o.views.zero()
@@ -235,7 +238,7 @@ func (z *zone) momentAt(second int64) (moment, bool) {
 
 // viewsAt returns the rival frames of a moment. A backlog gets today's storeys under the air of its own time.
 func (z *zone) viewsAt(then moment) frames {
-	if o := &z.outlooks[then.second%keptS]; o.second == then.second {
+	if o := &z.outlooks[slot(then.second)]; o.second == then.second {
 		return o.views
 	}
 	if then.zeroM2 == 0 || !z.founded {
@@ -351,3 +354,6 @@ func (r *referenceWatch) judge(s *Site, z *zone) {
 		s.warn(Warning{TimeMs: z.clock.doneS * 1000, Kind: ReferenceDropped, Text: "the reference barometer has moved or drifted, so the crew's air is used without it"})
 	}
 }
+
+// slot is a second's place in a ring of keptS.
+func slot(second int64) int64 { return (second%keptS + keptS) % keptS }

@@ -5,13 +5,12 @@ import (
 	"maps"
 	"math"
 	"slices"
+
+	"plumbline/fuser/building"
 )
 
 const (
-	// lowestStoreyM is a door's height and a slab.
-	lowestStoreyM = 2.3
-	usualStoreyM  = 3.3
-	highestUsualM = 6.0
+	lowestStoreyM, usualStoreyM, highestUsualM = building.LowestStoreyM, building.CommonestStoreyM, building.HighestUsualStoreyM
 	// Costs are negative logarithms of likelihood. A reading within closeCost of the best is a fair doubt.
 	closeCost = 1.0
 )
@@ -33,8 +32,7 @@ func styles(knownM float64) (all []style) {
 		add(knownM, 0)
 	}
 	for storeyM := lowestStoreyM; storeyM <= highestUsualM && knownM == 0; storeyM *= 1.01 {
-		const spread = 0.25
-		add(storeyM, math.Pow(math.Log(storeyM/usualStoreyM)/spread, 2)/2)
+		add(storeyM, building.StoreyCost(storeyM))
 	}
 	return all
 }
