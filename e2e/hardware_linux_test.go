@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -69,7 +70,7 @@ func TestThePapersKitFromItsPortsToTheStore(t *testing.T) {
 		"--ntrip", url, "--spool", t.TempDir(), "--record", record, "--log-level", "debug")...)
 
 	// Both devices are silent until they are set up.
-	awaitBytes(t, barometer, []byte{0x55, 0xAF, 0x08, 1, 0x10, 0x1D, 0x55, 0xAF, 0x0A, 1, 4, 0x13})
+	awaitBytes(t, barometer, []byte{0x55, 0xAF, 0x08, 1, 0x14, 0x21, 0x55, 0xAF, 0x0A, 1, 4, 0x13})
 	awaitBytes(t, receiver, gnss.ConfigureF9())
 	receiver.Send(wire.EncodeUBX(0x0501, []byte{0x06, 0x8A}))
 	publisher.Stderr.Await(t, "accepted the configuration")
@@ -218,7 +219,7 @@ func TestBaudRatesAreFoundAndDevicesSetUp(t *testing.T) {
 	})
 	listener := rig.Connect(t, broker, "plumb/v1/hall/pi/reference")
 	publisher := plumb(t, kitArgs(broker, "--gnss", receiver.Path, "--gnss-configure", "--baro", barometer.Path, "--reference")...)
-	awaitBytes(t, barometer, []byte{0xFF, 0xAA, 0x69, 0x88, 0xB5, 0xFF, 0xAA, 0x02, 0x5E, 0})
+	awaitBytes(t, barometer, []byte{0xFF, 0xAA, 0x69, 0x88, 0xB5, 0xFF, 0xAA, 0x02, 0x42, 0})
 	switchedOn.Store(true)
 	publisher.Stderr.Await(t, "refused the configuration")
 	if got := listener.Await(t, 1)[0].Payload(); !bytes.Contains(got, []byte(`"pa":[100129`)) {
@@ -282,14 +283,16 @@ func TestDoctorNamesDevicesAndGivesFixes(t *testing.T) {
 	}
 }
 
-// BenchmarkPublisherOnSensors gives the cost of 50 Hz and 5 Hz, each frame written by itself, with a spool.
+// BenchmarkPublisherOnSensors gives the cost of pressures and accelerations at 50 Hz and fixes at 5 Hz, with a spool.
 func BenchmarkPublisherOnSensors(b *testing.B) {
 	const span = 30 * time.Second
 	broker, receiver, barometer := rig.FreeAddress(b), rig.NewDevice(b), rig.NewDevice(b)
 	rig.Mosquitto(b, broker)
-	barometer.Keep(b, 20*time.Millisecond, func(int) []byte { return rig.ATKPressure(100129) })
+	barometer.Keep(b, 20*time.Millisecond, func(turn int) []byte {
+		return append(rig.ATKAccel(0.3*math.Sin(float64(turn)), 1.27, 9.64+math.Cos(float64(turn))), rig.ATKPressure(100129)...)
+	})
 	receiver.Keep(b, 200*time.Millisecond, func(int) []byte { return rig.NavPVT(rig.Located(time.Now().UnixMilli())) })
-	listener := rig.Connect(b, broker, "plumb/v1/hall/pi/baro")
+	listener := rig.Connect(b, broker, "plumb/v1/hall/pi/imu")
 	publisher := rig.Start(b, exec.Command(binary, kitArgs(broker, "--gnss", receiver.Path, "--baro", barometer.Path, "--spool", b.TempDir())...))
 	listener.Await(b, 10)
 	before := publisher.Usage(b)

@@ -1,6 +1,9 @@
 package publisher
 
 import (
+	"cmp"
+	"math"
+
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 )
@@ -8,16 +11,23 @@ import (
 // batchMs trades latency against the cost of a message.
 const batchMs = 200
 
+// accelBatchMs is longer, since a fall takes seconds to judge.
+const accelBatchMs = 500
+
 // batcher turns readings into messages, numbered on each topic from 1, or on from an earlier run.
 type batcher struct {
 	config          Config
 	send            func(message.Topic, message.Payload) error
 	readings        []model.Baro
+	accelerations   []model.Accel
 	lastMs          model.Optional[int64]
 	baroSeq, fixSeq int64
 }
 
 func (b *batcher) add(reading model.Reading) error {
+	if err := b.sendAccelDueAt(reading.TimeMs()); err != nil {
+		return err
+	}
 	if len(b.readings) > 0 && reading.TimeMs()-b.readings[0].TimeMs >= batchMs {
 		if err := b.flush(); err != nil {
 			return err
@@ -50,6 +60,24 @@ func (b *batcher) flush() error {
 	b.readings = nil
 	return b.send(b.baroTopic(), payload)
 }
+
+func (b *batcher) addAccel(reading model.Accel) error {
+	err := b.sendAccelDueAt(reading.TimeMs)
+	b.accelerations = append(b.accelerations, reading)
+	return err
+}
+
+func (b *batcher) sendAccelDueAt(timeMs int64) error {
+	if len(b.accelerations) == 0 || timeMs-b.accelerations[0].TimeMs < accelBatchMs {
+		return nil
+	}
+	payload := &message.IMU{Mission: b.config.Mission, Readings: b.accelerations}
+	b.accelerations = nil
+	return b.send(b.topic(message.KindIMU), payload)
+}
+
+// flushAll sends the accelerations too.
+func (b *batcher) flushAll() error { return cmp.Or(b.sendAccelDueAt(math.MaxInt64), b.flush()) }
 
 func (b *batcher) baroTopic() message.Topic {
 	if b.config.Reference {

@@ -1,6 +1,7 @@
 package publisher
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -25,6 +26,8 @@ type intake struct {
 	sent    int
 	// ended is the source's last error.
 	ended error
+	// accelErr is the first failure to send accelerations.
+	accelErr error
 }
 
 func (in *intake) run(ctx context.Context) error {
@@ -32,9 +35,9 @@ func (in *intake) run(ctx context.Context) error {
 		reading, quiet, err := in.next(ctx)
 		switch {
 		case quiet:
-			err = in.batches.flush()
+			err = in.batches.flushAll()
 		case err != nil:
-			in.ended, err = err, in.batches.flush()
+			in.ended, err = err, in.batches.flushAll()
 			in.config.Log.Info("end of the readings", "messages", in.sent)
 			return err
 		case in.resume.admits(&reading):
@@ -46,9 +49,16 @@ func (in *intake) run(ctx context.Context) error {
 			in.record.add(&reading, carrier)
 			err = in.batches.add(reading)
 		}
-		if err != nil {
+		if err = cmp.Or(err, in.accelErr); err != nil {
 			return err
 		}
+	}
+}
+
+func (in *intake) addAccel(reading model.Accel) {
+	if in.accelErr == nil && in.resume.admitsAccel(reading) {
+		in.record.addAccel(reading)
+		in.accelErr = in.batches.addAccel(reading)
 	}
 }
 

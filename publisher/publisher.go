@@ -39,6 +39,12 @@ type liveSource interface {
 	Health() message.Status
 }
 
+// accelSource is a Source that may have an accelerometer.
+type accelSource interface {
+	// OnAccel has Next pass accelerations to use, in time order, before it returns.
+	OnAccel(use func(model.Accel))
+}
+
 // Broker is an MQTT broker and the login to it. Its method WithTLS adds a private authority or a client certificate.
 type Broker = mqttlink.Endpoint
 
@@ -69,6 +75,10 @@ type Config struct {
 	SpoolBytes int64
 	// RecordPath is a plain recording to which every reading is added. It may be empty.
 	RecordPath string
+	// Button calls maydays. It may be nil.
+	Button Button
+	// BatteryPct is asked now and then for the charge that is left. It may be nil.
+	BatteryPct func() model.Optional[float64]
 	// Log is slog.Default() if it is nil.
 	Log *slog.Logger
 }
@@ -94,7 +104,7 @@ func Run(ctx context.Context, config Config) (err error) {
 	if err := errors.Join(config.Device.Validate(), config.Carrier.Validate(), message.ValidateName("mission", config.Mission)); err != nil {
 		return err
 	}
-	record, err := openRecorder(config.RecordPath, config.carrier(), config.Log)
+	record, err := openRecorder(config.RecordPath, config.recordingHeader(), config.Log)
 	if err != nil {
 		return err
 	}
@@ -143,6 +153,13 @@ func deliver(ctx context.Context, in *intake, out *outlet) error {
 		in.sent++
 		return out.send(sending, topic, payload)
 	}}
+	if source, has := in.config.Source.(accelSource); has && !in.config.Reference {
+		source.OnAccel(in.addAccel)
+	}
+	calls := openMaydays(sending, in.config, out.link)
+	if in.config.Button != nil {
+		reporting.Go(func() { in.config.Button.Run(reading, func(raised bool) { calls.call(sending, raised) }) })
+	}
 	sourceDone := make(chan struct{})
 	reporting.Go(func() { out.status.keepFresh(sending, out.link) })
 	group.Go(func() error { return out.forward(sending, sourceDone) })

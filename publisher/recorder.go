@@ -18,7 +18,9 @@ const (
 	recordingHeader  = recordingColumns + "\n"
 	// carrierHeader is that of a recording that was begun with a carrier.
 	carrierHeader = recordingColumns + ",carrier\n"
-	maxRowBytes   = 512
+	// accelHeader is that of one from sensors that may have an accelerometer.
+	accelHeader = recordingColumns + ",carrier,ax_mps2,ay_mps2,az_mps2\n"
+	maxRowBytes = 512
 )
 
 // recorder adds readings to a plain recording. With no file it does nothing.
@@ -34,12 +36,19 @@ type recorder struct {
 	failing bool
 }
 
-// openRecorder goes on with an earlier run's file, since a service restarts with the same flags.
-func openRecorder(path string, carrier model.Carrier, log *slog.Logger) (*recorder, error) {
-	r := &recorder{log: log, header: recordingHeader}
-	if carrier != "" {
-		r.header = carrierHeader
+func (c *Config) recordingHeader() string {
+	if kit, says := c.Source.(interface{ MayHaveAccel() bool }); says && kit.MayHaveAccel() && !c.Reference {
+		return accelHeader
 	}
+	if c.carrier() != "" {
+		return carrierHeader
+	}
+	return recordingHeader
+}
+
+// openRecorder goes on with an earlier run's file, since a service restarts with the same flags.
+func openRecorder(path, header string, log *slog.Logger) (*recorder, error) {
+	r := &recorder{log: log, header: header}
 	if path == "" {
 		return r, nil
 	}
@@ -59,14 +68,16 @@ func (r *recorder) findEnd() error {
 	if err != nil {
 		return err
 	}
-	start := make([]byte, len(carrierHeader))
+	start := make([]byte, len(accelHeader))
 	n, _ := r.file.ReadAt(start, 0)
 	switch text := string(start[:n]); {
 	case strings.HasPrefix(text, recordingHeader):
 		r.header = recordingHeader
-	case text == carrierHeader:
+	case strings.HasPrefix(text, carrierHeader):
 		r.header = carrierHeader
-	case strings.HasPrefix(carrierHeader, text):
+	case text == accelHeader:
+		r.header = accelHeader
+	case strings.HasPrefix(accelHeader, text):
 		r.rows = []byte(r.header)
 		return r.file.Truncate(0)
 	default:
@@ -94,11 +105,10 @@ func (r *recorder) add(reading *model.Reading, carrier model.Carrier) {
 		}
 		return strconv.FormatFloat(value.Value, 'f', -1, 64)
 	}
-	timeS, end := fmt.Sprintf("%d.%03d", reading.TimeMs()/1000, reading.TimeMs()%1000), "\n"
-	if r.header == carrierHeader {
-		if end = ",\n"; carrier != r.carrier {
-			r.rows, r.carrier = fmt.Appendf(r.rows, "%s,,,,,,,,,,%s\n", timeS, cmp.Or(carrier, model.CarrierPerson)), carrier
-		}
+	// end has an empty cell for each column after those of a reading.
+	timeS, end := seconds(reading.TimeMs()), strings.Repeat(",", strings.Count(r.header[len(recordingColumns):], ","))+"\n"
+	if r.header != recordingHeader && carrier != r.carrier {
+		r.rows, r.carrier = fmt.Appendf(r.rows, "%s,,,,,,,,,,%s%s", timeS, cmp.Or(carrier, model.CarrierPerson), end[1:]), carrier
 	}
 	if f := reading.Fix; reading.IsFix {
 		sats := model.Optional[float64]{Value: float64(f.Sats.Value), Valid: f.Sats.Valid}
@@ -108,6 +118,14 @@ func (r *recorder) add(reading *model.Reading, carrier model.Carrier) {
 	}
 	r.rows = append(r.rows, end...)
 }
+
+func (r *recorder) addAccel(a model.Accel) {
+	if r.file != nil && r.header == accelHeader {
+		r.rows = fmt.Appendf(r.rows, "%s,,,,,,,,,,,%v,%v,%v\n", seconds(a.TimeMs), a.XMps2, a.YMps2, a.ZMps2)
+	}
+}
+
+func seconds(timeMs int64) string { return fmt.Sprintf("%d.%03d", timeMs/1000, timeMs%1000) }
 
 // flush writes whole rows or none.
 func (r *recorder) flush() {

@@ -34,6 +34,8 @@ func (b *batcher) progressOn(topic message.Topic, s *spool.Spool, since int64) (
 	switch last := payload.(type) {
 	case *message.Baro:
 		mission, p = last.Mission, progress{last.Seq.Value, model.Some(last.Readings[len(last.Readings)-1].TimeMs)}
+	case *message.IMU:
+		p.lastMs = model.Some(last.Readings[len(last.Readings)-1].TimeMs)
 	case *message.GNSS:
 		mission, p = last.Mission, progress{last.Seq.Value, model.Some(last.TimeMs)}
 	}
@@ -45,20 +47,23 @@ func (b *batcher) progressOn(topic message.Topic, s *spool.Spool, since int64) (
 
 // resumption takes up where the run that last had the spool left off.
 type resumption struct {
-	batcher     *batcher
-	spool       *spool.Spool // may be nil
-	baro, fixes progress
-	begun       bool
+	batcher            *batcher
+	spool              *spool.Spool // may be nil
+	baro, fixes, accel progress
+	begun              bool
 }
 
 func (r *resumption) load(since int64) {
 	if b := r.batcher; r.spool != nil {
 		r.baro, r.fixes = b.progressOn(b.baroTopic(), r.spool, since), b.progressOn(b.topic(message.KindGNSS), r.spool, since)
+		r.accel = b.progressOn(b.topic(message.KindIMU), r.spool, since)
 	}
 }
 
 // lastMs returns the time after which live readings must be dated.
-func (r *resumption) lastMs() int64 { return max(r.baro.lastMs.Value, r.fixes.lastMs.Value) }
+func (r *resumption) lastMs() int64 {
+	return max(r.baro.lastMs.Value, r.fixes.lastMs.Value, r.accel.lastMs.Value)
+}
 
 // admits sees every reading, and is false for those of a recording that are in the spool already.
 func (r *resumption) admits(reading *model.Reading) bool {
@@ -76,6 +81,10 @@ func (r *resumption) admits(reading *model.Reading) bool {
 		own = r.fixes
 	}
 	return isLive || reading.TimeMs() > own.lastMs.Or(-1)
+}
+
+func (r *resumption) admitsAccel(reading model.Accel) bool {
+	return r.batcher.config.live() != nil || reading.TimeMs > r.accel.lastMs.Or(-1)
 }
 
 // beginReplay knows a recording by its first reading. Sent twice, a long one would look to the

@@ -78,7 +78,10 @@ func (s *status) current() message.Status {
 	if now.Sensors.Baro == message.SensorOK && s.stuck.isStuck() {
 		now.Sensors.Baro = stateStuck
 	}
-	for _, text := range []*string{&now.Sensors.Baro, &now.Sensors.GNSS, &now.Corrections.State} {
+	if s.config.Button != nil {
+		now.Sensors.Button = s.config.Button.State()
+	}
+	for _, text := range []*string{&now.Sensors.Baro, &now.Sensors.GNSS, &now.Sensors.Button, &now.Corrections.State} {
 		*text = strings.ToValidUTF8((*text)[:min(len(*text), maxStateBytes)], "")
 	}
 	return now
@@ -91,6 +94,9 @@ func (s *status) report(online bool) mqttlink.Outgoing {
 	// Two reports in one millisecond would be one point in the store.
 	report.TimeMs = max(report.TimeMs, time.Now().UnixMilli(), s.last.TimeMs+1)
 	report.Online, report.Spool = online, s.backlog()
+	if s.config.BatteryPct != nil {
+		report.BatteryPct = s.config.BatteryPct()
+	}
 	s.last, s.reported = report, time.Now()
 	return s.retained(&report)
 }

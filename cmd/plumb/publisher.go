@@ -12,9 +12,12 @@ import (
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/device/battery"
+	"plumbline/internal/device/button"
 	"plumbline/internal/device/doctor"
 	"plumbline/internal/device/sensors"
 	"plumbline/internal/recording/realtime"
@@ -32,6 +35,8 @@ type publisherFlags struct {
 	player    realtime.Player
 	paths     []string
 	spoolMiB  uint32
+	button    button.Button
+	supplies  string
 }
 
 func publisherCommand() *cobra.Command {
@@ -69,6 +74,7 @@ With --replay the readings come from a recording, and it exits once the broker h
 	flags.StringVar(&config.RecordPath, "record", "", "also add the readings to this CSV `file`, which replay reads")
 	f.sensors.register(flags)
 	f.sensors.registerSetup(flags)
+	f.registerSafety(flags)
 	f.autopilot.register(flags)
 	f.broker.register(flags, defaultBroker)
 	defer help.Heading(flags, "Replay")()
@@ -79,12 +85,20 @@ With --replay the readings come from a recording, and it exits once the broker h
 	return cmd
 }
 
+func (f *publisherFlags) registerSafety(flags *pflag.FlagSet) {
+	defer help.Heading(flags, "Sensors")()
+	flags.StringVar(&f.button.Path, "mayday-button", "", "Linux input `device` whose keys call a mayday, such as /dev/input/event0")
+	flags.Uint16Var(&f.button.Key, "mayday-key", 0, "`code` of the one key that calls (default: any key)")
+	flags.Uint16Var(&f.button.WithdrawKey, "mayday-cancel-key", 0, "`code` of another key, which withdraws the call")
+	flags.StringVar(&f.supplies, "power-supplies", battery.Supplies, "`directory` in which Linux tells of the battery")
+}
+
 func (f *publisherFlags) run(ctx context.Context) (err error) {
 	config := &f.config
 	switch {
 	case config.Device.Site == "" || config.Device.Name == "":
 		return errors.New("say who is publishing: --site NAME and --device NAME")
-	case len(f.paths) == 0 && !f.sensors.given() && f.autopilot.Address == "":
+	case len(f.paths) == 0 && !f.sensors.given() && f.autopilot.Address == "" && f.button.Path == "":
 		return errors.New("say what to publish: --replay FILE, or --gnss PORT and --baro PORT, or --mavlink ADDRESS")
 	case f.autopilot.Address != "" && (len(f.paths) > 0 || f.sensors.given() || config.Reference):
 		return errors.New("--mavlink goes without --replay, --gnss, --baro and --reference")
@@ -94,10 +108,17 @@ func (f *publisherFlags) run(ctx context.Context) (err error) {
 		return errors.New("give --replay or the sensors (--gnss, --baro), not both")
 	case f.player.Speed < 0 || math.IsNaN(f.player.Speed):
 		return errors.New("--speed must be 0 or more")
+	case f.button.Path == "" && f.button.Key|f.button.WithdrawKey != 0:
+		return errors.New("--mayday-key and --mayday-cancel-key need --mayday-button DEVICE")
+	case f.button.Key != 0 && f.button.Key == f.button.WithdrawKey:
+		return errors.New("--mayday-key and --mayday-cancel-key must differ")
 	case f.spoolMiB == 0:
 		return errors.New("--spool-mib must be 1 or more")
 	}
 	config.Log, config.SpoolBytes = slog.Default(), int64(f.spoolMiB)<<20
+	if f.button.Log = config.Log; f.button.Path != "" {
+		config.Button = &f.button
+	}
 	if config.Broker, err = f.broker.load(); err != nil {
 		return err
 	}
@@ -131,6 +152,7 @@ func (f *publisherFlags) live(ctx context.Context) error {
 		slog.Warn("without --spool, readings wait for the broker only in memory, for about half an hour")
 	}
 	tuneForBattery()
+	f.config.BatteryPct = func() model.Optional[float64] { return battery.Percent(f.supplies) }
 	f.config.Source = sensors.New(kit)
 	return publisher.Run(ctx, f.config)
 }
@@ -158,7 +180,7 @@ func (f *publisherFlags) replay(ctx context.Context) error {
 		}
 	}
 	// A bar would stand for hours among the log's lines.
-	options.Progress = nil
+	options.Progress, options.Accel = nil, !f.config.Reference
 	readings, err := options.Open(f.paths...)
 	if err != nil {
 		return err

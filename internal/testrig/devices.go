@@ -61,6 +61,15 @@ func ATKPressure(pa float64) []byte {
 	return Summed(binary.LittleEndian.AppendUint16(append(frame, 0, 0, 0, 0), 2150)...)
 }
 
+// ATKAccel returns an ATK-MS901M's frame of an acceleration in m/s², at its range of 4 g.
+func ATKAccel(x, y, z float64) []byte {
+	frame := []byte{0x55, 0x55, 3, 12}
+	for _, mps2 := range []float64{x, y, z, 0, 0, 0} {
+		frame = binary.LittleEndian.AppendUint16(frame, uint16(int16(math.Round(mps2/9.80665/4*32768))))
+	}
+	return Summed(frame...)
+}
+
 // Device is the far end of a serial port, on a pseudo-terminal. It is safe for concurrent use.
 type Device struct {
 	// Path stays the same when the device is plugged in again, as in /dev/serial/by-id.

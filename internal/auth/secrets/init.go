@@ -141,7 +141,7 @@ func (s *setup) accounts() (err error) {
 		return err
 	}
 	if _, found := roster.Find(StackLogin); found {
-		return s.create(s.mosquittoFiles(roster)...)
+		return s.createMosquittoFiles(roster)
 	}
 	account, password, err := access.NewAccount(StackLogin, access.Service)
 	if err != nil {

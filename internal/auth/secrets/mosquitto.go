@@ -1,9 +1,13 @@
 package secrets
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"os"
 
 	"plumbline/internal/auth/access"
+	"plumbline/internal/bus/message"
 )
 
 // StackLogin is the account of Plumbline's own services. It must be the first level of their topics: see aclHead.
@@ -36,4 +40,15 @@ func (d Dir) mosquittoFiles(roster *access.Roster) []file {
 		}
 	}
 	return []file{{d.path(aclFile), acl, mounted}, {d.path(passwdFile), passwd, mounted}}
+}
+
+// createMosquittoFiles also replaces an ACL from the first release, under which Mosquitto drops a mayday without a word.
+func (s *setup) createMosquittoFiles(roster *access.Roster) error {
+	files, maydayRule := s.mosquittoFiles(roster), []byte("/"+message.KindMayday+"\n")
+	acl := files[0]
+	if old, err := os.ReadFile(acl.path); err != nil || bytes.Contains(old, maydayRule) || !bytes.Contains(acl.text, maydayRule) {
+		return s.create(files...)
+	}
+	s.Wrote = append(s.Wrote, acl.path)
+	return errors.Join(acl.write(), s.create(files[1:]...))
 }

@@ -80,6 +80,18 @@ func TestInitMakesWhatIsMissingOrSaysWhyNot(t *testing.T) {
 	}
 }
 
+func TestInitLetsTheFirstReleasesDevicesCallMayday(t *testing.T) {
+	dir := rig.Deployment(t)
+	rig.Check(t, secrets.In(dir).Add(device(t, "depot.anna")))
+	want := contents(t, dir)
+	old := strings.NewReplacer("topic write plumb/v1/depot/anna/imu\n", "", "topic write plumb/v1/depot/anna/alarm\n", "").Replace(want["secrets/mosquitto/acl"])
+	rig.Check(t, os.WriteFile(filepath.Join(dir, "secrets", "mosquitto", "acl"), []byte(old), 0o600))
+	report, err := secrets.Init(dir, secrets.Options{Hosts: []string{"ops.example.org"}})
+	if rig.Check(t, err); !maps.Equal(contents(t, dir), want) || len(report.Wrote) != 1 {
+		t.Errorf("it wrote %v", report.Wrote)
+	}
+}
+
 func TestSecretsAreRandomAndClosedToOthers(t *testing.T) {
 	dir := rig.Deployment(t)
 	anna := device(t, "depot.anna")

@@ -63,7 +63,7 @@ func (s *Status) check(arrivalMs int64) error {
 	}
 	return cmp.Or(checkHeader(&s.Mission, &s.TimeMs, arrivalMs), checkText("source", &s.Source), s.Carrier.Validate(),
 		checkText("clock", &s.Clock), checkText("corrections.state", &s.Corrections.State),
-		checkText("sensors.baro", &s.Sensors.Baro), checkText("sensors.gnss", &s.Sensors.GNSS))
+		checkText("sensors.baro", &s.Sensors.Baro), checkText("sensors.gnss", &s.Sensors.GNSS), checkText("sensors.button", &s.Sensors.Button))
 }
 
 func (m *Mayday) check(arrivalMs int64) error {

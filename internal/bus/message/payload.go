@@ -116,6 +116,8 @@ const SensorOK = "ok"
 type SensorStatus struct {
 	Baro string `json:"baro,omitzero"`
 	GNSS string `json:"gnss,omitzero"`
+	// Button is the mayday button.
+	Button string `json:"button,omitzero"`
 }
 
 // CorrectionsStatus describes the RTK corrections.

@@ -136,16 +136,16 @@ func UsualPeriodMs(protocol wire.Protocol) float64 {
 	return 100
 }
 
-// Setup returns the commands that switch a barometer's pressure output on, to be sent with pauses
+// Setup returns the commands that switch a module's pressure and acceleration on, to be sent with pauses
 // between them. None is saved to flash.
 func Setup(protocol wire.Protocol) [][]byte {
 	switch protocol {
 	case wire.ATK:
-		const content, pressureOnly, rate, fiftyHz = 0x08, 1 << 4, 0x0A, 4
-		return [][]byte{wire.EncodeATK(content, pressureOnly), wire.EncodeATK(rate, fiftyHz)}
+		const content, motionAndPressure, rate, fiftyHz, accelRange, fourG = 0x08, 1<<2 | 1<<4, 0x0A, 4, 0x04, 1
+		return [][]byte{wire.EncodeATK(content, motionAndPressure), wire.EncodeATK(rate, fiftyHz), wire.EncodeATK(accelRange, fourG)}
 	case wire.Wit:
-		// Unlock; add pressure to the default content; 10 Hz, which fits 9600 baud.
-		return [][]byte{{0xFF, 0xAA, 0x69, 0x88, 0xB5}, {0xFF, 0xAA, 0x02, 0x5E, 0}, {0xFF, 0xAA, 0x03, 0x06, 0}}
+		// Unlock; acceleration and pressure only; 20 Hz, the most that fits 9600 baud. At 10 Hz many falls are missed.
+		return [][]byte{{0xFF, 0xAA, 0x69, 0x88, 0xB5}, {0xFF, 0xAA, 0x02, 0x42, 0}, {0xFF, 0xAA, 0x03, 0x07, 0}}
 	}
 	return nil
 }

@@ -25,6 +25,7 @@ type barometer struct {
 	scanner   wire.Scanner
 	pressures baro.Decoder
 	count     int
+	useAccel  func(model.Accel)
 
 	// Frames since the port was opened.
 	atk, wit int
@@ -42,6 +43,7 @@ func newBarometer(began time.Time, send func(...[]byte), use func(arrival)) *bar
 		b.count, b.setUp = b.count+1, time.Now()
 		use(arrival{pressure: reading, usualPeriodMs: baro.UsualPeriodMs(b.pressures.Protocol), at: time.Since(began)})
 	}
+	b.useAccel = func(reading model.Accel) { use(arrival{accel: &reading, at: time.Since(began)}) }
 	return b
 }
 
@@ -80,6 +82,10 @@ func (b *barometer) take(frame wire.Frame) (understood bool) {
 		understood = b.wit >= baro.SureFrames
 	case wire.NMEA:
 		understood = true
+	}
+	// Noise passes an 8-bit sum now and then, and would look like an impact.
+	if reading, found := baro.Accel(frame); found && understood && (frame.Protocol == wire.ATK) == (b.atk > b.wit) {
+		b.useAccel(reading)
 	}
 	if understood = understood || b.count > before; understood {
 		b.heard(b.count > before)

@@ -46,11 +46,13 @@ type Config struct {
 
 // Kit is a device's sensors. It is a live publisher.Source. No failure of a sensor ends it.
 type Kit struct {
-	config   Config
-	began    time.Time
-	readings chan model.Reading
-	clock    atomic.Pointer[message.Status]
-	tasks    []func(context.Context)
+	config        Config
+	began         time.Time
+	readings      chan model.Reading
+	accelerations chan []model.Accel
+	useAccel      func(model.Accel)
+	clock         atomic.Pointer[message.Status]
+	tasks         []func(context.Context)
 	// Each gives a sensor's state, or is nil.
 	gnssState, baroState func() string
 	corrections          *ntrip.Client
@@ -62,7 +64,7 @@ type Kit struct {
 
 // New opens nothing: Start does.
 func New(config Config) *Kit {
-	k := &Kit{config: config, began: time.Now(), readings: make(chan model.Reading, queued)}
+	k := &Kit{config: config, began: time.Now(), readings: make(chan model.Reading, queued), accelerations: make(chan []model.Accel, queued)}
 	k.clock.Store(&message.Status{})
 	var shared *barometer
 	switch {
@@ -155,6 +157,11 @@ func (k *Kit) Start(ctx context.Context, afterMs int64) {
 	go func() {
 		defer close(k.readings)
 		s := newStamper(k.began.UnixMilli(), afterMs, k.config.GNSS != "", func(r model.Reading) { k.readings <- r })
+		s.accel.use = func(readings []model.Accel) {
+			if k.useAccel != nil {
+				k.accelerations <- readings
+			}
+		}
 		var logged message.Status
 		for wait.Sleep(ctx, tickEvery) == nil {
 			k.turn(s)
@@ -197,16 +204,30 @@ func (k *Kit) logChanges(logged *message.Status) {
 
 // Next returns each sensor's readings in time order, and io.EOF once Start's context has ended.
 func (k *Kit) Next(ctx context.Context) (model.Reading, error) {
-	select {
-	case reading, more := <-k.readings:
-		if !more {
-			return reading, io.EOF
+	for {
+		select {
+		case readings := <-k.accelerations:
+			for _, reading := range readings {
+				k.useAccel(reading)
+			}
+		case reading, more := <-k.readings:
+			if more {
+				return reading, nil
+			}
+			if len(k.accelerations) == 0 {
+				return reading, io.EOF
+			}
+		case <-ctx.Done():
+			return model.Reading{}, ctx.Err()
 		}
-		return reading, nil
-	case <-ctx.Done():
-		return model.Reading{}, ctx.Err()
 	}
 }
+
+// OnAccel has Next pass accelerations to use while it waits. Call it before Start.
+func (k *Kit) OnAccel(use func(model.Accel)) { k.useAccel = use }
+
+// MayHaveAccel reports whether the barometer may be a module with an accelerometer.
+func (k *Kit) MayHaveAccel() bool { return k.config.Baro != "" && !baro.IsIIO(k.config.Baro) }
 
 // Health gives the time by the readings' clock, and the states of clock, sensors and corrections.
 func (k *Kit) Health() message.Status {

@@ -1,6 +1,7 @@
 package sensors
 
 import (
+	"cmp"
 	"time"
 
 	"plumbline/fuser/model"
@@ -11,12 +12,13 @@ import (
 // startWait is how long the first readings wait for the receiver to give the time.
 const startWait = 3 * time.Second
 
-// arrival is one of an autopilot's reading, its date, an epoch or a pressure, and when it came by the monotonic clock.
+// arrival is one of an autopilot's reading, its date, an epoch, an acceleration or a pressure, and when it came by the monotonic clock.
 type arrival struct {
 	// spaced was taken at that time, and needs no evening out.
 	spaced        *model.Reading
 	autopilotMs   int64
 	epoch         *gnss.Epoch
+	accel         *model.Accel
 	pressure      model.Baro
 	usualPeriodMs float64
 	at            time.Duration
@@ -29,6 +31,7 @@ type stamper struct {
 	usualPeriodMs float64
 	turn          time.Duration // the timestamper's last
 	use           func(model.Reading)
+	accel         accelStamper
 
 	// Until started, arrivals are held. first is the latest of them to give a time.
 	started bool
@@ -41,7 +44,8 @@ type stamper struct {
 }
 
 func newStamper(systemMs, afterMs int64, hasReceiver bool, use func(model.Reading)) *stamper {
-	return &stamper{clock: newClock(systemMs, afterMs), timestamper: baro.Timestamper{AfterMs: afterMs}, started: !hasReceiver, use: use}
+	times := baro.Timestamper{AfterMs: afterMs}
+	return &stamper{clock: newClock(systemMs, afterMs), timestamper: times, accel: accelStamper{times: times}, started: !hasReceiver, use: use}
 }
 
 func (s *stamper) add(a arrival) {
@@ -61,6 +65,8 @@ func (s *stamper) add(a arrival) {
 		s.timestamper.AfterMs = max(int64(s.clock.at(a.at)), s.timestamper.AfterMs+1)
 		a.spaced.Baro.TimeMs = s.timestamper.AfterMs
 		s.use(*a.spaced)
+	case a.accel != nil:
+		s.accel.add(*a.accel, s.clock.at(a.at))
 	case a.epoch == nil:
 		s.usualPeriodMs = a.usualPeriodMs
 		s.timestamper.Add(a.pressure, s.clock.at(a.at))
@@ -87,7 +93,7 @@ func (s *stamper) hold(a arrival) {
 func (s *stamper) start() {
 	if s.started = true; s.first != nil {
 		s.clock.start(*s.first)
-		s.timestamper.AfterMs = s.clock.lastFixMs
+		s.timestamper.AfterMs, s.accel.times.AfterMs = s.clock.lastFixMs, s.clock.lastFixMs
 	}
 	for _, a := range s.held {
 		// The timestamper learns the rate from the turns that it would have had.
@@ -125,6 +131,7 @@ func (s *stamper) release(now time.Duration) {
 	if s.started {
 		s.turn = now
 		s.pass(s.timestamper.Release(s.clock.at(now), s.usualPeriodMs))
+		s.accel.pass(s.accel.times.Release(s.clock.at(now), s.accelPeriodMs()))
 	}
 }
 
@@ -132,7 +139,7 @@ func (s *stamper) release(now time.Duration) {
 func (s *stamper) watchForStep(change func()) {
 	beforeMs := s.clock.offsetMs
 	if change(); s.clock.offsetMs-beforeMs > aheadMs {
-		s.pass(s.timestamper.Flush(s.usualPeriodMs))
+		s.flushTimestampers()
 	}
 }
 
@@ -140,11 +147,44 @@ func (s *stamper) flush() {
 	if !s.started {
 		s.start()
 	}
-	s.pass(s.timestamper.Flush(s.usualPeriodMs))
+	s.flushTimestampers()
 }
 
 func (s *stamper) pass(pressures []model.Baro) {
 	for _, pressure := range pressures {
 		s.use(model.Reading{Baro: pressure})
 	}
+}
+
+func (s *stamper) flushTimestampers() {
+	s.pass(s.timestamper.Flush(s.usualPeriodMs))
+	s.accel.pass(s.accel.times.Flush(s.accelPeriodMs()))
+}
+
+// accelPeriodMs is that of the pressure, since a module sends both at one rate.
+func (s *stamper) accelPeriodMs() float64 { return cmp.Or(s.usualPeriodMs, baro.UsualPeriodMs(0)) }
+
+// accelStamper spaces accelerations as pressures are spaced, by queueing a blank pressure for each.
+type accelStamper struct {
+	times   baro.Timestamper
+	waiting []model.Accel
+	// use may keep the readings.
+	use func([]model.Accel)
+}
+
+func (s *accelStamper) add(reading model.Accel, arrivedMs float64) {
+	s.waiting = append(s.waiting, reading)
+	s.times.Add(model.Baro{}, arrivedMs)
+}
+
+// pass takes the times of all that wait, or none.
+func (s *accelStamper) pass(times []model.Baro) {
+	if len(times) == 0 {
+		return
+	}
+	for i := range times {
+		s.waiting[i].TimeMs = times[i].TimeMs
+	}
+	s.use(s.waiting)
+	s.waiting = nil
 }

@@ -27,70 +27,82 @@ type Player struct {
 	// Head is how much of the recording has already happened, and is given out at once.
 	Head time.Duration
 
-	began   time.Time
-	firstMs int64
-	carrier model.Carrier
+	began    time.Time
+	firstMs  int64
+	carrier  model.Carrier
+	useAccel func(model.Accel)
 	// ahead has been read to find the first carrier, and is not yet given out.
 	ahead  *result
 	peeked bool
 }
 
+// result is a reading or an acceleration, or else an error.
 type result struct {
-	reading model.Reading
-	err     error
+	field.Record
+	err error
 }
+
+// OnAccel has Next pass the recording's accelerations to use, each when it is due.
+func (p *Player) OnAccel(use func(model.Accel)) { p.useAccel = use }
 
 // Carrier returns what the recording says carries the device, as of the last reading or else the first.
 func (p *Player) Carrier() model.Carrier {
 	if !p.peeked {
-		reading, err := p.read()
-		p.ahead = &result{reading, err}
+		p.ahead = new(p.read())
 	}
 	return p.carrier
 }
 
-func (p *Player) read() (model.Reading, error) {
+func (p *Player) read() result {
 	ahead := p.ahead
 	if p.ahead, p.peeked = nil, true; ahead != nil {
-		return ahead.reading, ahead.err
+		return *ahead
 	}
 	records, hasCarriers := p.Readings.(interface{ NextRecord() (*field.Record, error) })
 	if !hasCarriers {
-		return p.Readings.Next()
+		reading, err := p.Readings.Next()
+		return result{field.Record{Kind: field.KindReading, TimeMs: reading.TimeMs(), Reading: reading}, err}
 	}
 	for {
 		switch record, err := records.NextRecord(); {
 		case err != nil:
-			return model.Reading{}, err
+			return result{err: err}
 		case record.Kind == field.KindCarrier:
 			p.carrier = record.Carrier
-		case record.Kind == field.KindReading:
-			return record.Reading, nil
+		case record.Kind == field.KindReading || record.Kind == field.KindAccel:
+			return result{Record: *record}
 		}
 	}
 }
 
 // Next waits until the next reading is due, and returns it.
 func (p *Player) Next(ctx context.Context) (model.Reading, error) {
-	reading, err := p.read()
-	if err != nil {
-		return reading, err
+	for {
+		next := p.read()
+		if next.err == nil {
+			next.err = p.await(ctx, &next.Record)
+		}
+		if next.err != nil || next.Kind == field.KindReading {
+			return next.Reading, next.err
+		}
+		if p.useAccel != nil {
+			p.useAccel(next.Accel)
+		}
 	}
+}
+
+// await dates a record, and waits until it is due.
+func (p *Player) await(ctx context.Context, record *field.Record) error {
 	if p.began.IsZero() {
-		p.began, p.firstMs = time.Now().Add(-p.Head), reading.TimeMs()
+		p.began, p.firstMs = time.Now().Add(-p.Head), record.TimeMs
 	}
 	var due time.Duration
 	if p.Speed > 0 {
-		due = time.Duration(float64(reading.TimeMs()-p.firstMs) / p.Speed * float64(time.Millisecond))
+		due = time.Duration(float64(record.TimeMs-p.firstMs) / p.Speed * float64(time.Millisecond))
 	}
 	if !p.KeepTime {
 		// A shift of whole periods keeps each reading with its estimate, so results equal replay's.
-		shiftMs := (p.began.UnixMilli() - p.firstMs) / track.PeriodMs * track.PeriodMs
-		if reading.IsFix {
-			reading.Fix.TimeMs += shiftMs
-		} else {
-			reading.Baro.TimeMs += shiftMs
-		}
+		record.SetTime(record.TimeMs + (p.began.UnixMilli()-p.firstMs)/track.PeriodMs*track.PeriodMs)
 	}
-	return reading, wait.Sleep(ctx, time.Until(p.began.Add(due)))
+	return wait.Sleep(ctx, time.Until(p.began.Add(due)))
 }

@@ -34,7 +34,8 @@ func (b *board) placeUnseen(id message.Device) {
 		return
 	}
 	a := slices.MinFunc(b.alarms[id], alarm.Compare)
-	if !a.IsOpen() || alarm.SeverityOf(a.Event.Event) < alarm.Critical {
+	// A mayday with no floor does not say that its caller is outdoors.
+	if !a.IsOpen() || alarm.SeverityOf(a.Event.Event) < alarm.Critical || a.Kind == model.EventMayday && !a.Floor.Valid {
 		return
 	}
 	d, unseenMs := b.device(id), int64(a.DurationS.Value*1000)

@@ -36,7 +36,7 @@ type Field struct {
 }
 
 const (
-	sensorsStep = "Switch on Barometer and Location, and the other sensors off."
+	sensorsStep = "Switch on Barometer, Location, Accelerometer, Gravity and Battery, and the other sensors off."
 	startStep   = "Stand outdoors or on the entry floor, start recording, and wait 10 seconds before you climb."
 )
 

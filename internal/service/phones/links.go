@@ -47,7 +47,7 @@ func (a Addresses) ownTracksLink(device message.Device, broker *url.URL, passwor
 
 // sensorLoggerLink has the encoding of the links that the app exports, which its manual does not state.
 func sensorLoggerLink(pushURL string) (string, error) {
-	const fastest, everySecondMs = 0, 1000
+	const fastest, fiftyHzMs, everySecondMs = 0, 20, 1000
 	type sensor struct {
 		Enabled  bool `json:"enabled"`
 		PeriodMs int  `json:"speed"`
@@ -60,8 +60,11 @@ func sensorLoggerLink(pushURL string) (string, error) {
 			BatchMs int    `json:"batchPeriod"`
 		} `json:"http"`
 	}
-	settings.Sensors = map[string]sensor{"Barometer": {true, fastest}, "Location": {true, everySecondMs}}
-	for _, unused := range []string{"Accelerometer", "Gravity", "Gyroscope", "Orientation", "Magnetometer"} {
+	settings.Sensors = map[string]sensor{
+		"Barometer": {true, fastest}, "Location": {true, everySecondMs},
+		"Accelerometer": {true, fiftyHzMs}, "Gravity": {true, fiftyHzMs}, "Battery": {true, everySecondMs},
+	}
+	for _, unused := range []string{"Gyroscope", "Orientation", "Magnetometer"} {
 		settings.Sensors[unused] = sensor{false, everySecondMs}
 	}
 	settings.HTTP.Enabled, settings.HTTP.URL, settings.HTTP.BatchMs = true, pushURL, everySecondMs

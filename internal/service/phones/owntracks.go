@@ -20,6 +20,7 @@ type tracksMessage struct {
 	Accuracy    number `json:"acc"`
 	Vertical    number `json:"vac"`
 	PressureKPa number `json:"p"`
+	BatteryPct  number `json:"batt"`
 }
 
 func parseOwnTracks(data []byte) (report, error) {
@@ -39,6 +40,7 @@ func parseOwnTracks(data []byte) (report, error) {
 	}
 	fix := location{sent.Lat, sent.Lon, sent.Altitude, sent.Accuracy, sent.Vertical}.fix(sent.FixS.toMs(msPerS))
 	r.addFix(fix)
+	r.setBattery(sent.BatteryPct, 1)
 	if sent.PressureKPa.Valid {
 		// The pressure is read when the message is made, and the fix may be older.
 		r.addBaro(max(fix.TimeMs, sent.CreatedS.toMs(msPerS)), sent.PressureKPa.Value*paPerKPa)

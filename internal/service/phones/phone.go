@@ -1,6 +1,7 @@
 package phones
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -28,8 +29,9 @@ type phone struct {
 	android   bool
 	lastFixMs int64
 
-	sensors message.SensorStatus
-	told    message.Status
+	sensors    message.SensorStatus
+	batteryPct model.Optional[float64]
+	told       message.Status
 }
 
 // take queues a report's messages. It returns advice if the phone has just been found to send no pressure.
@@ -41,6 +43,13 @@ func (p *phone) take(ctx context.Context, r report, now time.Time) (advice strin
 		p.session, p.baroHeard, p.sensors = r.session, now, message.SensorStatus{}
 	}
 	p.heard = now
+	p.batteryPct = cmp.Or(r.batteryPct, p.batteryPct)
+	// These go first: the fuser keeps pressures for a fall only once it has had accelerations.
+	if len(r.accel) > 0 {
+		if err := p.publish(ctx, message.KindIMU, &message.IMU{Mission: p.mission, Readings: r.accel}); err != nil {
+			return "", err
+		}
+	}
 	// Only an iPhone sends OwnTracks' pressure.
 	p.android = (p.android || r.android) && len(r.baro) == 0
 	for _, fix := range r.fixes {
@@ -65,7 +74,7 @@ func (p *phone) take(ctx context.Context, r report, now time.Time) (advice strin
 	} else if now.Sub(p.baroHeard) >= baroPatience && p.sensors.Baro != r.withoutBaro {
 		p.sensors.Baro, advice = r.withoutBaro, r.withoutBaro
 	}
-	if !p.told.Online || p.sensors != p.told.Sensors || now.Sub(time.UnixMilli(p.told.TimeMs)) >= statusEvery {
+	if !p.told.Online || p.sensors != p.told.Sensors || p.batteryPct != p.told.BatteryPct || now.Sub(time.UnixMilli(p.told.TimeMs)) >= statusEvery {
 		err = p.tell(ctx, true, now)
 	}
 	return advice, err
@@ -81,7 +90,7 @@ func (p *phone) leave(ctx context.Context, now time.Time) error {
 
 func (p *phone) tell(ctx context.Context, online bool, now time.Time) error {
 	// Two reports in one millisecond would be one point in the store.
-	p.told = message.Status{Mission: p.mission, TimeMs: max(now.UnixMilli(), p.told.TimeMs+1), Online: online, Lost: !online, Sensors: p.sensors}
+	p.told = message.Status{Mission: p.mission, TimeMs: max(now.UnixMilli(), p.told.TimeMs+1), Online: online, Lost: !online, Sensors: p.sensors, BatteryPct: p.batteryPct}
 	return p.publish(ctx, message.KindStatus, &p.told)
 }
 

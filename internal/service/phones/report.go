@@ -19,9 +19,11 @@ const earliestMs = 946_684_800_000
 
 // report is one message of an app, in our units.
 type report struct {
-	baro  []model.Baro
-	fixes []model.Fix
-	seq   model.Optional[int64]
+	baro       []model.Baro
+	fixes      []model.Fix
+	accel      []model.Accel
+	batteryPct model.Optional[float64]
+	seq        model.Optional[int64]
 	// session is the app's name for a recording, and phoneID its name for the phone.
 	session, phoneID string
 	// withoutBaro is what to tell someone whose app sends no pressure.
@@ -34,7 +36,9 @@ type report struct {
 	fault error
 }
 
-func (r *report) empty() bool { return len(r.baro)+len(r.fixes) == 0 && !r.gone }
+func (r *report) empty() bool {
+	return len(r.baro)+len(r.fixes)+len(r.accel) == 0 && !r.batteryPct.Valid && !r.gone
+}
 
 func (r *report) addBaro(timeMs int64, pressurePa float64) {
 	reading := model.Baro{TimeMs: timeMs, PressurePa: math.Round(pressurePa*1000) / 1000}
@@ -46,6 +50,22 @@ func (r *report) addBaro(timeMs int64, pressurePa float64) {
 func (r *report) addFix(fix model.Fix) {
 	if r.usable(fix.TimeMs, fix.Validate()) {
 		r.fixes = append(r.fixes, fix)
+	}
+}
+
+func (r *report) addAccel(a model.Accel) {
+	for _, mps2 := range []*float64{&a.XMps2, &a.YMps2, &a.ZMps2} {
+		*mps2 = math.Round(*mps2*1000)/1000 + 0
+	}
+	if r.usable(a.TimeMs, a.Validate()) {
+		r.accel = append(r.accel, a)
+	}
+}
+
+// setBattery leaves out the −1 of a phone that does not know.
+func (r *report) setBattery(level number, pctPerUnit float64) {
+	if pct := math.Round(level.Value * pctPerUnit); level.Valid && level.Value >= 0 && pct <= 100 {
+		r.batteryPct = model.Some(pct)
 	}
 }
 

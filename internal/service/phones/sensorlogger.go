@@ -39,6 +39,10 @@ type loggerValues struct {
 	Altitude           number `json:"altitude"`
 	HorizontalAccuracy number `json:"horizontalAccuracy"`
 	VerticalAccuracy   number `json:"verticalAccuracy"`
+	X                  number `json:"x"`
+	Y                  number `json:"y"`
+	Z                  number `json:"z"`
+	BatteryLevel       number `json:"batteryLevel"`
 }
 
 // parseSensorLogger ignores other sensors, and a watch's: it has other units and another datum.
@@ -55,6 +59,7 @@ func parseSensorLogger(data []byte) (report, error) {
 	if id := sent.MessageID; id.Valid && id.Value >= 0 && id.Value < maxSeq {
 		r.seq = model.Some(int64(id.Value))
 	}
+	motion := map[string][]model.Accel{}
 	for _, raw := range sent.Payload {
 		var item loggerItem
 		// Another sensor's item may have any shape, and a wrong one of ours lacks its values below.
@@ -65,9 +70,23 @@ func parseSensorLogger(data []byte) (report, error) {
 			r.addBaro(timeMs, values.PressureHPa.Value*paPerHPa)
 		case name == "barometer":
 			r.refuse(message.Malformed, errors.New("a barometer reading has no pressure"))
+		case name == "battery":
+			r.setBattery(values.BatteryLevel, 100)
+		case (name == "totalacceleration" || name == "accelerometer" || name == "gravity") && values.X.Valid && values.Y.Valid && values.Z.Valid:
+			motion[name] = append(motion[name], model.Accel{TimeMs: timeMs, XMps2: values.X.Value, YMps2: values.Y.Value, ZMps2: values.Z.Value})
 		case name == "location":
 			r.addFix(location{values.Latitude, values.Longitude, values.Altitude, values.HorizontalAccuracy, values.VerticalAccuracy}.fix(timeMs))
 		}
+	}
+	for _, readings := range motion {
+		slices.SortStableFunc(readings, func(a, b model.Accel) int { return cmp.Compare(a.TimeMs, b.TimeMs) })
+	}
+	total := motion["totalacceleration"]
+	if total == nil {
+		total = withGravity(motion["accelerometer"], motion["gravity"])
+	}
+	for _, reading := range total {
+		r.addAccel(reading)
 	}
 	slices.SortStableFunc(r.baro, func(a, b model.Baro) int { return cmp.Compare(a.TimeMs, b.TimeMs) })
 	slices.SortStableFunc(r.fixes, func(a, b model.Fix) int { return cmp.Compare(a.TimeMs, b.TimeMs) })
@@ -76,6 +95,21 @@ func parseSensorLogger(data []byte) (report, error) {
 		r.fixes = slices.DeleteFunc(r.fixes, func(fix model.Fix) bool { return fix.TimeMs < r.baro[0].TimeMs-field.StaleS*1000 })
 	}
 	return r, nil
+}
+
+// withGravity puts back what an iPhone has taken out. Only Android sends the total.
+func withGravity(motion, gravity []model.Accel) (total []model.Accel) {
+	const nearMs = 100
+	for _, a := range motion {
+		for len(gravity) > 1 && gravity[1].TimeMs <= a.TimeMs {
+			gravity = gravity[1:]
+		}
+		if len(gravity) > 0 && max(a.TimeMs-gravity[0].TimeMs, gravity[0].TimeMs-a.TimeMs) <= nearMs {
+			g := gravity[0]
+			total = append(total, model.Accel{TimeMs: a.TimeMs, XMps2: a.XMps2 + g.XMps2, YMps2: a.YMps2 + g.YMps2, ZMps2: a.ZMps2 + g.ZMps2})
+		}
+	}
+	return total
 }
 
 // unnamed names a phone that uses the app's default address. Whatever id it claims, it cannot

@@ -105,6 +105,8 @@ func (a alert) slack() ([]byte, error) {
 func (a alert) ntfy(header http.Header) (body []byte) {
 	title, priority := kindWords(a.Kind)+" at "+a.Site, "default"
 	switch {
+	case a.Kind == model.EventMayday && (a.Open || !a.Late):
+		priority = "max"
 	case isUrgent(a.Event.Event) && (a.Open || !a.Late):
 		priority = "high"
 	case a.Late:

@@ -41,8 +41,10 @@ type cotEvent struct {
 	Contact struct {
 		Callsign string `xml:"callsign,attr"`
 	} `xml:"detail>contact"`
-	Remarks string    `xml:"detail>remarks"`
-	Floor   *cotFloor `xml:"detail>plumbline"`
+	Remarks   string        `xml:"detail>remarks"`
+	Floor     *cotFloor     `xml:"detail>plumbline"`
+	Link      *cotLink      `xml:"detail>link"`
+	Emergency *cotEmergency `xml:"detail>emergency"`
 }
 
 // cotFloor is for programs. TAK passes on a detail that it does not know.
@@ -67,8 +69,15 @@ func attribute[T model.Number](value model.Optional[T]) string {
 // cursorOnTarget returns nothing for someone who cannot be put on a map. All its times come
 // from the reading, so that a marker fades when its data is old, however late that arrives.
 func cursorOnTarget(p person, config TAK, staleAfter time.Duration) []byte {
+	if event, located := marker(p, config, staleAfter); located {
+		return event.encode()
+	}
+	return nil
+}
+
+func marker(p person, config TAK, staleAfter time.Duration) (event cotEvent, placed bool) {
 	e := p.estimate
-	event := cotEvent{
+	event = cotEvent{
 		Version: "2.0", UID: "plumbline." + p.device.Site + "." + p.device.Name, Type: config.Type, How: "m-f",
 		Time: cotTime(p.measured), Start: cotTime(p.measured), Stale: cotTime(p.measured.Add(staleAfter)), Remarks: p.alarmWords() + p.place() + ".",
 	}
@@ -87,9 +96,9 @@ func cursorOnTarget(p person, config TAK, staleAfter time.Duration) []byte {
 	}
 
 	position, errorM := Position{e.LatDeg.Value, e.LonDeg.Value}, model.Optional[float64]{}
-	switch located := e.LatDeg.Valid && e.LonDeg.Valid; {
+	located := e.LatDeg.Valid && e.LonDeg.Valid
+	switch {
 	case !located && config.Position == nil:
-		return nil
 	case !located:
 		position = *config.Position
 		event.Remarks += " Shown at the site's position: this device has had no fix."
@@ -101,9 +110,7 @@ func cursorOnTarget(p person, config TAK, staleAfter time.Duration) []byte {
 	event.Remarks += p.sourceWords()
 	event.Point.Lat, event.Point.Lon, event.Point.CE = decimal(position.LatDeg), decimal(position.LonDeg), decimal(errorM.Or(cotUnknown))
 	event.Point.HAE, event.Point.LE = decimal(e.HeightM.Or(cotUnknown)), decimal(e.SigmaM.Or(cotUnknown))
-	// Marshalling fails only on a type that XML cannot hold, and all fields are strings.
-	data, _ := xml.Marshal(event)
-	return append([]byte(xml.Header), data...)
+	return event, located || config.Position != nil
 }
 
 func cotTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }

@@ -39,8 +39,10 @@ type person struct {
 	// alarmsFromFuser is false while the list is only what the relay has made of events.
 	alarmsFromFuser bool
 
-	estimate model.Estimate
-	clock    deviceclock.Estimates
+	estimate   model.Estimate
+	motion     message.Motion
+	batteryPct model.Optional[float64]
+	clock      deviceclock.Estimates
 	// measured is the estimate's time by this machine's clock. It is zero without one.
 	measured time.Time
 	fix      model.Fix
@@ -142,12 +144,13 @@ func (c *crew) note(topic message.Topic, payload message.Payload, arrived time.T
 	case *message.Label:
 		p.label, p.revision = payload.Name, c.revision
 	case *message.Status:
-		p.source, p.carrier = payload.Source, cmp.Or(payload.Carrier, p.carrier)
+		p.source, p.carrier, p.batteryPct = payload.Source, cmp.Or(payload.Carrier, p.carrier), payload.BatteryPct
 	case *message.GNSS:
 		p.fix = payload.Fix
 	case *message.Estimate:
 		if verdict := p.clock.Observe(payload, arrived); verdict == deviceclock.Present || verdict == deviceclock.Stepped {
 			p.estimate, p.measured, p.revision = payload.Estimate, p.clock.When(payload.TimeMs, arrived), c.revision
+			p.motion = payload.Motion
 		}
 	case *message.Event:
 		p.alarms = p.alarms.WithEvent(payload, arrived.UnixMilli())
@@ -199,6 +202,18 @@ func (c *crew) placed(since int64) (people []person, revision int64) {
 		}
 	}
 	return people, c.revision
+}
+
+// matching returns those who pass a test, whether or not they have an estimate.
+func (c *crew) matching(passes func(person) bool) (people []person) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for device, p := range c.people {
+		if p = c.complete(device, p); passes(p) {
+			people = append(people, p)
+		}
+	}
+	return people
 }
 
 func (c *crew) complete(device message.Device, p person) person {

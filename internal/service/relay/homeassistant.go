@@ -39,12 +39,13 @@ type homeState struct {
 	SigmaM     model.Optional[float64] `json:"height_uncertainty"`
 	RelativeM  float64                 `json:"relative_height"`
 	Indoor     string                  `json:"indoor"`
+	BatteryPct model.Optional[float64] `json:"battery"`
 }
 
 // newHomeState rounds, since Home Assistant records every change.
 func newHomeState(p person) homeState {
 	e := p.estimate
-	state := homeState{Floor: e.Floor, Place: p.alarmWords() + p.place(), HeightM: e.HeightM, SigmaM: e.SigmaM, RelativeM: e.RelativeM, Indoor: "OFF"}
+	state := homeState{Floor: e.Floor, Place: p.alarmWords() + p.place(), HeightM: e.HeightM, SigmaM: e.SigmaM, RelativeM: e.RelativeM, Indoor: "OFF", BatteryPct: p.batteryPct}
 	state.HeightM.Value, state.RelativeM = math.Round(e.HeightM.Value*10)/10, math.Round(e.RelativeM*10)/10+0
 	state.SigmaM.Value = math.Ceil(e.SigmaM.Value*10) / 10
 	state.FloorLow, state.FloorHigh, state.FloorBasis = e.FloorLow, e.FloorHigh, cmp.Or(string(e.FloorBasis), "unknown")
@@ -61,9 +62,30 @@ func newHomeState(p person) homeState {
 	return state
 }
 
-// entity is one field of homeState.
+// homeAlarms has a topic of its own, since a call for help stands when the floor has gone stale, or was never known.
+type homeAlarms struct {
+	Mayday string `json:"mayday"`
+	// ManDown is None, which is unknown, while no accelerometer reports.
+	ManDown string `json:"man_down"`
+}
+
+func newHomeAlarms(p person, fresh bool) homeAlarms {
+	alarms := homeAlarms{Mayday: "OFF", ManDown: "None"}
+	if p.hasOpen(model.EventMayday) {
+		alarms.Mayday = "ON"
+	}
+	if p.hasOpen(model.EventFall) || p.hasOpen(model.EventNoMotion) {
+		alarms.ManDown = "ON"
+	} else if fresh && p.motion != "" {
+		alarms.ManDown = "OFF"
+	}
+	return alarms
+}
+
+// entity is one field of homeState, or of homeAlarms.
 type entity struct {
 	component, key string
+	isAlarm        bool
 	Name           string `json:"name"`
 	Icon           string `json:"icon,omitzero"`
 	Unit           string `json:"unit_of_measurement,omitzero"`
@@ -83,6 +105,9 @@ var entities = []entity{
 	{component: "sensor", key: "height_uncertainty", Name: "Height uncertainty", Unit: "m", DeviceClass: "distance", StateClass: "measurement"},
 	{component: "sensor", key: "relative_height", Name: "Height above the start", Unit: "m", DeviceClass: "distance", StateClass: "measurement"},
 	{component: "binary_sensor", key: "indoor", Name: "Indoors", Icon: "mdi:office-building"},
+	{component: "sensor", key: "battery", Name: "Battery", Unit: "%", DeviceClass: "battery", StateClass: "measurement"},
+	{component: "binary_sensor", key: "mayday", isAlarm: true, Name: "Mayday", DeviceClass: "safety"},
+	{component: "binary_sensor", key: "man_down", isAlarm: true, Name: "Man down", DeviceClass: "safety"},
 }
 
 type homeTopic struct {
@@ -96,7 +121,7 @@ type discovery struct {
 	ValueTemplate    string      `json:"value_template"`
 	Availability     []homeTopic `json:"availability"`
 	AvailabilityMode string      `json:"availability_mode"`
-	ExpireAfterS     int         `json:"expire_after"`
+	ExpireAfterS     int         `json:"expire_after,omitzero"`
 	Device           struct {
 		Identifiers []string `json:"identifiers"`
 		Name        string   `json:"name"`
@@ -111,6 +136,7 @@ type discovery struct {
 type told struct {
 	name, availability string
 	state              homeState
+	alarms             homeAlarms
 	at                 time.Time
 }
 
@@ -148,7 +174,7 @@ func feedHomeAssistant(ctx context.Context, config Config, people *crew) {
 			// The broker may have lost what it retained.
 			before = nil
 		}
-		everyone, _ := people.placed(0)
+		everyone := people.matching(func(p person) bool { return !p.measured.IsZero() || len(p.alarms) > 0 })
 		devices = make(map[message.Device]told, len(everyone))
 		for _, p := range everyone {
 			devices[p.device] = feed.update(p, before[p.device], time.Now())
@@ -177,6 +203,9 @@ func (f homeFeed) update(p person, last told, now time.Time) told {
 			next.at = now
 		}
 	}
+	if next.alarms = newHomeAlarms(p, next.availability == "online"); next.alarms != last.alarms {
+		f.publishJSON(base+"/alarms", next.alarms, true)
+	}
 	if next.availability != last.availability {
 		f.publish(base+"/availability", []byte(next.availability), true)
 	}
@@ -192,6 +221,9 @@ func (f homeFeed) announce(p person, base string) {
 			entity: e, UniqueID: node + "_" + e.key, StateTopic: base + "/state", ValueTemplate: "{{ value_json." + e.key + " }}",
 			Availability: []homeTopic{{f.relayTopic}, {base + "/availability"}}, AvailabilityMode: "all",
 			ExpireAfterS: int(math.Ceil(f.staleAfter.Seconds())),
+		}
+		if e.isAlarm {
+			d.StateTopic, d.Availability, d.ExpireAfterS = base+"/alarms", d.Availability[:1], 0
 		}
 		d.Device.Identifiers, d.Device.Name, d.Device.Model, d.Origin.Name = []string{node}, p.name(), p.device.Site+"/"+p.device.Name, "Plumbline"
 		f.publishJSON(f.prefix+"/"+e.component+"/"+node+"/"+e.key+"/config", d, true)

@@ -80,6 +80,12 @@ func TestHomeAssistantFollowsAPersonOnItsOwnBroker(t *testing.T) {
 	fuser.Publish(t, estimateTopic, upstairs)
 	fuser.Publish(t, "plumb/v1/depot/ben/estimate", upstairs)
 	expect(map[string]string{"ben Floor": "unavailable", "Anna Floor": "null"})
+	fuser.Publish(t, "plumb/v1/depot/cara/event", `{"id":"a","kind":"mayday"}`)
+	expect(map[string]string{"cara Mayday": `"ON"`, "cara Floor": "unavailable", "Anna Mayday": `"OFF"`, "Anna Man down": `"None"`})
+	fuser.Publish(t, estimateTopic, `{"motion":"moving"}`)
+	expect(map[string]string{"Anna Man down": `"OFF"`})
+	fuser.Publish(t, eventTopic, `{"id":"b","kind":"fall"}`)
+	expect(map[string]string{"Anna Man down": `"ON"`})
 
 	homeBroker.Stop(t, os.Kill)
 	rig.Mosquitto(t, home)

@@ -122,11 +122,15 @@ func stream(parent context.Context, conn net.Conn, config Config, people *crew) 
 		}
 		end(err)
 	}()
+	told := emergencies{}
 	for revision := int64(0); ctx.Err() == nil; _ = wait.Sleep(ctx, refreshEvery) {
 		var changed []person
 		changed, revision = people.placed(revision)
+		events := told.due(people.matching(func(p person) bool { return len(p.alarms) > 0 || told[p.device].open }), config.TAK, time.Now())
 		for _, p := range changed {
-			event := cursorOnTarget(p, config.TAK, config.StaleAfter)
+			events = append(events, cursorOnTarget(p, config.TAK, config.StaleAfter))
+		}
+		for _, event := range events {
 			if event == nil {
 				continue
 			}
