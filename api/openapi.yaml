@@ -452,6 +452,7 @@ components:
         floor_basis: { $ref: "#/components/schemas/FloorBasis" }
         site_m: { type: number }
         warning: { type: string }
+        motion: { type: string, enum: [moving, still, down], description: "Absent while no accelerometer reports: the wearer is then not monitored for man-down" }
         floor_settled: { type: boolean }
         floor_confidence: { type: number, minimum: 0, maximum: 1 }
         indoor: { type: boolean }
@@ -482,7 +483,7 @@ components:
         carrier: { $ref: "#/components/schemas/Carrier" }
         clock: { type: string }
         battery_pct: { type: number }
-        sensors: { type: object, properties: { baro: { type: string }, gnss: { type: string } } }
+        sensors: { type: object, properties: { baro: { type: string }, gnss: { type: string }, button: { type: string } } }
         corrections: { type: object, properties: { state: { type: string }, age_s: { type: number } } }
         spool: { type: object, properties: { depth: { type: integer }, dropped: { type: integer } } }
     Event:
@@ -512,7 +513,7 @@ components:
         severity:
           type: string
           enum: [critical, warning, minor, info]
-          description: Gravest first. A silence or a failed sensor is critical, a fix lost outdoors a warning, and a gap minor.
+          description: Gravest first. docs/alerts.md gives that of each kind.
         alert: { type: boolean, description: Whether it is graver than info and so wants acknowledging }
         acknowledged: { type: boolean, description: Never set in a playback }
         acknowledged_by: { type: string }

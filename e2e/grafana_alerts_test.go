@@ -49,6 +49,8 @@ func checkAlerts(t *testing.T, g *grafana.Instance) {
 		// An alarm is dated from the last reading.
 		"Device silent": {"tower/eve at 40"},
 		"Sensor failed": {"road/hopper at 90"},
+		"Mayday":        {"tower/caller at 70"}, "Fall": {"tower/caller at 70"}, "No motion": {"tower/caller at 70"},
+		"Overdue": {"tower/caller at 70"}, "Battery low": {"tower/caller at 70"},
 		// At the end all stop at once, but on the road nobody is indoors.
 		"Estimates stopped": {"depot/ at 140", "tower/ at 50", "yard/ at 140"},
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 
 	"plumbline/fuser/model"
@@ -87,6 +88,11 @@ func stageScene(t *testing.T) *grafana.Instance {
 		fmt.Sprintf(`{"mission":"drill-7","id":"lesser","t_ms":%d,"kind":"fix_lost","indoor":false,"severity":"warning","opened_ms":%[1]d}`, sceneMs(5)),
 		fmt.Sprintf(failure, "over", sceneMs(45), fmt.Sprintf(`,"closed_ms":%d`, sceneMs(48))),
 		fmt.Sprintf(failure, "open", sceneMs(85), fmt.Sprintf(`,"acknowledged_ms":%d,"acknowledged_by":"kim"`, sceneMs(90)))))
+	var calls []string
+	for _, kind := range []string{"mayday", "fall", "no_motion", "overdue", "battery_low"} {
+		calls = append(calls, fmt.Sprintf(`{"mission":"drill-7","id":%q,"t_ms":%d,"kind":%[1]q,"indoor":true,"opened_ms":%[2]d}`, kind, sceneMs(65)))
+	}
+	firmware.Publish(t, "plumb/v1/tower/caller/alarms", `{"alarms":[`+strings.Join(calls, ",")+`]}`)
 	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"fire","started_ms":%d,"closed_ms":%d}`, sceneMs(-3600), sceneMs(-3500)))
 	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"flood","started_ms":%d}`, sceneMs(0)))
 	// Its first seq tells the fuser that the start was missed, so its floor is in doubt. It has no receiver.

@@ -52,7 +52,7 @@ func TestARecordingGoesOnAfterATornRowAndSparesOtherFiles(t *testing.T) {
 		"my notes": "my notes",
 	} {
 		path := rig.WriteFile(t, "walk.csv", before)
-		if r, err := openRecorder(path, "", rig.Quiet); err == nil {
+		if r, err := openRecorder(path, recordingHeader, rig.Quiet); err == nil {
 			r.add(&model.Reading{IsFix: true, Fix: rig.Located(1_765_000_000_020)}, "")
 			rig.Check(t, r.close())
 		}
@@ -65,7 +65,7 @@ func TestARecordingGoesOnAfterATornRowAndSparesOtherFiles(t *testing.T) {
 func TestARecordingNamesItsCarrierOnceARun(t *testing.T) {
 	path := rig.WriteFile(t, "flight.csv", "")
 	for run := range int64(2) {
-		r, err := openRecorder(path, model.CarrierDrone, rig.Quiet)
+		r, err := openRecorder(path, carrierHeader, rig.Quiet)
 		rig.Check(t, err)
 		for turn := range int64(2) {
 			r.add(&model.Reading{Baro: model.Baro{TimeMs: 1000*run + turn, PressurePa: 1e5}}, model.CarrierDrone)

@@ -2,6 +2,7 @@
 import { Outcome, call, mayCommand, route } from "./api.js";
 import { Keyed, button, byId, h, icon, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
+import { nearest } from "./mandown.js";
 import { prefs } from "./prefs.js";
 import { ring } from "./sound.js";
 import { describe, duration } from "./words.js";
@@ -15,9 +16,9 @@ export class Alerts {
   /** One row for each person. @type {Map<string, CrewEvent[]>} */
   #byPerson = new Map();
   #rows = new Keyed(h("ul"), (key) => {
-    const who = h("a", { href: `#/live/${key}` }), what = h("span"), when = h("small", { "aria-hidden": "true" });
+    const who = h("a", { href: `#/live/${key}` }), what = h("span"), near = h("b", { class: "nearest" }), when = h("small", { "aria-hidden": "true" });
     const acknowledge = mayCommand ? button({}, () => this.#acknowledge([key]), "Acknowledge") : "";
-    return { element: h("li", {}, icon("alert"), h("p", {}, who, " ", what, " ", when), acknowledge), who, what, when };
+    return { element: h("li", {}, icon("alert"), h("p", {}, who, " ", what, " ", when, near), acknowledge), who, what, when, near };
   });
   #expanded = false;
   #more = button({ class: "link" }, () => (this.#expanded = !this.#expanded));
@@ -53,7 +54,7 @@ export class Alerts {
   #drawStanding(room) {
     const standing = this.feed.alarms.filter((alarm) => alarm.open && alarm.acknowledged), more = standing.length - room;
     const lines = standing.slice(0, this.#expanded ? undefined : room).map((alarm) => ({
-      key: keyOf(alarm), name: this.feed.nameOf(alarm), what: `${describe(alarm)}${alarm.acknowledged_by ? ` · seen by ${alarm.acknowledged_by}` : ""}`,
+      key: keyOf(alarm), name: this.feed.nameOf(alarm), what: `${[describe(alarm), nearest(this.feed, alarm)].filter(Boolean).join(" · ")}${alarm.acknowledged_by ? ` · seen by ${alarm.acknowledged_by}` : ""}`,
     }));
     set(this.#standing, { hidden: lines.length === 0 });
     redraw(this.#standing, [lines, more], () => [
@@ -74,13 +75,14 @@ export class Alerts {
 
     const room = innerWidth < 700 || innerHeight < 600 ? 1 : 2, people = [...this.#byPerson];
     const shown = this.#expanded ? people : people.slice(0, room), manySites = feed.sites().length > 1;
-    this.#rows.match(shown.map(([key]) => key), true).forEach(({ element, who, what, when }, i) => {
+    this.#rows.match(shown.map(([key]) => key), true).forEach(({ element, who, what, when, near }, i) => {
       const [event, ...others] = shown[i][1];
       say(who, feed.nameOf(event) + (manySites ? ` (${event.site})` : ""));
       say(what, describe(event));
+      say(near, nearest(feed, event));
       const over = event.alert && !event.open && event.severity !== "minor";
       say(when, `${this.#age(event)} ago${over ? " · now over" : ""}${others.length ? ` · and ${others.length} more` : ""}`);
-      set(element, { "data-grave": event.open && event.severity === "critical" });
+      set(element, { "data-grave": event.open && event.severity === "critical", "data-mayday": event.open && event.kind === "mayday" });
     });
     const standing = this.#drawStanding(room);
     this.#expanded &&= Math.max(people.length, standing) > room;

@@ -1,6 +1,7 @@
 // All about one person: where they are, their trace and their events.
 import { button, h, icon, redraw, say, set, svg } from "./dom.js";
 import { EventList } from "./events.js";
+import { motionOf } from "./mandown.js";
 import { faultsOf } from "./people.js";
 import { TRACE_BOX, drawTrace } from "./trace.js";
 import { FIXES, duration, signed } from "./words.js";
@@ -10,7 +11,8 @@ import { FIXES, duration, signed } from "./words.js";
 const BASES = { assumed: "Switching on", door: "The door", crew: "The crew", person: "A correction" };
 
 /** @param {Person} person @returns {[term: string, value: string | undefined][]} */
-function factsOf({ estimate: e, device: { status, from_alarm: fromAlarm }, ageMs }) {
+function factsOf({ estimate: e, device, ageMs, warning }) {
+  const { status, from_alarm: fromAlarm } = device;
   if (fromAlarm) return [["Age", duration(ageMs)]];
   const correctionsS = status?.corrections?.age_s, spool = status?.spool;
   return [
@@ -21,6 +23,8 @@ function factsOf({ estimate: e, device: { status, from_alarm: fromAlarm }, ageMs
     ["Floor counted from", e.floor_basis && BASES[e.floor_basis]],
     ["Fix", FIXES[e.fix]],
     ["Age", duration(ageMs)],
+    ["Man-down", motionOf(device, warning !== "")],
+    ["Battery", status?.battery_pct === undefined ? undefined : `${Math.round(status.battery_pct)}%`],
     ["Corrections", correctionsS === undefined ? undefined : `${duration(correctionsS * 1000)} old`],
     ["Waiting to be sent", spool?.depth ? String(spool.depth) : undefined],
     ["Messages dropped", spool?.dropped ? String(spool.dropped) : undefined],

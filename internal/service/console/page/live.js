@@ -4,6 +4,7 @@ import { Cautions } from "./cautions.js";
 import { Keyed, h, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
 import { LiveWalks } from "./ground.js";
+import { unmonitored } from "./mandown.js";
 import { Orders } from "./orders.js";
 import { STALE_MS, warningOf } from "./people.js";
 import { prefs } from "./prefs.js";
@@ -92,6 +93,7 @@ export class Live {
 
     const hidden = all.filter((device) => device.site === this.site).length - devices.length;
     const notes = devices.filter((device) => !device.estimate).map((device) => aside(device, nowMs));
+    if (unmonitored(devices)) notes.push({ text: unmonitored(devices), bad: false });
     if (hidden) notes.unshift({ text: `${count(hidden, "device")} hidden: silent for over an hour`, bad: true });
     const guess = plan.assumed && devices.length > 0 ? `No plan: ${plan.unknown ? "the storey height is unknown" : `storeys of ${plan.floor_height_m} m are assumed`}. ` : "";
     redraw(this.#notes, [notes, guess, this.site], () => [

@@ -62,7 +62,7 @@ export function faultsOf({ estimate, status }) {
   const fault = (part, state, ...fine) => (status?.online && state && !fine.includes(state) ? [`${part}: ${state}`] : []);
   return [
     ...(estimate?.warning ? [estimate.warning] : fault("clock", status?.clock, "gnss", "system")),
-    ...fault("barometer", status?.sensors?.baro, "ok"), ...fault("receiver", status?.sensors?.gnss, "ok"),
+    ...fault("barometer", status?.sensors?.baro, "ok"), ...fault("receiver", status?.sensors?.gnss, "ok"), ...fault("mayday button", status?.sensors?.button, "ok"),
   ];
 }
 

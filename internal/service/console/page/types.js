@@ -14,6 +14,7 @@
  * @property {FloorBasis} [floor_basis]
  * @property {number} [site_m]
  * @property {string} [warning]
+ * @property {"moving" | "still" | "down"} [motion] absent while no accelerometer reports
  * @property {boolean} floor_settled
  * @property {number} floor_confidence
  * @property {boolean} indoor
@@ -34,7 +35,7 @@
  * @property {string} [source]
  * @property {string} [clock]
  * @property {number} [battery_pct]
- * @property {{baro?: string, gnss?: string}} [sensors]
+ * @property {{baro?: string, gnss?: string, button?: string}} [sensors]
  * @property {{age_s?: number}} [corrections]
  * @property {{depth?: number, dropped?: number}} [spool]
  */
