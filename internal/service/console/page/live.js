@@ -4,7 +4,7 @@ import { Cautions } from "./cautions.js";
 import { Keyed, h, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
 import { LiveWalks } from "./ground.js";
-import { unmonitored } from "./mandown.js";
+import { needsHelp, unmonitored } from "./mandown.js";
 import { Orders } from "./orders.js";
 import { STALE_MS, warningOf } from "./people.js";
 import { prefs } from "./prefs.js";
@@ -102,7 +102,7 @@ export class Live {
     ]);
 
     const events = [...feed.events.values()].filter((event) => event.site === this.site);
-    const alerted = new Set(unseen.filter((event) => event.site === this.site).map((event) => event.device));
+    const alerted = new Set([...unseen, ...feed.alarms.filter(needsHelp)].filter((event) => event.site === this.site).map((event) => event.device));
     const chosen = feed.devices.get(keyOf({ site: this.site, device: this.scene.chosen }));
     if (!chosen) this.#past.of = "";
     this.cautions.draw(devices);
