@@ -124,7 +124,6 @@ func TestAWearersKitCallsForHelpOnThePage(t *testing.T) {
 	p.await(t, "#alerts li[data-mayday]", `dan\s+MAYDAY: the device has given no place`)
 	p.click(t, "#alerts li a", "pi")
 	p.await(t, ".detail", `(?i)Man-down\s+Down.*Battery\s+14%.*Battery low: 14% left`)
-		p.do(t, chromedp.EmulateViewport(w, 850))
 	press(257)
 	p.await(t, ".detail", "Withdrew the mayday")
 	if events := replayed[model.Event](t, record, "--events", "--no-motion-after", "3s"); len(events) == 0 || events[0].Kind != model.EventNoMotion {
