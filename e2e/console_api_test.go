@@ -158,16 +158,15 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	client.Publish(t, "plumb/v1/s/d/baro", `{"pa":100129,"mission":"drill"}`)
 	client.Publish(t, "plumb/v1/s/out/estimate", `{"height_m":30,"sigma_m":0.1,"lat":1,"lon":2,"fix":"fixed"}`)
 	api.await(t, "GET"+device, `200 .*"floor":1.*"kind":"device_silent".*"alert":true`)
-	// A name is stored beside the next estimate, which here is the correction's.
-	api.expect(t, "PUT"+device+"/name", `{"name":" Ladder 2 "}`, "204")
 	api.expect(t, "POST"+device+"/floor", `{"set_floor":3}`, "202")
+	api.expect(t, "PUT"+device+"/name", `{"name":" Ladder 2 "}`, "204")
 	client.Publish(t, "plumb/v1/s/d/event", `{"id":"gap","kind":"data_gap","duration_s":7,"mission":"drill"}`)
 	api.expect(t, "POST"+device+"/acknowledgements", `{"ids":["gap"]}`, "204")
 	api.await(t, "GET /state", `200 .*"name":"Ladder 2".*"floor_name":"Top","level":{"elevation_m":8.2,.*"trace":\[{.*"id":"gap"[^}]*"acknowledged":true`)
 	api.expect(t, "GET /state?trace=false", "", `200 .*"floor_name":"Top"[^\[]*"trace":\[\]`)
 	api.expect(t, "POST"+device+"/guides", `{"password":"pw"}`, `200 .*/s/d\?password=pw","qr":\["1111111`)
 
-	api.await(t, "GET"+mission, `200 .*"name":"Ladder 2","estimates":\[{.*"floor":3.*"gaps":\[{.*"floor_corrected"`)
+	api.await(t, "GET"+mission, `200 .*"name":"Ladder 2","names":\[{"t_ms":\d+,"name":"Ladder 2"}\],"estimates":\[{.*"floor":3.*"gaps":\[{.*"floor_corrected"`)
 	api.expect(t, "GET /missions", "", `200 .*"mission":"drill","devices":\["d"\]`)
 	api.expect(t, "GET"+mission+"/export?content=raw", "", `200 [^\n]*pressure_pa.*100129`)
 	client.Publish(t, "plumb/v1/s/d/estimate", `{"mission":"past","t_ms":1765000000000,"floor":2,"floor_settled":true,"indoor":true}`)

@@ -163,7 +163,9 @@ func (r *report) addRollCalls(ctx context.Context) error {
 				continue
 			}
 			where := eventPlace(&model.Event{Floor: p.Floor, FloorConfidence: p.FloorConfidence, Indoor: p.Indoor})
-			if row.Called = append(row.Called, calledRow{Who{p.Device, p.Name, p.Team}, p.IsMissing(), max(p.AnsweredMs-call.StartedMs, 0), where}); p.IsMissing() {
+			// An answer may come after the roll call was finished.
+			missing := p.IsMissing() || p.AnsweredMs > call.TimeMs
+			if row.Called = append(row.Called, calledRow{Who{p.Device, p.Name, p.Team}, missing, max(p.AnsweredMs-call.StartedMs, 0), where}); missing {
 				row.Missing++
 			}
 		}

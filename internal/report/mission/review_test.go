@@ -87,6 +87,7 @@ func storeFire(t *testing.T, db store.Store) {
 		add(message.KindIncident, &message.Incident{Name: "fire", StartedMs: atS(10), StartedBy: markup, ClosedMs: atS(190), ClosedBy: "kim"}).
 		add(message.KindRollCall, &message.RollCall{StartedMs: atS(100), TimeMs: atS(130), By: markup, People: []message.RollCallPerson{
 			{Device: "anna", Mission: "second", Name: markup, Team: markup, AnsweredMs: atS(104)}, {Device: "bo", Mission: "default"},
+			{Device: "cy", Mission: "default", AnsweredMs: atS(160)},
 		}}).store(t, db)
 }
 
@@ -226,7 +227,7 @@ func testReport(t *testing.T, db store.Store) {
 		"A1 07:47:20 Fell silent critical bo floor 5 (90%) never still open",
 		"A2 07:48:30 Mayday critical NAME anna floor 5 (90%) after 7s by NAME after 1m0s",
 		"A3 07:48:45 Fell silent critical cy floor 8 (90%) No answer or end was recorded",
-		"R1, 07:48:20, by NAME : 1 of 2 missing . It took 30s bo : MISSING", "NAME : after 4s NAME",
+		"R1, 07:48:20, by NAME : 2 of 3 missing . It took 30s bo : MISSING outdoors cy : MISSING, answered after 1m0s", "NAME : after 4s NAME",
 		"C1 07:49:20 cy From floor 9 to floor 8 said to have been on floor 7 at 07:48:30 kim",
 		"07:47:20 to 07:49:50 2m30s bo No data. Last known on floor 5", "07:48:40 to 07:49:20 40s cy Unheard at the time",
 		"bo 2m50s Floor 5 20s Unseen 2m30s unseen", "1m31s Floor 5 1m21s, 20s of it doubtful Between floors 10s outdoors",

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/siteplan"
 	"plumbline/internal/store"
@@ -52,6 +53,8 @@ type series struct {
 	// last is the latest point, once asked is true. It may be nil.
 	last  *store.Point
 	asked bool
+	// silent is whether the fuser has lost the device.
+	silent bool
 }
 
 // NewRecorder takes the plan of the sites that have none of their own, or nil if that is not known.
@@ -79,6 +82,13 @@ func (r *Recorder) Append(ctx context.Context, points []store.Point, topic messa
 		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: p.Name}, retained, now)
 	case *message.Team:
 		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: p.Name}, retained, now)
+	case *message.Event:
+		for _, m := range [...]*store.Measurement{store.Label, store.Team} {
+			s := r.series[store.Series{Measurement: m, Device: topic.Device, Mission: p.Mission}]
+			if s != nil && (p.Kind == model.EventDeviceSilent || p.Kind == model.EventDeviceBack) {
+				s.silent = p.Kind == model.EventDeviceSilent
+			}
+		}
 	case *message.Estimate:
 		r.sweep(now)
 		own := store.Series{Measurement: store.Plan, Device: message.Device{Site: topic.Site, Name: OwnPlan}, Mission: p.Mission}
@@ -115,13 +125,18 @@ func topicOf(of store.Series) message.Topic {
 func (r *Recorder) hear(ctx context.Context, points []store.Point, topic message.Topic, value store.Value, retained bool, now time.Time) []store.Point {
 	known := r.current[topic].Valid
 	r.current[topic] = value
-	if known || !retained {
+	if known && retained {
 		return points
 	}
-	// After a restart, what waited at the broker comes before what it retains, which held all along.
 	for of, s := range r.series {
-		if topicOf(of) == topic {
+		switch {
+		case topicOf(of) != topic:
+		case retained:
+			// After a restart, what waited at the broker comes before what it retains, which held all along.
 			points = r.note(ctx, points, of, value, s.firstMs, now)
+		case s.silent && s.last == nil:
+			// Someone who is named only once they are missed may never give another estimate.
+			points = r.note(ctx, points, of, value, s.newestMs, now)
 		}
 	}
 	return points

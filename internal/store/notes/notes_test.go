@@ -80,4 +80,9 @@ func TestNotesAreDatedByTheEstimatesThatTheyApplyTo(t *testing.T) {
 	estimate("a", "next", 320)
 	estimate("a", "next", 3919)
 	expect("after a removal, and an hour on", "next 320 site none", "next 3919 fallback none")
+
+	hear("a", message.KindEvent, &message.Event{Mission: "next", Event: model.Event{Kind: model.EventDeviceSilent}}, false)
+	hear("a", message.KindLabel, &message.Label{Name: "Lost"}, false)
+	hear("a", message.KindLabel, &message.Label{Name: "The next wearer"}, false)
+	expect("when someone is first named in a silence", "next 3919 a Lost")
 }
