@@ -534,6 +534,7 @@ components:
             required: [number, elevation_m]
             properties: { number: { type: integer }, elevation_m: { type: number }, name: { type: string } }
         assumed: { type: boolean, readOnly: true, description: The floor height is a guess }
+        unknown: { type: boolean, readOnly: true, description: Nobody has even guessed it }
         own: { type: boolean, readOnly: true, description: It was saved for this site }
     Session:
       type: object
