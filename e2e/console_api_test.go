@@ -177,7 +177,8 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	api.upload(t, "?site=s", `200 {"site":"s","mission":"walk.csv","from_ms":1765000000000,"to_ms":1765000001000.*"floor":1`, "walk.csv", walk)
 	api.upload(t, "", `200 .*"kind":"floor_corrected","floor":4`, "named.csv", "time,pressure_pa,set_floor\n1765000000,100000,\n1765000001,100000,4\n")
 	api.upload(t, "", `200 .*"estimates":\[\{"t_ms":\d+,"relative_m":0,"floor_settled"`, "drone.csv", "time,pressure_pa,carrier\n1765000000,,drone\n1765000001,100000,\n")
-	api.upload(t, "", `200 .*"warnings":\["Only the part before this fault is shown: walk.csv:4`, "walk.csv", walk+"oops,1\n")
+	api.upload(t, "", `200 .*"warnings":\["Only the part before this fault is shown: walk.csv:6`, "walk.csv",
+		walk+"1765000002,100000\n1765000003,100000\n1764990000,100000\n1764990001,100000\n1764990002,100000\n")
 	api.upload(t, "", `200 .*"warnings":\["[^"]*[ :]walk.csv`, "walk.csv", walk+"1765000002,-1\n")
 
 	for _, bad := range [][3]string{
