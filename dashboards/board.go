@@ -22,8 +22,8 @@ func board(uid, title, description string) *boardBuilder {
 		Annotation(events("Floors", "blue", "floor_change|floor_corrected|plan_changed")).
 		Annotation(events("Doors and fixes", "orange", "entered|exited|fix_lost|fix_regained")).
 		Annotation(events("Silences", "red", silences)).
-		Annotation(events("Calls for help", "red", "mayday|mayday_cancelled|fall|no_motion|moving_again")).
-		Annotation(events("Timers and batteries", "yellow", "overdue|accounted_for|battery_low"))
+		Annotation(events("Calls for help", "red", "mayday|mayday_cancelled|fall|no_motion|moving_again|overdue|accounted_for")).
+		Annotation(events("Batteries", "yellow", "battery_low"))
 }
 
 // link carries only the site along: a mission or device chosen for a review would hide people in the live view.

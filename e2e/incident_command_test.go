@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"testing"
 
+	"github.com/creack/pty"
+
 	rig "plumbline/internal/testrig"
 )
 
@@ -43,7 +45,7 @@ func TestOverdueNeedsNoConsoleAndClosingNeedsAConfirmation(t *testing.T) {
 	incidentCommand(t, broker, 1, `anna: inside for \d+ s.*add --yes`, "close")
 	incidentCommand(t, broker, 0, `drill is open.*anna: inside`, "show")
 	incidentCommand(t, broker, 0, `drill at site s was closed.*anna: inside`, "close", "--yes")
-	hooks.Await(t, `anna is no longer overdue \(the incident was closed\)`)
+	hooks.Await(t, `anna is no longer overdue \(the incident was closed`)
 	incidentCommand(t, broker, 1, "already had an incident called drill", "start", "drill")
 }
 
@@ -61,7 +63,6 @@ func TestAnIncidentOutlivesAKilledServerAndConsolesAgreeOnIt(t *testing.T) {
 	first.await(t, "GET /sites/s/plan", `200 .*"assumed":true`)
 	server.Stderr.Await(t, `new building.* site=s`)
 
-	// Closing must see someone inside whom the console has only just heard of.
 	wearer(t, server.broker, "anna", 0, false)
 	first.await(t, "GET /sites/s/devices/anna", `200 .*"inside_since_ms"`)
 	first.expect(t, "PUT /sites/s/devices/anna/team", `{"name":"Engine 1"}`, "204")
@@ -78,4 +79,37 @@ func TestAnIncidentOutlivesAKilledServerAndConsolesAgreeOnIt(t *testing.T) {
 	second.expect(t, "POST /sites/s/devices/anna/answer", "", "200")
 	rig.AwaitPort(t, regexp.MustCompile(`127[^/]*`).FindString(server.console))
 	first.await(t, "GET /state", `200 .*"kind":"accounted_for".*"incidents":{"s":{"incident":{"name":"mill-road".*"answered_ms"`)
+}
+
+func TestClosingAtATerminalAsksAboutEveryoneInside(t *testing.T) {
+	t.Parallel()
+	broker := rig.FreeMosquitto(t)
+	connected(t, "fuser", "--broker", broker)
+	inside := rig.Connect(t, broker, "plumb/v1/s/+/inside")
+	wearer(t, broker, "anna", 0, false)
+	inside.Await(t, 1)
+	incidentCommand(t, broker, 0, "is open", "start", "drill")
+	answer := func(text string, meanwhile func(), wantCode int, pattern string) {
+		t.Helper()
+		keyboard, terminal, err := pty.Open()
+		rig.Check(t, err)
+		defer func() { _, _ = keyboard.Close(), terminal.Close() }()
+		cmd := command(t, "incident", "close", "--site=s", "--broker", broker)
+		cmd.Stdin = terminal
+		p := rig.Start(t, cmd)
+		p.Stderr.Await(t, `(?s)anna: inside.*Type yes`)
+		meanwhile()
+		_, err = keyboard.WriteString(text)
+		rig.Check(t, err)
+		if code, said := p.Wait(t), p.Stdout.String()+p.Stderr.String(); code != wantCode || !regexp.MustCompile(pattern).MatchString(said) {
+			t.Fatalf("after %q it exits with %d, and says %q", text, code, said)
+		}
+	}
+	answer("\n", func() {}, 1, "the incident stays open")
+	answer("yes\n", func() {
+		ben := rig.Connect(t, broker, "plumb/v1/s/ben/inside")
+		wearer(t, broker, "ben", 0, false)
+		ben.Await(t, 1)
+	}, 1, "not confirmed: ben")
+	answer("yes\n", func() {}, 0, "was closed")
 }

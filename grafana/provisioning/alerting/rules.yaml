@@ -299,7 +299,7 @@ groups:
 
       - uid: plumb-overdue
         title: Overdue
-        labels: {plumb: state, severity: warning}
+        labels: {plumb: state, severity: critical}
         annotations:
           summary: >-
             {{ if index .Labels "site" }}{{ .Labels.device }} at {{ .Labels.site }} is overdue{{ else }}Grafana cannot read InfluxDB, so nobody is being watched for "Overdue"{{ end }}

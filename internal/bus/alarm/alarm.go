@@ -69,7 +69,7 @@ var rules = []rule{
 	{model.EventFall, grade{Critical, 85}, grade{Critical, 75}, kinds{model.EventMovingAgain}},
 	{model.EventNoMotion, grade{Critical, 80}, grade{Critical, 70}, kinds{model.EventMovingAgain}},
 	{kind: model.EventMovingAgain},
-	{model.EventOverdue, grade{Warning, 26}, grade{Warning, 25}, kinds{model.EventAccountedFor}},
+	{model.EventOverdue, grade{Critical, 45}, grade{Critical, 25}, kinds{model.EventAccountedFor}},
 	{kind: model.EventAccountedFor},
 	{model.EventBatteryLow, grade{Warning, 16}, grade{Warning, 15}, nil},
 }

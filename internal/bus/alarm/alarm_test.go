@@ -21,7 +21,7 @@ func TestVerdicts(t *testing.T) {
 		{Kind: model.EventDataGap, Indoor: true}:      {"minor", true, false},
 	}
 	for kind, name := range map[model.EventKind]string{
-		model.EventMayday: "critical", model.EventFall: "critical", model.EventNoMotion: "critical", model.EventOverdue: "warning", model.EventBatteryLow: "warning",
+		model.EventMayday: "critical", model.EventFall: "critical", model.EventNoMotion: "critical", model.EventOverdue: "critical", model.EventBatteryLow: "warning",
 	} {
 		alarms[model.Event{Kind: kind}], alarms[model.Event{Kind: kind, Indoor: true}] = verdict{name, true, true}, verdict{name, true, true}
 	}

@@ -77,6 +77,10 @@ func (b *board) apply(topic message.Topic, payload message.Payload, arrivedMs in
 	case *message.Estimate:
 		if d := b.device(topic.Device); d.follow(payload, arrivedMs, b.version) {
 			b.place(d)
+			// A console that was cut off never hears that the retained message was removed.
+			if !payload.Indoor {
+				delete(b.insideSinceMs, topic.Device)
+			}
 		}
 	case *message.Event:
 		b.takeEvent(topic.Device, *payload, arrivedMs)

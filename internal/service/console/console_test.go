@@ -77,3 +77,15 @@ func TestALongRecordingIsThinnedAndKeepsItsEnds(t *testing.T) {
 		}
 	}
 }
+
+func TestSomeoneSeenOutdoorsIsNoLongerInsideThoughTheFusersWordWasMissed(t *testing.T) {
+	b, topic := newBoard(threeMetreStoreys(t)), message.Topic{Device: message.Device{Site: "s", Name: "d"}}
+	rig.Check(t, b.apply(topic, &message.Inside{SinceMs: 1}, 1000))
+	if inside := b.inside("s"); len(inside) != 1 {
+		t.Errorf("before any estimate, %v are inside", inside)
+	}
+	rig.Check(t, b.apply(topic, &message.Estimate{Estimate: model.Estimate{TimeMs: 2000}}, 2000))
+	if inside := b.inside("s"); len(inside) != 0 {
+		t.Errorf("%v are inside", inside)
+	}
+}

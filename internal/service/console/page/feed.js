@@ -108,7 +108,8 @@ export class Feed {
   /** Sites with people come first. */
   sites() {
     const busy = [...this.devices.values()].map((device) => device.site).sort(byName);
-    return [...new Set([...busy, ...[...session.sites, ...Object.keys(this.plans.sites), ...Object.keys(this.incidents)].sort(byName)])];
+    const open = Object.entries(this.incidents).flatMap(([site, { incident }]) => (incident && !incident.closed_ms ? [site] : []));
+    return [...new Set([...busy, ...[...session.sites, ...Object.keys(this.plans.sites), ...open].sort(byName)])];
   }
 
   /** @param {string} site */

@@ -54,9 +54,9 @@ export class IncidentView {
       const { open } = incidentAt(feed, this.site);
       if (open) this.#change.offer(this.site, open);
     };
-    this.actions = h("p", { class: "actions" }, button({}, change, "Name and timers"), button({}, () => closing.ask(this.site), "Close incident"));
+    const actions = h("p", { class: "actions", hidden: !mayCommand }, button({}, change, "Name and timers"), button({}, () => closing.ask(this.site), "Close incident"));
     this.open = h("section", { class: "panel open" },
-      h("header", {}, h("div", {}, this.#name, this.#facts), this.actions), this.#change.element, this.rollCall.element);
+      h("header", {}, h("div", {}, this.#name, this.#facts), actions), this.#change.element, this.rollCall.element);
     this.element = h("div", { class: "sheet incident" }, this.#tabs.parent, this.open, this.#closed, mayCommand ? this.start.element : this.#none,
       h("header", { class: "head-count" }, this.#heads, this.#edit), this.roster.element, this.rollCall.footer, closing.element);
   }
@@ -72,8 +72,9 @@ export class IncidentView {
   }
 
   draw() {
-    const { feed, site, draft } = this, { last, open } = incidentAt(feed, site), teams = teamsAt(feed, site), sites = feed.sites();
-    draft.key = open ? `${site}/${open.started_ms}` : "";
+    const { feed, site, draft } = this, { last, open } = incidentAt(feed, site), teams = teamsAt(feed, site);
+    const sites = [...new Set([...feed.sites(), ...Object.keys(feed.incidents), site])];
+    draft.key = open && mayCommand ? `${site}/${open.started_ms}` : "";
     if (this.#offered !== `${site} ${draft.key}`) {
       this.#offered = `${site} ${draft.key}`;
       this.start.offer(site);
@@ -81,8 +82,7 @@ export class IncidentView {
     }
     this.#tabs.match(sites, true).forEach(({ element }, i) => set(element, { "aria-current": sites[i] === site && "true" }));
     set(this.#tabs.parent, { hidden: sites.length < 2 });
-    set(this.open, { hidden: !open });
-    set(this.actions, { hidden: !mayCommand || draft.running });
+    set(this.open, { hidden: !open || draft.running });
     for (const element of [this.start.element, this.#none]) set(element, { hidden: Boolean(open) });
     set(this.#closed, { hidden: !last?.closed_ms });
     if (open) {
@@ -94,7 +94,8 @@ export class IncidentView {
       redraw(this.#closed, [site, last, leftInside], () => closedSummary(site, last, leftInside));
     }
     const people = teams.flatMap((team) => team.members), inside = people.filter((person) => person.estimate.indoor).length;
-    say(this.#heads, people.length ? `${inside} inside, ${people.length - inside} outside` : "Nobody is here yet");
+    const heads = people.length ? `${inside} inside, ${people.length - inside} outside` : "Nobody is here yet";
+    say(this.#heads, draft.running ? `Roll call: ${heads}` : heads);
     this.roster.editing &&= !draft.running;
     say(this.#edit, this.roster.editing ? "Done" : "Edit teams");
     set(this.#edit, { hidden: !mayCommand || draft.running || people.length === 0 });

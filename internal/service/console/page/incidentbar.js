@@ -33,7 +33,7 @@ export class IncidentBar {
       const { site, open, dueMs = 0, due, split } = shown[i];
       say(name, open ? open.name + (site !== liveSite && sites.length > 1 ? ` (${site})` : "") : "Teams");
       const next = dueMs ? ` · roll call in ${duration(dueMs - nowMs)}` : "";
-      say(timing, due ? `Roll call due, ${duration(nowMs - dueMs)} ago` : open ? duration(nowMs - open.started_ms) + next : "");
+      say(timing, due ? `Roll call is ${duration(Math.max(nowMs - dueMs, 1000))} late` : open ? duration(nowMs - open.started_ms) + next : "");
       set(element, { "data-due": due });
       set(take, { hidden: !due || !mayCommand });
       const flags = split.slice(0, SHOWN_SPLITS).map((team) => `${team.name} ${team.split}`);

@@ -98,18 +98,18 @@ export class RollCall {
     const { feed, draft } = this, { nowMs } = feed, { rollCall, dueMs, missing } = incidentAt(feed, site);
     [this.#site, this.#called] = [site, teams.flatMap((team) => team.members.map((person) => person.id))];
     const due = (dueMs ?? Infinity) <= nowMs, total = rollCall?.people.length ?? 0;
-    say(this.#next, dueMs === undefined ? "" : due ? `Roll call due, ${duration(nowMs - dueMs)} ago` : `Next roll call in ${duration(dueMs - nowMs)}`);
+    say(this.#next, dueMs === undefined ? "" : due ? `Roll call is ${duration(Math.max(nowMs - dueMs, 1000))} late` : `Next roll call in ${duration(dueMs - nowMs)}`);
     set(this.element, { "data-due": due });
     const result = missing.length ? `${total - missing.length} of ${total} answered` : `all ${total} answered`;
     say(this.#last, rollCall ? `Roll call at ${clock(rollCall.t_ms)}${rollCall.by ? ` by ${rollCall.by}` : ""}: ${result}` : "No roll call yet");
-    set(this.#start, { hidden: !mayCommand || draft.running, disabled: this.#called.length === 0 });
+    set(this.#start, { hidden: !mayCommand, disabled: this.#called.length === 0 });
     const names = missing.map(({ device, name }) => [device, feed.devices.get(`${site}/${device}`)?.name ?? name ?? device]);
     redraw(this.#missing, [site, names], () => names.map(([device, name]) => h("li", {}, h("span", {}, `Missing: ${name}`),
       mayCommand ? button({}, () => this.#send(route("sites", site, "devices", device, "answer")), "Has answered") : "")));
 
     const left = this.#called.filter((id) => !draft.has(id)).length;
     set(this.footer, { hidden: !draft.running });
-    say(this.#progress, `${this.#called.length - left} of ${this.#called.length} answered`);
+    say(this.#progress, `${this.#called.length - left} of ${this.#called.length}`);
     say(this.#finish, left ? `Finish: ${left} missing` : "Finish");
     set(this.#finish, { class: left ? "danger" : "primary" });
     const host = draft.running ? this.footer : this.element;

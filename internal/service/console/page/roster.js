@@ -48,8 +48,8 @@ export class Roster {
     team.addEventListener("change", () => this.#outcome.of("", () => call("PUT", route("sites", this.site, "devices", id, "team"), { name: team.value })));
     const name = h("a", { href: `#/live/${this.site}/${id}` }), sign = icon("settled"), place = h("strong"), certainty = h("small"), alarms = h("p", { class: "troubles" });
     const inside = fact("Inside"), battery = fact("Battery");
-    const who = h("div", { class: "who" }, name, h("p", { class: "place" }, sign, place), certainty);
-    const element = h("li", { "data-device": id }, box, who, h("dl", {}, inside.element, battery.element), alarms, team);
+    const who = h("div", { class: "who" }, name, h("p", { class: "place" }, sign, place));
+    const element = h("li", { "data-device": id }, box, who, h("dl", {}, inside.element, battery.element), certainty, alarms, team);
     return { element, box, tick, team, name, sign, place, certainty, alarms, inside: inside.value, battery: battery.value };
   }
 
@@ -75,8 +75,8 @@ export class Roster {
         say(row.place, person.place);
         say(row.certainty, [person.certainty, person.warning || `${duration(Math.max(person.ageMs, 1000))} old`].filter(Boolean).join(" · "));
         const insideMs = device.inside_since_ms ? nowMs - device.inside_since_ms : undefined, percent = device.status?.battery_pct;
-        say(row.inside, !person.estimate.indoor ? "No" : insideMs === undefined ? "Unknown" : duration(insideMs));
-        set(row.inside, { "data-bad": (insideMs ?? 0) >= limitMs });
+        say(row.inside, insideMs !== undefined ? duration(insideMs) : person.estimate.indoor ? "Unknown" : "No");
+        set(row.inside, { "data-bad": (insideMs ?? 0) >= limitMs, "data-unknown": insideMs === undefined });
         say(row.battery, percent === undefined ? "Unknown" : `${Math.round(percent)}%`);
         set(row.battery, { "data-bad": own.some((alarm) => alarm.kind === "battery_low"), "data-unknown": percent === undefined });
         say(row.alarms, own.map(describe).join("\n"));
