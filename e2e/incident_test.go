@@ -192,7 +192,7 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 
 	cable.Mend()
 	p.click(t, ".missing button", "Has answered")
-	viewer.await(t, ".roll-call", "all 4 answered")
+	viewer.await(t, ".roll-call", "all 4 answered, 1 late")
 	hooks.Await(t, `is no longer overdue \(answered the roll call`)
 	p.await(t, row("dev"), `Floor 1.*\d s old`)
 	p.click(t, "#alerts button", "Acknowledge")
@@ -214,7 +214,7 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 	t.Log("closing names those who are still inside")
 	p.click(t, "#incident-bar a", "Mill-Road")
 	p.click(t, "button", "Close incident")
-	p.await(t, ".closing", "4 people are still inside.*Anna B Floor 2.*Close anyway")
+	p.await(t, ".closing", `4 people are still inside.*Ben K Floor 1\s+MAYDAY.*Anna B Floor 2.*Close anyway`)
 	p.pictures(t, "closing")
 	p.click(t, ".closing button", "Keep it open")
 	api.expect(t, "POST /sites/depot/incident/close", `{}`, "409")
@@ -231,12 +231,17 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 	rig.Check(t, os.WriteFile(report, []byte(evaluate[string](t, viewer, fmt.Sprintf(`fetch(%q).then(answer => answer.text())`, link))), 0o600))
 	viewer.checkFaults(t)
 	viewer.do(t, chromedp.Navigate("file://"+report))
-	for _, pattern := range []string{
-		"Mill-Road", "<b>Ladder 2.*Engine 1", "by kim:.*Anna B[^\n]*after", `<img src=x onerror=alert\(1\)>`, "Inside at the end",
-		"(?i)mayday[^\n]*Ben K[^\n]*floor 1[^\n]*by kim", "(?i)fall[^\n]*Anna B[^\n]*floor 2[^\n]*by kim", "(?i)overdue[^\n]*missing at the roll call",
-		"Outages and warnings.*<img src=x.*Time inside",
+	for _, want := range [][2]string{
+		{"header", "Incident Mill-Road at depot.*Closed at [^ ]+ by kim.*closed with Anna B, Ben K, Cleo M, <img src=x"},
+		{"table", "<b>Ladder 2.*Cleo M.*Engine 1.*Anna B"},
+		{"tr", "Mayday.*Ben K.*floor 1.*by kim.*still open"},
+		{"tr", "Fall.*Anna B.*floor 2.*by kim"},
+		{"tr", "Overdue.*missing at the roll call.*<img src=x.*by kim\\s+after"},
+		{"tr", "<img src=x.*Unheard at the time"},
+		{"h3", "by kim: 1 of 4 missing"},
+		{"li", `^<img src=x onerror=alert\(1\)>: MISSING, answered after`},
 	} {
-		viewer.await(t, "body", pattern)
+		viewer.await(t, want[0], want[1])
 	}
 	viewer.lacks(t, "img, bdi b")
 }

@@ -34,7 +34,7 @@ func (p Point) AsIncident() message.Incident {
 func appendRollCall(points []Point, site string, call *message.RollCall) []Point {
 	for _, p := range call.People {
 		points = append(points, Point{Measurement: RollCall, Device: message.Device{Site: site, Name: p.Device}, Mission: p.Mission, TimeMs: call.TimeMs, Values: []Value{
-			Truth(p.IsMissing()), instant(call.StartedMs), instant(p.AnsweredMs), text(call.By), text(p.Name), text(p.Team),
+			Truth(p.IsMissing() || p.AnsweredMs > call.TimeMs), instant(call.StartedMs), instant(p.AnsweredMs), text(call.By), text(p.Name), text(p.Team),
 			Truth(p.Indoor), optional(p.Floor), optional(p.FloorConfidence),
 		}})
 	}

@@ -2,6 +2,7 @@ package store_test
 
 import (
 	"reflect"
+	"slices"
 	"testing"
 
 	"plumbline/internal/bus/message"
@@ -28,6 +29,9 @@ func testIncidents(t *testing.T, db store.Store) {
 	write("roll_call", `{"t_ms":2000,"started_ms":1200,"by":"kim","people":[`+anna+`,{"device":"ben"}]}`)
 	answeredLate := write("roll_call", `{"t_ms":2000,"started_ms":1200,"by":"kim","people":[`+anna+`,{"device":"ben","answered_ms":2500}]}`)
 	second := write("roll_call", `{"t_ms":3000,"people":[{"device":"ben"}]}`)
+	if points := read(t, db, store.RollCall, "fire", 0); len(slices.DeleteFunc(points, func(p store.Point) bool { return p.Value("missing").Number == 0 })) != 2 {
+		t.Error("a late answer must leave the record of who was missing")
+	}
 	calls, err := store.ReadRollCalls(t.Context(), db, store.Filter{Site: "fire", Period: store.Always})
 	rig.Check(t, err)
 	if len(calls) != 2 || !reflect.DeepEqual(&calls[0], answeredLate) || !reflect.DeepEqual(&calls[1], second) {

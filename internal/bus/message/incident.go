@@ -101,14 +101,14 @@ type RollCallPerson struct {
 	Mission string `json:"mission"`
 	Name    string `json:"name,omitzero"`
 	Team    string `json:"team,omitzero"`
-	// AnsweredMs is when they were ticked off. It is 0 for someone who was missing.
+	// AnsweredMs is when they were ticked off. It is 0 while they are missing, and after the roll call's end for a late answer.
 	AnsweredMs      int64                   `json:"answered_ms,omitzero"`
 	Indoor          bool                    `json:"indoor"`
 	Floor           model.Optional[int]     `json:"floor,omitzero"`
 	FloorConfidence model.Optional[float64] `json:"floor_confidence,omitzero"`
 }
 
-// IsMissing reports whether they did not answer.
+// IsMissing reports whether they have yet to answer.
 func (p RollCallPerson) IsMissing() bool { return p.AnsweredMs == 0 }
 
 func (r *RollCall) check(int64) error {

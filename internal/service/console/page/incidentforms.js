@@ -3,7 +3,7 @@ import { NAME_INPUT, Outcome, call, form, route } from "./api.js";
 import { button, field, h, say, set } from "./dom.js";
 import { SitePicker } from "./sitepicker.js";
 import { incidentAt, teamsAt } from "./teams.js";
-import { count } from "./words.js";
+import { count, describe } from "./words.js";
 
 /** @import { Feed } from "./feed.js" */
 
@@ -132,7 +132,7 @@ export class CloseDialog {
 
   /** The server says who is unaccounted for, since it may know of someone whom this page does not. */
   async #fill() {
-    const { feed } = this, site = this.#site, { open, missing } = incidentAt(feed, site);
+    const { feed } = this, site = this.#site, { open } = incidentAt(feed, site);
     say(this.#title, `Close ${open?.name ?? "the incident"}?`);
     set(this.#confirm, { hidden: true });
     say(this.#warning, "");
@@ -141,9 +141,11 @@ export class CloseDialog {
     const people = teamsAt(feed, site).flatMap((team) => team.members), heads = this.#listed.length;
     say(this.#warning, heads ? `${count(heads, "person is", "people are")} still inside or missing. Closing stops the timers.` : "Nobody is known to be inside.");
     set(this.#warning, { "data-bad": heads > 0 });
-    this.#list.replaceChildren(...this.#listed.map((id) => {
-      const person = people.find((other) => other.id === id), absent = missing.some((other) => other.device === id);
-      return h("li", {}, h("b", {}, person?.name ?? id), " ", [person?.place, absent && "missing at the roll call"].filter(Boolean).join(", "));
+    // Someone outdoors may be in trouble too.
+    const alarms = feed.alarms.filter((alarm) => alarm.site === site && alarm.open && alarm.severity === "critical");
+    this.#list.replaceChildren(...[...new Set([...alarms.map((alarm) => alarm.device), ...this.#listed])].map((device) => {
+      const troubles = alarms.filter((alarm) => alarm.device === device).map(describe).join("\n");
+      return h("li", {}, h("b", {}, feed.nameOf({ site, device })), " ", people.find((person) => person.id === device)?.place ?? "", h("p", { class: "troubles" }, troubles));
     }));
     say(this.#confirm, heads ? "Close anyway" : "Close incident");
     set(this.#confirm, { hidden: false, class: heads ? "danger" : "primary" });
