@@ -2,6 +2,7 @@ package site
 
 import (
 	"math"
+	"slices"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/internal/kalman"
@@ -38,6 +39,7 @@ type air struct {
 
 	walkers [maxVoters]walker
 	frames  frames
+	seenM []float64 // the levels of past sightings, over the entry floor
 }
 
 func (a *air) levelM(indoors bool) float64 {
@@ -187,7 +189,14 @@ func (a *air) follow(plan *building.Plan, votes []vote, predicted *[maxVoters]mo
 
 func (a *air) sight(plan *building.Plan, o odds, heightM float64, v *vote) {
 	var likelihood float64
-	a.frames, likelihood = a.drifted().sighted(plan, o, heightM-v.offsetM, v.offsetM2+v.noiseM2/2, v.sightShare)
+	const sameLevelM, mostLevels = 0.7, 256
+	heightM -= v.offsetM
+	overM := heightM - a.frames[0].mean[zero]
+	isNew := math.Abs(overM) > samePlaceM && !slices.ContainsFunc(a.seenM, func(m float64) bool { return math.Abs(m-overM) < sameLevelM })
+	if isNew && len(a.seenM) < mostLevels {
+		a.seenM = append(slices.Clip(a.seenM), overM)
+	}
+	a.frames, likelihood = a.drifted().sighted(plan, o, heightM, v.offsetM2+v.noiseM2/2, v.sightShare, isNew)
 	a.weight *= likelihood
 }
 

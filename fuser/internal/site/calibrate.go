@@ -187,11 +187,11 @@ func (m *Member) standOnFloor(found sighting, heightM float64, views frames) {
 	if best.varianceM2 > square(knownM) {
 		return
 	}
-	levels, _, storeyM := view.levelsNear(m.site.plan, heightM-best.meanM)
-	floorM, varianceM2 := view.project(rowOf(levels[0].elevationM))
+	_, _, storeyM := view.storeyAt(m.site.plan, heightM-best.meanM)
+	floorM, varianceM2 := view.project(rowOf(m.site.plan.Nearest(view.elevationAt(heightM - best.meanM)).ElevationM))
 	var agreeing float64
 	for i := range views {
-		nearM, _ := views[i].project(rowOf(m.site.plan.Nearest(views[i].elevationAt(floorM)).ElevationM))
+		nearM := views[i].heightOf(m.site.plan.Nearest(views[i].elevationAt(floorM)).ElevationM)
 		if math.Abs(nearM-floorM) < 2*carryM {
 			agreeing += views[i].weight
 		}

@@ -79,7 +79,7 @@ func (m *Member) enter(p Passage) {
 		heightM += now.weatherM - then.weatherM
 	}
 	varianceM2 := square(p.SigmaM) + square(carryM)
-	nearest, share := z.doorNear(m.now.Here)
+	nearest, share := z.doorNear(m.now.Here, heightM-now.zeroM-m.offset[0].meanM, now.zeroM2 > 0 && m.offset[0].varianceM2 < square(lostM))
 	m.inside, m.basis, m.warmedS, m.outsideS = true, model.BasisDoor, m.second+warmingS, 0
 	m.correction.anchors = 0
 
@@ -112,9 +112,16 @@ func (m *Member) enter(p Passage) {
 }
 
 // doorNear returns the nearest known door, or else the entry floor, and the chance of being at its level.
-func (z *zone) doorNear(here Position) (nearest door, share float64) {
+// Of doors that lie over one another, it takes the one nearest to a height, if that is known.
+func (z *zone) doorNear(here Position, heightM float64, known bool) (nearest door, share float64) {
+	apartM := func(d door) float64 {
+		if known && here.isWithin(sameDoorM, d.here) {
+			return min(math.Abs(heightM-d.heightM), sameDoorM) - sameDoorM
+		}
+		return here.distanceM(d.here)
+	}
 	for i, d := range z.doors {
-		if i == 0 || here.distanceM(d.here) < here.distanceM(nearest.here) {
+		if i == 0 || apartM(d) < apartM(nearest) {
 			nearest = d
 		}
 	}

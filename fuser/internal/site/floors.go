@@ -77,8 +77,8 @@ func (m *Member) weighFloors(then moment, views frames) {
 				break
 			}
 			atM := heightM - g.meanM
-			levels, _, storeyM := view.levelsNear(plan, atM)
-			_, varianceM2 := view.project(rowOf(levels[0].elevationM))
+			_, _, storeyM := view.storeyAt(plan, atM)
+			_, varianceM2 := view.project(rowOf(view.elevationAt(atM)))
 			varianceM2 += g.varianceM2 + square(m.now.DoubtM)
 			reachM := min(3*math.Sqrt(varianceM2+square(anyCarryM))+anyCarryM, mostFloors*storeyM)
 			var buffer [2*mostFloors + 4]floorChance
@@ -86,8 +86,7 @@ func (m *Member) weighFloors(then moment, views frames) {
 			for floor := plan.Nearest(view.elevationAt(atM - reachM)); len(near) < len(buffer); {
 				_, aboveM := plan.Storeys(floor)
 				next := plan.Nearest(floor.ElevationM + aboveM)
-				floorM, _ := view.project(rowOf(floor.ElevationM))
-				halfM, _ := view.project(rowOf(floor.ElevationM + aboveM/2))
+				floorM, halfM := view.heightOf(floor.ElevationM), view.heightOf(floor.ElevationM+aboveM/2)
 				upTo, last := 1.0, next.Number == floor.Number || halfM > atM+reachM
 				if !last {
 					upTo = kalman.Below(halfM-atM, varianceM2+square(anyCarryM))

@@ -215,38 +215,59 @@ const (
 	slipShare, slipM = 0.001, 1.5
 )
 
-// level is a height at which a frame expects sightings.
+// level is a height at which a frame expects sightings, and its share of a floor's or a landing's.
 type level struct {
-	floor      building.Floor // the nearest
-	elevationM float64
-	isFloor    bool
+	elevationM, share float64
+	isFloor           bool
 }
 
-// levelsNear returns the three floors nearest to a height and the landings between them, and
-// the storey there.
-func (f *frame) levelsNear(plan *building.Plan, heightM float64) (levels [5]level, count int, storeyM float64) {
-	middle := plan.Nearest(f.elevationAt(heightM))
-	levels[0], count = level{middle, middle.ElevationM, true}, 1
-	belowM, aboveM := plan.Storeys(middle)
-	for _, stepM := range [...]float64{-belowM, aboveM} {
-		if next := plan.Nearest(middle.ElevationM + stepM); next.Number != middle.Number {
-			levels[count], levels[count+1] = level{next, next.ElevationM, true}, level{middle, middle.ElevationM + stepM/2, false}
-			count += 2
-		}
+// storeyAt returns the floor under a height and the one over it, which are the same beyond
+// the plan's ends, and the metres between them.
+func (f *frame) storeyAt(plan *building.Plan, heightM float64) (under, over building.Floor, storeyM float64) {
+	elevationM := f.elevationAt(heightM)
+	under = plan.Nearest(elevationM)
+	belowM, aboveM := plan.Storeys(under)
+	if over = plan.Nearest(under.ElevationM + aboveM); elevationM < under.ElevationM {
+		under, over, aboveM = plan.Nearest(under.ElevationM-belowM), under, belowM
 	}
-	if !plan.IsUnknown() {
-		return levels, count, (belowM + aboveM) / 2
+	return under, over, max(f.heightOf(under.ElevationM+aboveM)-f.heightOf(under.ElevationM), 1)
+}
+
+func (f *frame) heightOf(elevationM float64) (heightM float64) {
+	for i, x := range rowOf(elevationM) {
+		heightM += x * f.mean[i]
 	}
-	// The storey that the height lies in, so that a tall lobby's few levels count for more each.
-	lowM := math.Floor(f.elevationAt(heightM)/building.UsualStoreyM) * building.UsualStoreyM
-	bottomM, _ := f.project(rowOf(lowM))
-	topM, _ := f.project(rowOf(lowM + building.UsualStoreyM))
-	return levels, count, max(topM-bottomM, 1)
+	return heightM
+}
+
+// levelsNear appends the floors and landings of the storey that holds a height, and the next floor beyond.
+func (f *frame) levelsNear(levels []level, plan *building.Plan, heightM float64) (near []level, storeyM float64) {
+	under, over, storeyM := f.storeyAt(plan, heightM)
+	if levels = append(levels, level{under.ElevationM, 1, true}); under == over {
+		return levels, storeyM
+	}
+	riseM := over.ElevationM - under.ElevationM
+	// A flight rises by little more than 2 m, so tall storeys mostly have three.
+	const twoFlightsM, threeFlightsM, mostlyThree = 4.0, 5.0, 0.7
+	three := mostlyThree * min(max((storeyM-twoFlightsM)/(threeFlightsM-twoFlightsM), 0), 1)
+	levels = append(levels, level{over.ElevationM, 1, true}, level{under.ElevationM + riseM/2, 1 - three, false})
+	if three > 0 {
+		levels = append(levels, level{under.ElevationM + riseM/3, three * 2 / 3, false}, level{over.ElevationM - riseM/3, three * 2 / 3, false})
+	}
+	beyond := plan.Nearest(over.ElevationM + riseM)
+	if f.elevationAt(heightM) < under.ElevationM+riseM/2 {
+		beyond = plan.Nearest(under.ElevationM - riseM)
+	}
+	if beyond != under && beyond != over {
+		levels = append(levels, level{beyond.ElevationM, 1, true})
+	}
+	return levels, storeyM
 }
 
 // sighted returns the frames after a sighting, and how much likelier its height was than any other.
-// A share under 1 is for a sighting that partners make too.
-func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share float64) (frames, float64) {
+// A share under 1 is for a sighting that partners make too. A frame with few levels gains
+// from foreseeing one, but only when that level is new.
+func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share float64, isNew bool) (frames, float64) {
 	next := make(frames, 0, len(fs)+8)
 	share *= o.worth
 	var children []frame
@@ -255,12 +276,16 @@ func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share fl
 		anywhere := *parent
 		anywhere.weight = 1 - o.floor - o.landing
 		children = append(children[:0], anywhere)
-		levels, count, storeyM := parent.levelsNear(plan, heightM)
-		for _, l := range levels[:count] {
+		var buffer [6]level
+		levels, storeyM := parent.levelsNear(buffer[:0], plan, heightM)
+		if !isNew {
+			storeyM = building.CommonestStoreyM
+		}
+		for _, l := range levels {
 			row := rowOf(l.elevationM)
 			meanM, varianceM2 := parent.project(row)
 			consider := func(chance, offM, levelM2, slipM2 float64) {
-				if chance *= storeyM * kalman.Density(offM, varianceM2+slipM2+noiseM2+levelM2); chance*parent.weight > leastFrame*leastFrame*100 {
+				if chance *= l.share * storeyM * kalman.Density(offM, varianceM2+slipM2+noiseM2+levelM2); chance*parent.weight > leastFrame*leastFrame*100 {
 					child := *parent
 					child.weight = chance
 					child.cov[zero][zero] += slipM2
