@@ -36,10 +36,11 @@ type air struct {
 	pLL, pLR, pRR, calmRR float64
 	// blindS is how long nobody has been at rest, and driftM2 what the frames have yet to allow for.
 	blindS, driftM2 float64
+	biasM2          [maxVoters]float64
 
 	walkers [maxVoters]walker
 	frames  frames
-	seenM []float64 // the levels of past sightings, over the entry floor
+	seenM   []float64 // the levels of past sightings, over the entry floor
 }
 
 func (a *air) levelM(indoors bool) float64 {
@@ -60,7 +61,9 @@ const (
 	turns
 )
 
-func (a *air) chanceOf(t turn) float64 {
+// chanceOf is told how many teams are indoors. One team that goes up or down together is no sign of a fan.
+func (a *air) chanceOf(t turn, teams float64) float64 {
+	const oneTeamShare = 0.02
 	switch {
 	case a.ramping && t == rampEnds:
 		return rampEndsPerS * a.restOdds()
@@ -79,6 +82,9 @@ func (a *air) chanceOf(t turn) float64 {
 	case a.blown:
 		return rampPerS
 	}
+	if teams < 1.5 {
+		return oneTeamShare * firstRampPerS
+	}
 	return firstRampPerS
 }
 
@@ -87,6 +93,8 @@ func (a *air) chanceOf(t turn) float64 {
 func (a *air) restOdds() float64 {
 	const anyPerM, backShare, backM = 0.1, 0.8, 0.45
 	switch {
+	case math.Abs(a.buildingM) > strongestM:
+		return 0.05
 	case math.Abs(a.fromM) > blownM:
 		return 1 - backShare + backShare*kalman.Density(a.buildingM, square(backM))/anyPerM
 	case a.buildingM < 0:
@@ -169,7 +177,16 @@ func (a *air) follow(plan *building.Plan, votes []vote, predicted *[maxVoters]mo
 		w.motion = predicted[v.seat]
 		found := w.step(v.heightM-levelM, v.noiseM2)
 		anchors += w.motion[resting].weight
-		if !v.teaches || len(a.frames) == 0 || a.ramping {
+		if !v.teaches {
+			continue
+		}
+		if a.biasM2[v.seat] += v.grownM2; v.recalibrated {
+			a.frames = a.drifted()
+			for j := range a.frames {
+				a.frames[j].Reset(biasOf(v.seat), 0, math.Sqrt(v.offsetM2))
+			}
+		}
+		if a.ramping {
 			continue
 		}
 		if found != noSighting {
@@ -191,20 +208,25 @@ func (a *air) sight(plan *building.Plan, o odds, heightM float64, v *vote) {
 	var likelihood float64
 	const sameLevelM, mostLevels = 0.7, 256
 	heightM -= v.offsetM
-	overM := heightM - a.frames[0].mean[zero]
+	overM := heightM - a.frames[0].Mean(zero)
 	isNew := math.Abs(overM) > samePlaceM && !slices.ContainsFunc(a.seenM, func(m float64) bool { return math.Abs(m-overM) < sameLevelM })
 	if isNew && len(a.seenM) < mostLevels {
 		a.seenM = append(slices.Clip(a.seenM), overM)
 	}
-	a.frames, likelihood = a.drifted().sighted(plan, o, heightM, v.offsetM2+v.noiseM2/2, v.sightShare, isNew)
+	a.frames, likelihood = a.drifted().sighted(plan, o, v.seat, heightM, v.noiseM2/2, v.share, isNew)
 	a.weight *= likelihood
 }
 
-// drifted returns the frames, having allowed for what the air's estimate may have wandered by.
+// drifted returns the frames, having allowed for what the air's estimate and the offsets may have wandered by.
 func (a *air) drifted() frames {
-	driftM2 := a.driftM2
-	a.driftM2 = 0
-	return a.frames.changed(func(f *frame) { f.cov[zero][zero] += driftM2 })
+	fs := a.frames.changed(func(f *frame) {
+		f.Shift(zero, 0, a.driftM2)
+		for seat := noSeat + 1; seat < maxVoters; seat++ {
+			f.Shift(biasOf(seat), 0, a.biasM2[seat])
+		}
+	})
+	a.driftM2, a.biasM2 = 0, [maxVoters]float64{}
+	return fs
 }
 
 func (a *air) resembles(b *air) bool {
@@ -240,7 +262,7 @@ func childWeight(c *child) *float64 { return &c.weight }
 func (as *airs) best() *air { return &as.all[0] }
 
 // step moves on by a second.
-func (as *airs) step(plan *building.Plan, votes []vote) {
+func (as *airs) step(plan *building.Plan, votes []vote, teams float64) {
 	as.children, as.order = as.children[:0], as.order[:0]
 	for i := range as.all {
 		parent := &as.all[i]
@@ -251,7 +273,7 @@ func (as *airs) step(plan *building.Plan, votes []vote) {
 			as.predicted[i][v.seat] = parent.walkers[v.seat].predict(v.habit)
 		}
 		for t := range turns {
-			weight := parent.weight * parent.chanceOf(t)
+			weight := parent.weight * parent.chanceOf(t, teams)
 			if weight < leastAir*as.best().weight && (i > 0 || t != goesOn) {
 				continue
 			}
@@ -316,8 +338,7 @@ func (as *airs) views(views frames, aheadS float64) frames {
 			if f.weight *= a.weight; f.weight < leastView*as.best().weight*as.best().frames[0].weight {
 				break
 			}
-			f.mean[zero] += a.levelM(true) + (a.rateMps+a.blowMps)*aheadS
-			f.cov[zero][zero] += a.driftM2 + square(a.blowMps*aheadS/2)
+			f.Shift(zero, a.levelM(true)+(a.rateMps+a.blowMps)*aheadS, a.driftM2+square(a.blowMps*aheadS/2))
 			views = views.with(&f)
 		}
 	}

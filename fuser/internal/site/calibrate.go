@@ -53,7 +53,7 @@ func kept[T any](list []T, item T, who func(T) presence) []T {
 // weigh takes evidence of the member's offset.
 func (m *Member) weigh(flat float64, evidence ...guess) {
 	known := m.offset.isKnown()
-	if m.offset = m.offset.weighed(flat, evidence...); !known && m.offset.isKnown() && m.isLive() {
+	if m.calibrate(m.offset.weighed(flat, evidence...)); !known && m.offset.isKnown() && m.isLive() {
 		z := m.zone
 		z.measured++
 		z.meanOffsetM += math.Max(math.Min(m.offset[0].meanM-z.meanOffsetM, 3*unknownM), -3*unknownM) / (z.measured + 1)
@@ -208,8 +208,11 @@ func (m *Member) standOnFloor(found sighting, heightM float64, views frames) {
 		evidence = append(evidence, e)
 	}
 	// Only the likeliest guess is refined, and keeps its weight: its rivals stand on floors of their own.
-	refined := offset{best}.weighed(flat, evidence...)[0]
-	m.offset[0].meanM, m.offset[0].varianceM2 = refined.meanM, refined.varianceM2
+	// A voter's is refined in each frame instead.
+	if m.zone.seatOf(m, m.second-lagS) == noSeat {
+		refined := offset{best}.weighed(flat, evidence...)[0]
+		m.offset[0].meanM, m.offset[0].varianceM2 = refined.meanM, refined.varianceM2
+	}
 	m.accuse(-math.Log(density * storeyM))
 }
 
@@ -220,7 +223,8 @@ func (m *Member) accuse(nats float64) {
 		return
 	}
 	if m.misfit = max(m.misfit+nats, 0); m.misfit > suspectNats && !m.suspect {
-		m.suspect, m.offset = true, m.offset.doubted(0.6, building.UsualStoreyM)
+		m.suspect = true
+		m.calibrate(m.offset.doubted(0.6, building.UsualStoreyM))
 		m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: DeviceSuspect,
 			Text: "it creeps or stays between the crew's floors: its barometer drifts, or the plan lacks a level"})
 	}

@@ -44,7 +44,8 @@ func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 			meanM, slipM2 = heightM-levelM, now.zeroM2
 		}
 		z.slipM2 += slipM2
-		m.offset, m.slipM2, z.marks, z.datumS = measuredOffset(meanM, 0), z.slipM2, nil, 0
+		m.calibrate(measuredOffset(meanM, 0))
+		m.slipM2, z.marks, z.datumS = z.slipM2, nil, 0
 	}
 	z.anchors++
 	first := z.foreknown
@@ -71,7 +72,7 @@ func (m *Member) enter(p Passage) {
 	}
 	m.rejoin(true)
 	if m.catchUp(); m.basis == model.BasisAssumed && m.inside && !m.compared {
-		m.offset = unknownOffset(z.meanOffsetM)
+		m.calibrate(unknownOffset(z.meanOffsetM))
 	}
 	// What the sensor would read now, just inside the door.
 	heightM := p.HeightM*roomScale + now.buildingM
@@ -95,7 +96,7 @@ func (m *Member) enter(p Passage) {
 	}
 	if m.offset.isKnown() && m.isLive() {
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
-			return fs.stood(0, heightM-airM-nearest.heightM-m.offset[0].meanM,
+			return fs.stood(0, noSeat, heightM-airM-nearest.heightM-m.offset[0].meanM,
 				varianceM2+m.offset[0].varianceM2+square(doorwayM), (1-share)/share/otherDoorsM)
 		})
 		now, _ = z.momentAt(m.second - lagS)
@@ -181,8 +182,12 @@ func (m *Member) SetFloor(floor building.Floor) {
 	case !m.isLive():
 		m.setApart(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
 	case wasPlaced && plausible:
+		seat, offsetM, noiseM2 := z.seatOf(m, then.second), m.offset[0].meanM, square(wordM)+m.offset[0].varianceM2
+		if seat != noSeat {
+			offsetM, noiseM2 = z.seats[seat].offsetM, square(wordM)
+		}
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
-			return fs.stood(floor.ElevationM, heightM-airM-m.offset[0].meanM, square(wordM)+m.offset[0].varianceM2, 1e-9)
+			return fs.stood(floor.ElevationM, seat, heightM-airM-then.rateMps*lagS-offsetM, noiseM2, 1e-9)
 		})
 		z.named(floor.Number)
 	case !z.founded || z.assumed || wasPlaced && (seconded || !z.hasCompany(m.device, m.second)):
@@ -195,7 +200,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 			Text: fmt.Sprintf("floor %d is taken for this person only: the crew's barometers put them on floor %d", floor.Number, m.floor.Number)})
 		m.setApart(measuredOffset(heightM-levelM, square(carryM)))
 	default:
-		m.offset = measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM)))
+		m.calibrate(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
 	}
 	m.floor = floor
 	m.answer.chances = append(m.answer.chances[:0], floorChance{floor, 1})
@@ -214,7 +219,8 @@ func (z *zone) renumber(shiftM float64, moved bool) {
 
 // setApart gives a member an offset that obeys a word, and keeps the crew's.
 func (m *Member) setApart(o offset) {
-	m.crewOffset, m.offset, m.apart, m.apartAt = m.offset, o, true, m.zone.anchors
+	m.crewOffset, m.apart, m.apartAt = m.offset, true, m.zone.anchors
+	m.calibrate(o)
 }
 
 // rejoin goes back to the crew's offset, which is in doubt if the word was never settled.
@@ -223,7 +229,9 @@ func (m *Member) rejoin(inDoubt bool) {
 		return
 	}
 	spreadM := math.Abs(m.offset[0].meanM - m.crewOffset[0].meanM)
-	if m.offset, m.crewOffset, m.apart = m.crewOffset, nil, false; inDoubt {
-		m.offset = m.offset.doubted(0.5, spreadM)
+	if inDoubt {
+		m.crewOffset = m.crewOffset.doubted(0.5, spreadM)
 	}
+	m.calibrate(m.crewOffset)
+	m.crewOffset, m.apart = nil, false
 }

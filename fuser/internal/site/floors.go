@@ -55,7 +55,7 @@ type answer struct {
 // weighFloors gives each floor its chance, over the rival frames and the guesses of the offset.
 func (m *Member) weighFloors(then moment, views frames) {
 	const slowMps, leastShare, mostFloors = 0.12, 5e-4, 12
-	plan, w := m.site.plan, &m.walker
+	plan, w, ownSeat := m.site.plan, &m.walker, m.zone.seatOf(m, then.second)
 	heightM, floorShare, weighed := m.now.HeightM, 0.0, false
 	switch {
 	case w.placed && w.motion[resting].weight+w.motion[swerving].weight > 0.5:
@@ -71,14 +71,17 @@ func (m *Member) weighFloors(then moment, views frames) {
 	all, total, onFloor := m.answer.chances[:0], 0.0, 0.0
 	for i := range views {
 		view := &views[i]
-		for _, g := range m.offset {
+		for j, g := range m.offset {
 			weight := view.weight * g.weight
 			if weight < leastShare*views[0].weight*m.offset[0].weight {
 				break
 			}
-			atM := heightM - g.meanM
+			atM, seat := heightM-g.meanM, noSeat
+			if j == 0 && ownSeat != noSeat {
+				atM, seat, g.varianceM2 = heightM-m.zone.seats[ownSeat].offsetM-view.Mean(biasOf(ownSeat)), ownSeat, 0
+			}
 			_, _, storeyM := view.storeyAt(plan, atM)
-			_, varianceM2 := view.project(rowOf(view.elevationAt(atM)))
+			_, varianceM2 := view.project(seenRow(view.elevationAt(atM), seat))
 			varianceM2 += g.varianceM2 + square(m.now.DoubtM)
 			reachM := min(3*math.Sqrt(varianceM2+square(anyCarryM))+anyCarryM, mostFloors*storeyM)
 			var buffer [2*mostFloors + 4]floorChance

@@ -9,101 +9,74 @@ import (
 
 // The states of a frame.
 const (
-	zero     = iota // the height of a sensor that is carried upright on the entry floor, m
-	scale           // metres for each metre of the plan
-	lobby           // how much taller the entry floor's storey is than the others, m
-	basement        // the same for each storey below it, m
-	states
+	zero     kalman.State = iota // the height of a sensor that is carried upright on the entry floor, m
+	scale                        // metres for each metre of the plan
+	lobby                        // how much taller the entry floor's storey is than the others, m
+	basement                     // the same for each storey below it, m
+	// The rest are the errors of the voters' offsets, m.
 )
 
-type vector [states]float64
+// biasOf is the state of a seat, which must not be the reference's.
+func biasOf(seat int) kalman.State { return basement + kalman.State(seat) }
 
 // frame is one account of where the floors are: a Gaussian belief, and its probability.
 type frame struct {
+	kalman.Filter
 	weight float64
-	mean   vector
-	cov    [states]vector `state:"symmetric"`
 }
 
 // rowOf gives the height of a level that the plan puts at an elevation.
-func rowOf(elevationM float64) vector {
+func rowOf(elevationM float64) kalman.Row {
 	storeys := elevationM / building.UsualStoreyM
-	return vector{zero: 1, scale: elevationM, lobby: min(max(storeys, 0), 1), basement: min(storeys, 0)}
+	return kalman.Row{zero: 1, scale: elevationM, lobby: min(max(storeys, 0), 1), basement: min(storeys, 0)}
+}
+
+// seenRow is the same as a voter reads it, or as anyone does if the seat is noSeat.
+func seenRow(elevationM float64, seat int) kalman.Row {
+	row := rowOf(elevationM)
+	if seat != noSeat {
+		row[biasOf(seat)] = 1
+	}
+	return row
 }
 
 // elevationAt is the inverse of rowOf, at the frame's mean.
 func (f *frame) elevationAt(heightM float64) float64 {
 	const storeyM, leastScale = building.UsualStoreyM, 0.3
-	overM := heightM - f.mean[zero]
+	overM := heightM - f.Mean(zero)
 	if overM < 0 {
-		return overM / max(f.mean[scale]+f.mean[basement]/storeyM, leastScale)
+		return overM / max(f.Mean(scale)+f.Mean(basement)/storeyM, leastScale)
 	}
-	if elevationM := (overM - f.mean[lobby]) / max(f.mean[scale], leastScale); elevationM > storeyM {
+	if elevationM := (overM - f.Mean(lobby)) / max(f.Mean(scale), leastScale); elevationM > storeyM {
 		return elevationM
 	}
-	return overM / max(f.mean[scale]+f.mean[lobby]/storeyM, leastScale)
+	return overM / max(f.Mean(scale)+f.Mean(lobby)/storeyM, leastScale)
 }
 
-func (f *frame) project(row vector) (meanM, varianceM2 float64) {
-	for i := range states {
-		meanM += row[i] * f.mean[i]
-		for j := range states {
-			varianceM2 += row[i] * row[j] * f.cov[i][j]
-		}
-	}
-	return meanM, max(varianceM2, 0)
-}
-
-// observe applies that a row's value was measured offM above its prediction.
-func (f *frame) observe(row vector, offM, noiseM2 float64) {
-	var cross vector
-	for i := range states {
-		for j := range states {
-			cross[i] += f.cov[i][j] * row[j]
-		}
-		noiseM2 += cross[i] * row[i]
-	}
-	for i := range states {
-		f.mean[i] += cross[i] / noiseM2 * offM
-		for j := range states {
-			f.cov[i][j] -= cross[i] * cross[j] / noiseM2
-		}
-	}
-}
+func (f *frame) project(row kalman.Row) (meanM, varianceM2 float64) { return f.Project(&row) }
 
 // anchor forgets the zero, and puts it where a level of the plan lies at a height.
 func (f *frame) anchor(elevationM, heightM, noiseM2 float64) {
-	const unknownM2 = 1e6
 	row := rowOf(elevationM)
-	f.cov[zero][zero] += unknownM2
-	meanM, _ := f.project(row)
-	f.mean[zero] += heightM - meanM
-	f.observe(row, 0, noiseM2)
+	f.Reset(zero, heightM, math.Sqrt(noiseM2))
+	for s := scale; s <= basement; s++ {
+		f.AddScaled(zero, -row[s], s)
+	}
 }
 
 func (f *frame) blend(g *frame) {
 	f.weight += g.weight
-	share := g.weight / f.weight
-	var apart vector
-	for i := range states {
-		apart[i] = g.mean[i] - f.mean[i]
-		f.mean[i] += share * apart[i]
-	}
-	for i := range states {
-		for j := range states {
-			f.cov[i][j] += share * (g.cov[i][j] - f.cov[i][j] + (1-share)*(apart[i]*apart[j]))
-		}
-	}
+	f.Blend(&g.Filter, g.weight/f.weight)
 }
 
 // resembles reports whether two frames are too alike to count floors differently.
 func (f *frame) resembles(g *frame) bool {
-	return math.Abs(f.mean[scale]-g.mean[scale]) < 0.03 && math.Abs(f.mean[zero]-g.mean[zero]) < 0.6 &&
-		math.Abs(f.mean[lobby]-g.mean[lobby]) < 0.6 && math.Abs(f.mean[basement]-g.mean[basement]) < 0.5
+	return math.Abs(f.Mean(scale)-g.Mean(scale)) < 0.03 && math.Abs(f.Mean(zero)-g.Mean(zero)) < 0.6 &&
+		math.Abs(f.Mean(lobby)-g.Mean(lobby)) < 0.6 && math.Abs(f.Mean(basement)-g.Mean(basement)) < 0.5
 }
 
 const (
-	maxFrames = 64
+	maxFrames = 56
 	// leastFrame is the share of the likeliest frame's probability below which one is forgotten.
 	leastFrame = 1e-5
 )
@@ -150,19 +123,19 @@ func firstFrames(plan *building.Plan) (fs frames) {
 	// The air's temperature is known to 4 K, and a storey height that somebody guessed to a twentieth.
 	const airError, assumedError = 0.014, 0.05
 	if !plan.IsUnknown() {
-		f := frame{weight: 1, mean: vector{scale: 1}}
-		if f.cov[scale][scale] = square(airError); plan.IsAssumed() {
-			f.cov[scale][scale] = square(assumedError)
+		f := frame{weight: 1}
+		if f.Reset(scale, 1, airError); plan.IsAssumed() {
+			f.Reset(scale, 1, assumedError)
 		}
 		return frames{f}
 	}
 	const ratio = 1.05
-	for storeyM := building.LowestStoreyM * ratio; storeyM < building.HighestUsualStoreyM; storeyM *= ratio {
+	for storeyM := building.LowestStoreyM * ratio * ratio; storeyM < building.HighestUsualStoreyM; storeyM *= ratio {
 		for _, kind := range lobbyKinds {
-			f := frame{weight: kind.share * math.Exp(-building.StoreyCost(storeyM))}
-			f.mean = vector{scale: storeyM / building.UsualStoreyM, lobby: kind.taller * storeyM, basement: 0.04 * storeyM}
-			f.cov[scale][scale] = square(0.6 * (ratio - 1) * f.mean[scale])
-			f.cov[lobby][lobby], f.cov[basement][basement] = square(kind.spread*storeyM), square(0.13*storeyM)
+			f := frame{weight: kind.share * math.Exp(-building.StoreyCost(storeyM)-building.CrampedCost(storeyM, building.CrampedStoreyM))}
+			f.Reset(scale, storeyM/building.UsualStoreyM, 0.6*(ratio-1)*storeyM/building.UsualStoreyM)
+			f.Reset(lobby, kind.taller*storeyM, kind.spread*storeyM)
+			f.Reset(basement, 0.06*storeyM, 0.13*storeyM)
 			fs = append(fs, f)
 		}
 	}
@@ -233,11 +206,9 @@ func (f *frame) storeyAt(plan *building.Plan, heightM float64) (under, over buil
 	return under, over, max(f.heightOf(under.ElevationM+aboveM)-f.heightOf(under.ElevationM), 1)
 }
 
-func (f *frame) heightOf(elevationM float64) (heightM float64) {
-	for i, x := range rowOf(elevationM) {
-		heightM += x * f.mean[i]
-	}
-	return heightM
+func (f *frame) heightOf(elevationM float64) float64 {
+	storeys := elevationM / building.UsualStoreyM
+	return f.Mean(zero) + elevationM*f.Mean(scale) + min(max(storeys, 0), 1)*f.Mean(lobby) + min(storeys, 0)*f.Mean(basement)
 }
 
 // levelsNear appends the floors and landings of the storey that holds a height, and the next floor beyond.
@@ -264,12 +235,31 @@ func (f *frame) levelsNear(levels []level, plan *building.Plan, heightM float64)
 	return levels, storeyM
 }
 
+// likeliestLandings gives the likeliest kind of landing a whole share: a stair is the same at each climb.
+func likeliestLandings(levels []level) {
+	var most float64
+	for _, l := range levels {
+		if !l.isFloor {
+			most = max(most, l.share)
+		}
+	}
+	for i := range levels {
+		if !levels[i].isFloor {
+			levels[i].share /= most
+		}
+	}
+}
+
 // sighted returns the frames after a sighting, and how much likelier its height was than any other.
 // A share under 1 is for a sighting that partners make too. A frame with few levels gains
 // from foreseeing one, but only when that level is new.
-func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share float64, isNew bool) (frames, float64) {
+func (fs frames) sighted(plan *building.Plan, o odds, seat int, heightM, noiseM2, share float64, isNew bool) (frames, float64) {
 	next := make(frames, 0, len(fs)+8)
-	share *= o.worth
+	// What is odd about a level is odd at each visit, so later ones are worth less.
+	const leastChild, seenWorth = 1e-5, 0.6
+	if share *= o.worth; !isNew {
+		share *= seenWorth
+	}
 	var children []frame
 	for i := range fs {
 		parent := &fs[i]
@@ -277,19 +267,20 @@ func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share fl
 		anywhere.weight = 1 - o.floor - o.landing
 		children = append(children[:0], anywhere)
 		var buffer [6]level
-		levels, storeyM := parent.levelsNear(buffer[:0], plan, heightM)
+		levels, storeyM := parent.levelsNear(buffer[:0], plan, heightM-parent.Mean(biasOf(seat)))
 		if !isNew {
 			storeyM = building.CommonestStoreyM
+			likeliestLandings(levels)
 		}
 		for _, l := range levels {
-			row := rowOf(l.elevationM)
+			row := seenRow(l.elevationM, seat)
 			meanM, varianceM2 := parent.project(row)
 			consider := func(chance, offM, levelM2, slipM2 float64) {
-				if chance *= l.share * storeyM * kalman.Density(offM, varianceM2+slipM2+noiseM2+levelM2); chance*parent.weight > leastFrame*leastFrame*100 {
+				if chance *= l.share * storeyM * kalman.Density(offM, varianceM2+slipM2+noiseM2+levelM2); chance*parent.weight > leastFrame*leastFrame*1000 && chance > leastChild {
 					child := *parent
 					child.weight = chance
-					child.cov[zero][zero] += slipM2
-					child.observe(row, offM, (noiseM2+levelM2)/share)
+					child.Shift(zero, 0, slipM2)
+					child.Observe(&row, meanM+offM, (noiseM2+levelM2)/o.worth)
 					children = frames(children).with(&child)
 				}
 			}
@@ -320,13 +311,11 @@ func (fs frames) sighted(plan *building.Plan, o odds, heightM, noiseM2, share fl
 
 // stood returns the frames if a sensor stood at a level of the plan, or at the density otherPerM
 // anywhere else, and the density that they gave to its height.
-func (fs frames) stood(elevationM, heightM, noiseM2, otherPerM float64) (frames, float64) {
-	next, row := make(frames, 0, len(fs)), rowOf(elevationM)
+func (fs frames) stood(elevationM float64, seat int, heightM, noiseM2, otherPerM float64) (frames, float64) {
+	next, row := make(frames, 0, len(fs)), seenRow(elevationM, seat)
 	for _, f := range fs {
 		there := f
-		meanM, varianceM2 := f.project(row)
-		there.weight *= kalman.Density(heightM-meanM, varianceM2+noiseM2)
-		there.observe(row, heightM-meanM, noiseM2)
+		there.weight *= there.Observe(&row, heightM, noiseM2)
 		f.weight *= otherPerM
 		if next = next.with(&f); there.weight > 0 {
 			next = next.with(&there)
@@ -344,11 +333,12 @@ func (fs frames) changed(change func(*frame)) frames {
 	return next
 }
 
-// zero returns the likeliest frame's zero, and the variance of all about it.
-func (fs frames) zero() (meanM, varianceM2 float64) {
-	meanM = fs[0].mean[zero]
+// project returns the likeliest frame's value of a row, and the variance of all about it.
+func (fs frames) project(row kalman.Row) (meanM, varianceM2 float64) {
+	meanM, _ = fs[0].Project(&row)
 	for i := range fs {
-		varianceM2 += fs[i].weight * (fs[i].cov[zero][zero] + square(fs[i].mean[zero]-meanM))
+		m, m2 := fs[i].Project(&row)
+		varianceM2 += fs[i].weight * (m2 + square(m-meanM))
 	}
 	return meanM, varianceM2
 }

@@ -52,7 +52,7 @@ func (s *Site) Learnt() (floors []Floor, doors []Door) {
 	}
 	fs, low, high := main.airs.best().frames, s.plan.Entry().Number, s.plan.Entry().Number
 	for _, d := range main.doors {
-		number := s.plan.Nearest(fs[0].elevationAt(fs[0].mean[zero] + d.heightM)).Number
+		number := s.plan.Nearest(fs[0].elevationAt(fs[0].Mean(zero) + d.heightM)).Number
 		doors, low, high = append(doors, Door{d.here, d.heightM, number, d.uses}), min(low, number), max(high, number)
 	}
 	for _, v := range main.visited {
@@ -66,11 +66,7 @@ func (s *Site) Learnt() (floors []Floor, doors []Door) {
 		row := rowOf(planned.ElevationM)
 		row[zero] = 0
 		floor := Floor{Number: number}
-		floor.ElevationM, _ = fs[0].project(row)
-		for i := range fs {
-			meanM, varianceM2 := fs[i].project(row)
-			floor.SigmaM += fs[i].weight * (varianceM2 + square(meanM-floor.ElevationM))
-		}
+		floor.ElevationM, floor.SigmaM = fs.project(row)
 		floor.SigmaM = math.Sqrt(floor.SigmaM)
 		if i := slices.IndexFunc(main.visited, func(v visit) bool { return v.number == number }); i >= 0 {
 			floor.Visited, floor.Named = main.visited[i].stays > 0, main.visited[i].named

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/kalman"
 	"plumbline/fuser/model"
 )
 
@@ -65,6 +66,10 @@ type sample struct {
 	second           int64
 	heightM, noiseM2 float64
 	indoors, sound   bool
+	// teaches is set if its offset is known, so that its stops show where the floors are.
+	teaches                    bool
+	calibrations               int
+	offsetM, offsetM2, grownM2 float64
 	// A stair turn that was found in this second.
 	turnM, turnAgoS, turnChance float64
 }
@@ -77,10 +82,13 @@ type Member struct {
 	zoneID int
 
 	offset offset
-	gauge  int
-	slipM2 float64 // how much of the zone's the offset allows for
-	second int64   // of the last report
-	left   bool    // it has no track
+	// calibrations counts the news of the offset that the frames do not bring, and grownM2 sums its drift.
+	calibrations int
+	grownM2      float64
+	gauge        int
+	slipM2       float64 // how much of the zone's the offset allows for
+	second       int64   // of the last report
+	left         bool    // it has no track
 	outing
 }
 
@@ -92,6 +100,11 @@ type outing struct {
 	count   float64
 	sameS   int
 	warmedS int64 // when its temperature will have settled
+
+	// It has been out of step with its zone for strayS, and was behindS behind it.
+	strayS   int
+	behindS  int64
+	mistimed bool
 
 	walker   walker
 	walkedS  int64
@@ -142,7 +155,7 @@ func (m *Member) Hear(r *Report, reference Reference) {
 	if isNew {
 		m.closeSecond(second)
 	}
-	if m.zone == nil || r.Door.TimeMs != 0 || isNew && r.Where == Outdoors && second%silentS == 0 {
+	if m.zone == nil || r.Door.TimeMs != 0 || isNew && m.needsZone() {
 		m.site.assign(m, r)
 	}
 	if isNew {
@@ -153,6 +166,8 @@ func (m *Member) Hear(r *Report, reference Reference) {
 		m.sum.turnM, m.sum.turnAgoS, m.sum.turnChance = r.Turn.HeightM*roomScale, float64(r.TimeMs-r.Turn.TimeMs)/1000, r.Turn.Chance
 	}
 	m.sum.second, m.sum.indoors, m.sum.sound = second, r.Where != Outdoors, r.DoubtM < 0.5 && m.sameS < frozenS
+	m.sum.teaches, m.sum.calibrations, m.sum.grownM2 = m.inside && m.offset.isKnown() && !m.apart, m.calibrations, m.grownM2
+	m.sum.offsetM, m.sum.offsetM2 = m.offset[0].meanM, m.offset[0].varianceM2
 	m.samples[slot(second)] = m.sum
 	s := &m.samples[slot(second)]
 	s.heightM, s.noiseM2 = s.heightM/m.count, max(s.noiseM2/m.count, leastNoiseM2)
@@ -174,13 +189,33 @@ func (m *Member) closeSecond(second int64) {
 	case len(m.offset) == 0 || m.second == 0:
 		m.warmedS = second + warmingS
 	case gapS > silentS:
-		m.offset, m.warmedS = m.offset.aged(gapS), second+warmingS
+		m.calibrate(m.offset.aged(gapS))
+		m.warmedS = second + warmingS
 	case second < m.warmedS:
-		m.offset.widen(warmingM2 * gapS)
+		m.drift(warmingM2 * gapS)
 	default:
-		m.offset.widen(driftM2 * gapS)
+		m.drift(driftM2 * gapS)
 	}
 	m.second, m.sum, m.count = second, sample{}, 0
+}
+
+// needsZone reports whether the member may belong in another zone by now. One that keeps out of step
+// with its zone, and is not catching up, has a wrong clock: that zone's air is of another time.
+func (m *Member) needsZone() bool {
+	const strayForS, lateS = 12, 10
+	behindS := m.zone.clock.doneS - m.second
+	_, hasAir := m.zone.momentAt(m.second - lagS)
+	if m.strayS++; m.isLive() || hasAir && behindS < lateS {
+		m.strayS = 0
+	}
+	if m.strayS <= 1 || hasAir && behindS < m.behindS-1 {
+		m.strayS, m.behindS = min(m.strayS, 1), behindS
+	}
+	if m.strayS > strayForS {
+		m.strayS, m.mistimed = 0, true
+		return true
+	}
+	return m.now.Where == Indoors && !m.inside || (m.now.Where == Outdoors || m.mistimed) && m.second%silentS == 0
 }
 
 // isLive is false for a backlog, which learns from the zone and teaches it nothing.
@@ -216,10 +251,17 @@ func (m *Member) think() {
 		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && !z.assumed
 		return
 	}
-	if latest, _ := z.momentAt(m.second - lagS); len(z.viewsAt(latest)) > 0 {
-		views := z.viewsAt(latest)
-		m.learnFrom(found, latest, views)
-		m.weighFloors(latest, views)
+	// Placing the member may have changed the frames.
+	then, _ = z.momentAt(then.second)
+	if views := z.viewsAt(then); len(views) > 0 {
+		if seat := z.seatOf(m, then.second); seat != noSeat {
+			var row kalman.Row
+			row[biasOf(seat)] = 1
+			m.offset[0].meanM, m.offset[0].varianceM2 = views.project(row)
+			m.offset[0].meanM += z.seats[seat].offsetM
+		}
+		m.learnFrom(found, then, views)
+		m.weighFloors(then, views)
 	}
 	if m.offset.isKnown() && m.isLive() {
 		z.attend(m.device, m.second)
@@ -254,6 +296,16 @@ func (m *Member) walk(then moment) sighting {
 
 // catchUp allows for the zone having been anchored on an unknown barometer.
 func (m *Member) catchUp() {
-	m.offset.widen(max(m.zone.slipM2-m.slipM2, 0))
+	m.drift(max(m.zone.slipM2-m.slipM2, 0))
 	m.slipM2 = m.zone.slipM2
+}
+
+func (m *Member) drift(varianceM2 float64) {
+	m.offset.widen(varianceM2)
+	m.grownM2 += varianceM2
+}
+
+func (m *Member) calibrate(o offset) {
+	m.offset = o
+	m.calibrations++
 }

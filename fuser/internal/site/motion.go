@@ -84,11 +84,11 @@ func (m *motion) predict(h habit) (next motion) {
 	next[climbing].blend(still.moved(h.climb, 0.7, 0, h.climbMps))
 	next[swerving].blend(still.moved(h.swerve, 1, 0, swerveMps))
 
-	// A flight takes some seven seconds, and a landing two. Either ends anywhere within a second.
+	// A flight takes some nine seconds, and a landing two. Either ends anywhere within a second.
 	const withinSecond = 0.29
 	climb, pause, swerve := m[climbing], m[pausing], m[swerving]
-	next[climbing].blend(climb.moved(0.84, 1, 0.02, 0.01))
-	next[pausing].blend(climb.moved(0.15, 0.5, withinSecond*climb.speedMps, 0))
+	next[climbing].blend(climb.moved(0.88, 1, 0.02, 0.01))
+	next[pausing].blend(climb.moved(0.11, 0.5, withinSecond*climb.speedMps, 0))
 	next[swerving].blend(climb.moved(0.01, 1, 0, swerveMps))
 	next[pausing].blend(pause.moved(0.35, 0, settleM, 0))
 	next[climbing].blend(pause.moved(0.5, 0.5, withinSecond*pause.speedMps, 0.02))

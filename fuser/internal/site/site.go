@@ -113,9 +113,12 @@ func (s *Site) SetPlan(plan *building.Plan) {
 		}
 		z.visited = nil
 		z.changeFrames(func(fs frames, _ float64) (frames, float64) {
-			zeroM, zeroM2 := fs.zero()
+			zeroM, zeroM2 := fs.project(rowOf(0))
 			return firstFrames(plan).changed(func(f *frame) { f.anchor(0, zeroM, zeroM2+square(carryM)) }), 1
 		})
+		for i := range z.seats {
+			z.seats[i].givenS = 0
+		}
 		z.forgetOutlooks()
 	}
 	for _, m := range s.members {
@@ -166,24 +169,14 @@ func (s *Site) Hindsight() *Site {
 
 // assign puts a member in the zone of its place: at a door that of the building, and otherwise the nearest.
 func (s *Site) assign(m *Member, r *Report) {
-	atDoor := r.Door.TimeMs != 0
 	var best *zone
 	leastM := weatherM
 	for _, z := range s.zones {
-		awayM := r.Here.distanceM(z.centre)
-		if len(z.doors) > 0 {
-			awayM = math.Inf(1)
-			for _, d := range z.doors {
-				awayM = min(awayM, r.Here.distanceM(d.here))
-			}
-			if atDoor && awayM > buildingM+r.Here.AccuracyM {
-				continue
-			}
-		} else if atDoor && awayM < weatherM {
-			// A known building comes before open ground.
-			awayM = weatherM - 1
+		if m.mistimed && z.clock.doneS != 0 && (m.second <= z.clock.doneS || m.second > z.clock.doneS+keptS) {
+			continue
 		}
-		if awayM < leastM || awayM == leastM && (z == m.zone || best != nil && best != m.zone && z.clock.doneS > best.clock.doneS) {
+		// Of zones that are as near, it stays in its own, unless it only went there for its clock.
+		if awayM := z.distanceM(r); awayM < leastM || awayM == leastM && best != nil && !m.mistimed && best != m.zone && (z == m.zone || z.visitors > best.visitors) {
 			best, leastM = z, awayM
 		}
 	}
@@ -200,6 +193,8 @@ func (s *Site) assign(m *Member, r *Report) {
 		m.zone.unseat(m)
 	}
 	m.zone, m.zoneID, m.left = best, best.id, false
+	m.rejoin(true)
+	m.calibrations++
 	m.inside, m.counted, m.shared, m.compared, m.walkedS = false, false, false, false, 0
 	if len(m.offset) == 0 || m.gauge != best.gauge {
 		m.offset, m.gauge, m.slipM2 = unknownOffset(best.meanOffsetM), best.gauge, best.slipM2
@@ -240,4 +235,23 @@ func (p Position) distanceM(q Position) float64 {
 
 func (p Position) isWithin(reachM float64, q Position) bool {
 	return p.Known && q.Known && p.distanceM(q) < reachM
+}
+
+// distanceM is to the zone's nearest door. Someone indoors is in no building but their own, and
+// prefers that to open ground.
+func (z *zone) distanceM(r *Report) float64 {
+	awayM := r.Here.distanceM(z.centre)
+	for i, d := range z.doors {
+		if doorM := r.Here.distanceM(d.here); i == 0 || doorM < awayM {
+			awayM = doorM
+		}
+	}
+	switch isBuilding := z.founded || len(z.doors) > 0; {
+	case r.Where != Indoors:
+	case isBuilding && awayM > buildingM+r.Here.AccuracyM:
+		return math.Inf(1)
+	case !isBuilding && awayM < weatherM:
+		return weatherM - 1
+	}
+	return awayM
 }

@@ -4,16 +4,18 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"plumbline/fuser/internal/kalman"
 )
 
 const (
 	// maxVoters bounds the members that the air is learnt from, which keeps the cost linear in the crew.
-	maxVoters = 12
-	// referenceSeat is the stationary barometer's.
-	referenceSeat = 0
+	maxVoters = kalman.Size - int(basement)
+	// referenceSeat is the stationary barometer's, which has no part in the frames.
+	referenceSeat, noSeat = 0, 0
 	// lagS is how far in the past the air is worked out, so that lateness within it changes nothing.
 	lagS = 3
-	// keptS of samples wait for the zone, and of outlooks for members that are a little late.
+	// keptS of samples wait for the zone, and half as many outlooks for members that are a little late.
 	keptS = 8
 	// A member that has said nothing for silentS gives up its seat.
 	silentS = 20
@@ -28,11 +30,11 @@ type vote struct {
 	sample
 	seat  int
 	habit habit
-	fresh bool // it does not follow on from the voter's last
-	// share is under 1 for partners, and sightShare is the same for their stops.
-	share, sightShare float64
-	teaches           bool // its offset is known, so its stops show where the floors are
-	offsetM, offsetM2 float64
+	fresh bool    // it does not follow on from the voter's last
+	share float64 // under 1 for partners
+	// recalibrated is set if the offset is news to the frames. Otherwise offsetM is the one that they
+	// were given, and grownM2 what it may have drifted by since the last vote.
+	recalibrated bool
 }
 
 type seat struct {
@@ -40,6 +42,10 @@ type seat struct {
 	member  *Member `state:"-"`
 	lastS   int64
 	indoors bool
+	// The frames were given the member's offset in givenS, and have refined it since.
+	givenS           int64
+	calibrations     int
+	offsetM, grownM2 float64
 }
 
 // moment is the likeliest air of one second.
@@ -79,7 +85,7 @@ type zone struct {
 	seats    [maxVoters]seat
 	offeredS int64
 	past     []moment
-	outlooks [keptS]outlook
+	outlooks [keptS / 2]outlook
 
 	// founded is set once floor 0 has a level, and assumed while that is only where somebody switched on.
 	founded, assumed bool
@@ -149,15 +155,15 @@ func (z *zone) advance(s *Site, untilS int64, reference Reference) {
 	}
 	for z.clock.doneS < untilS {
 		z.clock.doneS++
-		z.gather(s, reference)
-		z.airs.step(s.plan, z.votes)
+		teams := z.gather(reference)
+		z.airs.step(s.plan, z.votes, teams)
 		z.reference.judge(s, z)
 		z.record()
 	}
 }
 
-// gather collects the votes of the second that is being worked out.
-func (z *zone) gather(s *Site, reference Reference) {
+// gather collects the votes of the second that is being worked out, and counts the teams indoors.
+func (z *zone) gather(reference Reference) (teams float64) {
 	second := z.clock.doneS
 	z.votes = z.votes[:0]
 	cast := func(v vote) {
@@ -176,9 +182,15 @@ func (z *zone) gather(s *Site, reference Reference) {
 			continue
 		}
 		if sample := m.samples[slot(second)]; sample.second == second && sample.sound && !m.suspect {
-			v := vote{sample: sample, seat: i, habit: outdoorHabit, offsetM: m.offset[0].meanM, offsetM2: m.offset[0].varianceM2}
+			v, seat := vote{sample: sample, seat: i, habit: outdoorHabit}, &z.seats[i]
 			if sample.indoors {
-				v.habit, v.teaches = indoorHabit, m.inside && m.offset.isKnown() && !m.apart
+				v.habit = indoorHabit
+			}
+			if v.teaches = v.teaches && z.founded; v.teaches {
+				if v.recalibrated = seat.givenS == 0 || seat.calibrations != v.calibrations; v.recalibrated {
+					seat.givenS, seat.calibrations, seat.offsetM = second, v.calibrations, v.offsetM
+				}
+				v.offsetM, v.grownM2, seat.grownM2 = seat.offsetM, max(v.grownM2-seat.grownM2, 0), v.grownM2
 			}
 			cast(v)
 		}
@@ -192,18 +204,21 @@ func (z *zone) gather(s *Site, reference Reference) {
 			}
 		}
 		// Partners' noise is their own, but not their setting off.
-		v.share, v.sightShare = math.Pow(group, -0.7), math.Pow(group, -0.7)
+		if v.share = math.Pow(group, -0.8); v.indoors {
+			teams += 1 / group
+		}
 	}
+	return teams
 }
 
 // record keeps the air of the second that has been worked out.
 func (z *zone) record() {
 	second, best := z.clock.doneS, z.airs.best()
 	now := moment{second: second, weatherM: best.weatherM, buildingM: best.buildingM, rateMps: best.rateMps, blowMps: best.blowMps}
-	o := &z.outlooks[slot(second)]
+	o := &z.outlooks[slot(second)%(keptS/2)]
 	if o.second, o.views = second, o.views[:0]; z.founded {
 		o.views = z.airs.views(o.views, lagS-0.5)
-		now.zeroM, now.zeroM2 = o.views.zero()
+		now.zeroM, now.zeroM2 = o.views.project(rowOf(0))
 	}
 	if n := len(z.past); n > 0 && z.past[n-1].second == second {
 		z.past = z.past[:n-1]
@@ -238,7 +253,7 @@ func (z *zone) momentAt(second int64) (moment, bool) {
 
 // viewsAt returns the rival frames of a moment. A backlog gets today's storeys under the air of its own time.
 func (z *zone) viewsAt(then moment) frames {
-	if o := &z.outlooks[slot(then.second)]; o.second == then.second {
+	if o := &z.outlooks[slot(then.second)%(keptS/2)]; o.second == then.second {
 		return o.views
 	}
 	if then.zeroM2 == 0 || !z.founded {
@@ -282,6 +297,16 @@ func (z *zone) offerSeat(m *Member, second int64) {
 	if weakest >= 0 {
 		z.seats[weakest] = seat{device: m.device, member: m}
 	}
+}
+
+// seatOf returns the seat of a member whose present offset the frames of a second refine, or noSeat.
+func (z *zone) seatOf(m *Member, second int64) int {
+	for i := range z.seats {
+		if s := &z.seats[i]; s.member == m && s.calibrations == m.calibrations && s.givenS != 0 && s.givenS <= second && m.isLive() {
+			return i
+		}
+	}
+	return noSeat
 }
 
 func (z *zone) unseat(m *Member) {

@@ -20,8 +20,7 @@ type style struct{ storeyM, crampedM, oddShare, cost float64 }
 
 // styles are all that are tried, or those of a known storey.
 func styles(knownM float64) (all []style) {
-	// Building codes leave few storeys under this, whereas half of a tall one often is.
-	crampedM := 2.7
+	crampedM := building.CrampedStoreyM
 	if knownM > 0 {
 		crampedM = min(crampedM, 0.9*knownM)
 	}
@@ -51,9 +50,7 @@ func (s style) storeyCost(storeyM float64, isLobby bool) float64 {
 		off := math.Log(storeyM/s.storeyM/ratio) / spread
 		return math.Exp(-off*off/2) * narrow / spread
 	}
-	const crampedSpreadM = 0.15
-	cramped := max(s.crampedM-storeyM, 0) / crampedSpreadM
-	return cramped*cramped/2 - math.Log((1-oddShare)*bell(1, narrow)+oddShare*bell(oddRatio, wide))
+	return building.CrampedCost(storeyM, s.crampedM) - math.Log((1-oddShare)*bell(1, narrow)+oddShare*bell(oddRatio, wide))
 }
 
 // reading is one way to take the levels as floors and landings.
