@@ -61,7 +61,7 @@ const (
 	turns
 )
 
-// chanceOf is told how many teams are indoors. One team that goes up or down together is no sign of a fan.
+// chanceOf is told how many teams are indoors. One team that goes up or down together is no sign of the air.
 func (a *air) chanceOf(t turn, teams float64) float64 {
 	const oneTeamShare = 0.02
 	switch {
@@ -75,8 +75,10 @@ func (a *air) chanceOf(t turn, teams float64) float64 {
 		return 0
 	case t == goesOn:
 		return 1
-	case t == frontTurns && math.Abs(a.rateMps) > 4*calmMps:
+	case t == frontTurns && math.Abs(a.rateMps) > 5*calmMps:
 		return frontTurnsPerS
+	case t == frontTurns && teams < 1.5:
+		return oneTeamShare * frontPerS
 	case t == frontTurns:
 		return frontPerS
 	case a.blown:

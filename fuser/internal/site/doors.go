@@ -205,7 +205,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 	m.floor = floor
 	m.answer.chances = append(m.answer.chances[:0], floorChance{floor, 1})
 	if then, ok = z.momentAt(m.second - lagS); ok {
-		m.answer.zeroM, m.answer.valid = then.zeroM, then.zeroM2 > 0
+		m.answer.zeroM, m.answer.valid, m.answer.onFloor = then.zeroM, then.zeroM2 > 0, true
 	}
 }
 

@@ -49,7 +49,8 @@ type answer struct {
 	valid   bool
 	zeroM   float64
 	chances chances
-	settled bool
+	// It is on a floor if it is level, and has been seen to rest.
+	onFloor, rested bool
 }
 
 // weighFloors gives each floor its chance, over the rival frames and the guesses of the offset.
@@ -127,7 +128,7 @@ func (m *Member) weighFloors(then moment, views frames) {
 	if best.chance >= odds*all.of(m.floor) {
 		m.floor = best.floor
 	}
-	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, settled: w.placed && w.restedS >= restS && onFloor > total/2}
+	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, onFloor: onFloor > total/2, rested: w.placed && w.restedS >= restS}
 }
 
 // Describe puts what the site knows into the estimate of the member's last report.
@@ -144,7 +145,9 @@ func (m *Member) Describe(e *model.Estimate) {
 	if !m.inside {
 		return
 	}
-	e.Floor, e.FloorConfidence, e.FloorBasis, e.FloorSettled = model.Some(m.floor.Number), min(a.chances.of(m.floor), 1), m.basis, a.settled
+	e.Floor, e.FloorConfidence, e.FloorBasis = model.Some(m.floor.Number), min(a.chances.of(m.floor), 1), m.basis
+	// The track sees a stop sooner, unless the air is moving.
+	e.FloorSettled = a.onFloor && (a.rested || e.FloorSettled)
 	if m.zone.assumed {
 		e.FloorBasis = model.BasisAssumed
 	}
@@ -215,6 +218,6 @@ func (c *correction) apply(e *model.Estimate, m *Member, indoors bool) {
 // Sure returns the floor that the member stands on, if the site has little doubt of it.
 func (m *Member) Sure() (building.Floor, bool) {
 	const sureShare = 0.95
-	return m.floor, m.shared && m.inside && m.answer.valid && m.answer.settled && m.basis != model.BasisAssumed &&
+	return m.floor, m.shared && m.inside && m.answer.valid && m.answer.onFloor && m.answer.rested && m.basis != model.BasisAssumed &&
 		!m.zone.assumed && m.answer.chances.of(m.floor) > sureShare
 }

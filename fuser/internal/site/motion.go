@@ -18,8 +18,8 @@ const (
 )
 
 const (
-	// Stairs are taken at about stairMps, and a crouch or a lift changes speed by swerveMps in a second.
-	stairMps, swerveMps = 0.28, 0.4
+	// Stairs are taken at about stairMps, a crouch changes speed by swerveMps in a second, and a lift by liftMps.
+	stairMps, swerveMps, liftMps = 0.28, 0.4, 0.55
 	// Ground that is walked over outdoors mostly slopes by less than slopeMps.
 	slopeMps = 0.1
 	// settleM is how far a resting sensor's height creeps in a second, its own drift included.
@@ -94,7 +94,7 @@ func (m *motion) predict(h habit) (next motion) {
 	next[climbing].blend(pause.moved(0.5, 0.5, withinSecond*pause.speedMps, 0.02))
 	next[resting].blend(pause.moved(0.14, 0, settleM, 0))
 	next[swerving].blend(pause.moved(0.01, 1, 0, swerveMps))
-	next[swerving].blend(swerve.moved(0.55, 1, 0, swerveMps))
+	next[swerving].blend(swerve.moved(0.55, 1, 0, liftMps))
 	next[resting].blend(swerve.moved(0.42, 0.3, 0.05+withinSecond*math.Abs(swerve.speedMps), 0))
 	next[climbing].blend(swerve.moved(0.03, 1, 0, 0.1))
 	return next
