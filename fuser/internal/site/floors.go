@@ -57,11 +57,15 @@ type answer struct {
 func (m *Member) weighFloors(then moment, views frames) {
 	const slowMps, leastShare, mostFloors = 0.12, 5e-4, 12
 	plan, w, ownSeat := m.site.plan, &m.walker, m.zone.seatOf(m, then.second)
-	heightM, floorShare, weighed := m.now.HeightM, 0.0, false
-	switch {
-	case w.placed && w.motion[resting].weight+w.motion[swerving].weight > 0.5:
-		// Until the air of this second is known, a change of pressure may be anyone's.
-		heightM = w.heightM() + then.levelM(true) + (then.rateMps+then.blowMps)*(lagS-0.5)
+	heightM, floorShare, weighed, held := m.now.HeightM, 0.0, false, false
+	placeM := w.heightM() + then.levelM(true) + (then.rateMps+then.blowMps)*(lagS-0.5)
+	stayed := w.placed && w.motion[resting].weight+w.motion[swerving].weight > 0.5 && m.second-m.walkedS <= 2*lagS
+	switch leftM := math.Abs(heightM - placeM); {
+	case stayed && leftM > samePlaceM && leftM < strongestM:
+		// Until the air of this second is known, the change may be everyone's. The floor is held, in doubt.
+		held = true
+	case stayed && leftM <= samePlaceM:
+		heightM = placeM
 		floorShare, weighed = sightingOdds[atStop].floor, m.offset.isKnown()
 		if w.weighedS > 0 {
 			floorShare = sightingOdds[atStay].floor
@@ -125,10 +129,10 @@ func (m *Member) weighFloors(then moment, views frames) {
 	if floorShare > 0 {
 		odds = restingOdds
 	}
-	if best.chance >= odds*all.of(m.floor) {
+	if !held && best.chance >= odds*all.of(m.floor) {
 		m.floor = best.floor
 	}
-	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, onFloor: onFloor > total/2, rested: w.placed && w.restedS >= restS}
+	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, onFloor: onFloor > total/2, rested: stayed && !held && w.restedS >= restS}
 }
 
 // Describe puts what the site knows into the estimate of the member's last report.

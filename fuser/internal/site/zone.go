@@ -203,9 +203,9 @@ func (z *zone) gather(reference Reference) (teams float64) {
 				group++
 			}
 		}
-		// Partners' noise is their own, but not their setting off.
-		if v.share = math.Pow(group, -0.8); v.indoors {
-			teams += 1 / group
+		// Partners set off together, so a team has one vote.
+		if v.share = 1 / group; v.indoors {
+			teams += v.share
 		}
 	}
 	return teams
