@@ -46,7 +46,7 @@ func TestMissionsAndDroppedFilesPlayBack(t *testing.T) {
 	db, err := sqlite.Open(t.Context(), dir)
 	rig.Check(t, err)
 	storeLongMission(t, db, 1, time.Hour)
-	server := serve(t, "serve", "--data", dir, "--phones-listen=127.0.0.1:0")
+	server := serve(t, "serve", "--data", dir, "--phones-listen=127.0.0.1:0", "--floor-height=3")
 	succeed(t, "publisher", "--broker", server.broker, "--site=s", "--device=anna", "--mission=drill", "--replay", roundTripFile(t), "--speed=0", "--keep-time")
 	newConsoleAPI(t, server.console).await(t, "GET /sites/s/missions/drill", `200 .*"exited"`)
 	p := openPage(t, server.console+"#/missions")
@@ -62,7 +62,7 @@ func TestMissionsAndDroppedFilesPlayBack(t *testing.T) {
 	p.click(t, "[aria-label=Play]", "")
 	p.await(t, ".playback .detail", "Came outdoors")
 	p.await(t, ".playback .marker[data-look=outdoors]", "^anna")
-	p.holds(t, `fetch(document.querySelector(".transport .menu a").href).then(r => r.text()).then(text => window.file = text); window.file?.split("\n").length > 400 ? "" : "no file"`)
+	p.holds(t, `fetch(document.querySelector(".transport .menu a[href$=csv]").href).then(r => r.text()).then(text => window.file = text); window.file?.split("\n").length > 400 ? "" : "no file"`)
 
 	// An hour comes thinned, and the minutes at the playhead follow in full.
 	p.click(t, "#views a", "Missions")
