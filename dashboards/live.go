@@ -43,6 +43,7 @@ func openAlarms() *table.PanelBuilder {
 		rows(`SELECT `+columns+` FROM "alarm" WHERE "open" = 1 AND `+ofSite+` AND time >= now() - 72h`)).
 		Span(fullWidth).Height(panelHeight/2+1).Transformations([]transformation{sortDescending("danger"), hide("Time", "danger")}).
 		OverrideByName("severity", painted(mapped(when("critical", "critical", "red"), when("warning", "warning", "orange")))).
-		OverrideByName("floor", floorStyle()).OverrideByName("opened", unit("dateTimeAsIso", 0)).
+		// A device that has sent only a mayday may be anywhere.
+		OverrideByName("floor", mapped(whenAbsent("no floor", plain))).OverrideByName("opened", unit("dateTimeAsIso", 0)).
 		OverrideByName("acknowledged", append(unit("dateTimeAsIso", 0), mapped(whenAbsent("not yet", plain))...))
 }

@@ -92,6 +92,7 @@ func stageScene(t *testing.T) *grafana.Instance {
 	for _, kind := range []string{"mayday", "fall", "no_motion", "overdue", "battery_low"} {
 		calls = append(calls, fmt.Sprintf(`{"mission":"drill-7","id":%q,"t_ms":%d,"kind":%[1]q,"indoor":true,"opened_ms":%[2]d}`, kind, sceneMs(65)))
 	}
+	firmware.Publish(t, "plumb/v1/tower/caller/event", calls[0], calls[4])
 	firmware.Publish(t, "plumb/v1/tower/caller/alarms", `{"alarms":[`+strings.Join(calls, ",")+`]}`)
 	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"fire","started_ms":%d,"closed_ms":%d}`, sceneMs(-3600), sceneMs(-3500)))
 	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"flood","started_ms":%d}`, sceneMs(0)))

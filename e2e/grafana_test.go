@@ -29,7 +29,8 @@ func TestGrafanaQueriesOnTheRealPipeline(t *testing.T) {
 		checkTimelines(t, open("plumb-live"))
 		checkHeights(t, open)
 		checkReview(t, open("plumb-review", "mission=drill-7"))
-		checkEvents(t, open("plumb-review", "mission=drill-7", "device=anna"), open("plumb-live"))
+		checkEvents(t, open("plumb-review", "mission=drill-7", "device=anna"), open("plumb-live"),
+			browser.Open(t, "plumb-live", sceneMs(0), sceneMs(sceneEndS), "site=tower"))
 		checkFleet(t, open("plumb-fleet"))
 		for _, statement := range g.Unasked() {
 			t.Errorf("nothing tests %s", statement)
@@ -148,7 +149,8 @@ func checkOpenAlarms(t *testing.T, g *grafana.Browser) {
 		return g.Open(t, "plumb-live", sceneMs(100), sceneMs(sceneEndS), choices...).Rows(t, "Open alarms")
 	}
 	wantTexts(t, "the fuser's alarms", rowTexts(open("site=tower", "device=dan"), "device", "alarm", "floor", "acknowledged"),
-		"eve|device_silent|0|not yet")
+		"caller|mayday|no floor|not yet", "caller|fall|no floor|not yet", "caller|no_motion|no floor|not yet",
+		"eve|device_silent|0|not yet", "caller|overdue|no floor|not yet", "caller|battery_low|no floor|not yet")
 	wantTexts(t, "by danger, without those that closed", rowTexts(open("site=road"), "device", "alarm", "by"), "hopper|sensor_failed|kim", "hopper|fix_lost|")
 }
 
@@ -209,7 +211,7 @@ func checkReview(t *testing.T, review grafana.View) {
 	wantNear(t, "the reference's pressure", pressures["lobby (reference)"][sceneMs(40)], air.StandardPressurePa(sim.GroundM)/100, 0.02)
 }
 
-func checkEvents(t *testing.T, anna, everyone grafana.View) {
+func checkEvents(t *testing.T, anna, everyone, caller grafana.View) {
 	events := rowTexts(anna.Rows(t, "Events"), "kind", "from floor", "floor")
 	wantTexts(t, "the newest events", events[:5], "exited||", "fix_regained||", "floor_change|-1|0", "floor_change|2|-1", "floor_change|0|2")
 	slices.Sort(events[5:])
@@ -224,6 +226,8 @@ func checkEvents(t *testing.T, anna, everyone grafana.View) {
 	wantTexts(t, "floor marks", marks(anna, "Floors"), "anna floor_change", "anna floor_change", "anna floor_change")
 	wantTexts(t, "door marks", marks(anna, "Doors and fixes"), "anna entered", "anna exited", "anna fix_lost", "anna fix_regained")
 	wantTexts(t, "gap marks", marks(everyone, "Silences"), "phone data_gap")
+	wantTexts(t, "calls", marks(caller, "Calls for help"), "caller mayday")
+	wantTexts(t, "batteries", marks(caller, "Timers and batteries"), "caller battery_low")
 }
 
 func checkFleet(t *testing.T, fleet grafana.View) {

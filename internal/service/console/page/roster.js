@@ -1,6 +1,7 @@
 // A card for each team, with a row for each person: their floor, time inside and battery.
 import { Outcome, call, route } from "./api.js";
 import { Keyed, button, h, icon, redraw, say, set, setIcon } from "./dom.js";
+import { motionOf } from "./mandown.js";
 import { incidentAt } from "./teams.js";
 import { count, describe, duration } from "./words.js";
 
@@ -73,7 +74,8 @@ export class Roster {
         say(row.name, person.name);
         setIcon(row.sign, person.look);
         say(row.place, person.place);
-        say(row.certainty, [person.certainty, person.warning || `${duration(Math.max(person.ageMs, 1000))} old`].filter(Boolean).join(" · "));
+        const unwatched = motionOf(device, person.warning !== "") === "Not monitored" && "man-down not monitored";
+        say(row.certainty, [person.certainty, person.warning || `${duration(Math.max(person.ageMs, 1000))} old`, unwatched].filter(Boolean).join(" · "));
         const insideMs = device.inside_since_ms ? nowMs - device.inside_since_ms : undefined, percent = device.status?.battery_pct;
         say(row.inside, insideMs !== undefined ? duration(insideMs) : person.estimate.indoor ? "Unknown" : "No");
         set(row.inside, { "data-bad": (insideMs ?? 0) >= limitMs, "data-unknown": insideMs === undefined });
