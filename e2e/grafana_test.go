@@ -227,7 +227,7 @@ func checkEvents(t *testing.T, anna, everyone, caller grafana.View) {
 	wantTexts(t, "door marks", marks(anna, "Doors and fixes"), "anna entered", "anna exited", "anna fix_lost", "anna fix_regained")
 	wantTexts(t, "gap marks", marks(everyone, "Silences"), "phone data_gap")
 	wantTexts(t, "calls", marks(caller, "Calls for help"), "caller mayday")
-	wantTexts(t, "batteries", marks(caller, "Timers and batteries"), "caller battery_low")
+	wantTexts(t, "batteries", marks(caller, "Batteries"), "caller battery_low")
 }
 
 func checkFleet(t *testing.T, fleet grafana.View) {
