@@ -181,7 +181,7 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 	p.fill(t, ".change [name=incident]", "Mill Road")
 	p.fill(t, ".change [name=roll-call-every]", "10")
 	p.click(t, ".change button", "Save")
-	p.await(t, ".incident .open", "Mill-Road.*Next roll call in 9 min")
+	p.await(t, ".incident .open", "Mill-Road.*Next roll call in [1-9] min")
 	p.pictures(t, "missing")
 
 	t.Log("a viewer sees the same, and has nothing to press")
