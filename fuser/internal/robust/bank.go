@@ -58,8 +58,8 @@ type bank struct {
 	entryGuessed bool
 	// weighed is whether the hypotheses describe a stay in this building yet.
 	weighed bool
-	// doubtM is the most that the sensor may have been out by since the last stop.
-	doubtM float64
+	// doubtM is the most that the sensor may have been out by since the last stop, and faultM a fault's part in that.
+	doubtM, faultM float64
 	// stoodM is the height in the plan at which the last stay was found, before any correction.
 	stoodM float64
 	// regularShare is how many of this building's stair turns are on a floor or halfway.
@@ -72,11 +72,12 @@ type bank struct {
 
 func (b *bank) start() {
 	first := hypothesis{weight: 1, floor: b.plan.Entry(), onFloor: true}
+	first.Reset(trend, 0, trendMps)
+	first.Reset(wave, 0, waveMps)
 	first.Reset(gust, 0, gustM)
 	first.Reset(entry, 0, startCarryM)
 	b.guessStoreys(&first)
 	b.all = append(b.all[:0], first)
-	b.forgetWeather()
 	b.regularShare = firstRegularShare
 }
 

@@ -40,8 +40,8 @@ const (
 	landingShare  = 0.3
 	elsewherePerM = 0.05 // mid-flight, ladders and levels that are not in the plan
 
-	// A sensor that was badly disturbed may come to rest on another value. The odds for that, and
-	// against the wearer having moved, are even for a disturbance of shiftedM within shiftedS.
+	// A sensor that had a fault may come to rest on another value. The odds for that, and
+	// against the wearer having moved, are even for a fault of shiftedM within shiftedS.
 	shiftedM, shiftedS = 1.8, 60.0
 
 	// Stops off a floor are short: half are over in landingRestS, and lingerShare go on for minutes.
@@ -73,10 +73,10 @@ func (b *bank) branch(s stop) {
 			same.weight *= odds * same.stand(s.sample)
 			b.merge(&same)
 		}
-		if b.doubtM > 0 {
+		if b.faultM > 0 {
 			same := *parent
-			same.Shift(height, 0, square(b.doubtM))
-			same.weight *= square(square(b.doubtM/shiftedM)) * shiftedS / max(s.awayS, flightS) * same.stand(s.sample)
+			same.Shift(height, 0, square(b.faultM))
+			same.weight *= square(square(b.faultM/shiftedM)) * shiftedS / max(s.awayS, flightS) * same.stand(s.sample)
 			b.merge(&same)
 		}
 		b.spread(parent, s, movedM)

@@ -178,9 +178,6 @@ func (e *Estimator) followPlace(timeMs int64) {
 		e.passedDoor = site.Passage{TimeMs: door.timeMs, HeightM: door.altimeterM, SigmaM: door.sigmaM}
 		e.bank.enter(door, e.altimeter.heightM-door.altimeterM)
 		e.stay, e.turns, e.ramp = stay{}, turnFinder{}, ramp{}
-		if e.unnoticed && !e.weather.used.Valid {
-			e.bank.forgetWeather()
-		}
 	case wentOut:
 		e.bank.exit()
 	case noCrossing:
@@ -209,7 +206,7 @@ func (e *Estimator) followFloors(timeMs int64) {
 		e.relativeM -= stepM
 		e.stay.weighed = false
 	}
-	e.bank.doubtM = max(e.bank.doubtM, e.altimeter.doubtM())
+	e.bank.doubtM, e.bank.faultM = max(e.bank.doubtM, e.altimeter.doubtM()), max(e.bank.faultM, e.altimeter.health.doubtM)
 	e.ramp.update(now, history, &e.bank, e.weather.used.Valid)
 	if level := e.stay.update(timeMs, &e.altimeter); e.ramp.rateMps != 0 || e.altimeter.health.doubtM > 0 {
 		e.stay.weighed = false

@@ -101,7 +101,7 @@ func (s *stay) tell(b *bank, now point, h *history) {
 		awayS:  seconds(now.timeMs - s.levelMs),
 	}
 	s.levelMs, s.weighed = now.timeMs, true
-	defer func() { b.doubtM = 0 }()
+	defer func() { b.doubtM, b.faultM = 0, 0 }()
 	if b.hasMoved(latest) {
 		b.branch(latest)
 		s.usedMs = now.timeMs

@@ -64,11 +64,3 @@ func (w *weatherStep) apply(h *hypothesis) {
 	h.AddScaled(height, -1, gust)
 	h.Shift(height, 0, w.creepM2)
 }
-
-// forgetWeather starts the weather afresh, as when a street was taken for a level floor.
-func (b *bank) forgetWeather() {
-	for i := range b.all {
-		b.all[i].Reset(trend, 0, trendMps)
-		b.all[i].Reset(wave, 0, waveMps)
-	}
-}
