@@ -90,7 +90,7 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 	for site, c := range cases {
 		all[message.Device{Site: site, Name: "d"}] = c.cues
 	}
-	server := serve(t, "serve", "--data", t.TempDir())
+	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
 	client := rig.Connect(t, server.broker, "plumb/v1/#")
 	start, done := all.play(t, server.broker)
 	// A client that acknowledges nothing is soon sent nothing.
@@ -129,14 +129,14 @@ func TestAReadingDatedAheadDoesNotOutliveARestart(t *testing.T) {
 	cues := cuesOf(new(sim.Route).Stay(10).Move(9, sim.LiftMps).Stay(15), -34, 1)
 	cues[20].clock = offBy(1800_000)
 	data := t.TempDir()
-	server := serve(t, "serve", "--data", data, "--silent-after", "2s")
+	server := serve(t, "serve", "--data", data, "--floor-height", "3", "--silent-after", "2s")
 	client := rig.Connect(t, server.broker, "plumb/v1/+/+/event")
 	_, done := script{{Site: "s", Name: "d"}: cues}.play(t, server.broker)
 	<-done
 	client.Await(t, 2)
 	awaitPoints(t, openData(t, data), store.Estimate, len(cues)-2)
 	stopCleanly(t, server.Process, os.Interrupt)
-	api := newConsoleAPI(t, serve(t, "serve", "--data", data).console)
+	api := newConsoleAPI(t, serve(t, "serve", "--data", data, "--floor-height", "3").console)
 	rig.Eventually(t, func() error { return api.try(t, "GET /state?trace=false", "", `200 .*"estimate":\{[^}]*"floor":3,`) })
 }
 
@@ -155,7 +155,7 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		"uptime-ms":         {"2", "floor_change:2", "is not set"},
 		"every-15-s":        {"", `(device_silent:\d device_back:\d ?){2}( ?floor_change:\d)*`, ""},
 	}
-	server := serve(t, "serve", "--data", t.TempDir())
+	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
 	client := rig.Connect(t, server.broker, "plumb/v1/#")
 	var players []*rig.Process
 	for site := range cases {

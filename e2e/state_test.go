@@ -27,7 +27,7 @@ type upstairs struct {
 func climbToFloor7(t *testing.T) *upstairs {
 	u := &upstairs{broker: rig.FreeAddress(t), state: t.TempDir()}
 	rig.Mosquitto(t, u.broker)
-	u.fuser, u.client = connected(t, "fuser", "--broker", u.broker, "--state", u.state), rig.Connect(t, u.broker, "plumb/v1/+/+/estimate")
+	u.fuser, u.client = connected(t, "fuser", "--broker", u.broker, "--state", u.state, "--floor-height", "3"), rig.Connect(t, u.broker, "plumb/v1/+/+/estimate")
 	u.rest = rig.Readings(sim.Sensor{RateHz: 5, NoisePa: 1}, new(sim.Route).Stay(10).Move(21, sim.LiftMps).Stay(300))
 	if e := u.estimateAt(t, u.send(t, 250)); e.Floor != model.Some(7) {
 		t.Fatalf("%+v", e)
@@ -102,7 +102,7 @@ func TestAFullDiskUnderTheFuserIsReportedAndLosesNothing(t *testing.T) {
 	stopCleanly(t, u.fuser, syscall.SIGTERM)
 	metrics := rig.FreeAddress(t)
 	// A full disk stops the clock on every wait, which would keep the last reading held.
-	cramped := connected(t, "fuser", "--broker", u.broker, "--state", u.state, "--metrics-listen", metrics, "--reorder-wait", "0")
+	cramped := connected(t, "fuser", "--broker", u.broker, "--state", u.state, "--floor-height", "3", "--metrics-listen", metrics, "--reorder-wait", "0")
 	cramped.FillDisk(t)
 	lastMs := u.send(t, 200)
 	cramped.Stderr.Await(t, "cannot write the state")

@@ -12,6 +12,8 @@ import (
 const (
 	// InfluxDB 3 answers a write only when it next flushes its log, once a second, so several must be under way.
 	influxWritesAtOnce = 32
+	// maxUnderWayBytes of messages stop further writes, so that a stalled database leaves its backlog at the broker.
+	maxUnderWayBytes = 8 << 20
 	// startEvery spaces out writes that overlap, so that small ones do not take up all the places.
 	startEvery = 100 * time.Millisecond
 )
@@ -20,6 +22,7 @@ const (
 type batch struct {
 	points     []store.Point
 	deliveries []mqttlink.Delivery
+	sizeBytes  int
 	// err is that of the first attempt, once done is closed.
 	err  error
 	done chan struct{}
@@ -29,8 +32,9 @@ type batch struct {
 // While one is being tried again, no new one starts.
 type pipeline struct {
 	writer
-	underWay []*batch // oldest first
-	started  time.Time
+	underWay      []*batch // oldest first
+	underWayBytes int
+	started       time.Time
 	// spare is the room of a batch that has been settled.
 	spare []store.Point
 }
@@ -45,6 +49,10 @@ func (p *pipeline) writesAtOnce() int {
 // start takes over the points, and returns when there is room for another write.
 func (p *pipeline) start(ctx, writing context.Context, points []store.Point, deliveries []mqttlink.Delivery) (stored bool) {
 	b := &batch{points: points, deliveries: deliveries, done: make(chan struct{})}
+	for _, delivery := range deliveries {
+		b.sizeBytes += len(delivery.Payload())
+	}
+	p.underWayBytes += b.sizeBytes
 	p.underWay, p.started = append(p.underWay, b), time.Now()
 	if len(points) == 0 {
 		close(b.done)
@@ -57,14 +65,14 @@ func (p *pipeline) start(ctx, writing context.Context, points []store.Point, del
 	return p.settle(ctx, writing, p.writesAtOnce()-1)
 }
 
-// settle finishes the writes that have ended, and waits until at most so many are left.
+// settle finishes the writes that have ended, and waits until at most so many, and not too large, are left.
 func (p *pipeline) settle(ctx, writing context.Context, most int) (stored bool) {
 	for len(p.underWay) > 0 {
 		b := p.underWay[0]
 		select {
 		case <-b.done:
 		default:
-			if len(p.underWay) <= most {
+			if len(p.underWay) <= most && p.underWayBytes <= maxUnderWayBytes {
 				return true
 			}
 			<-b.done
@@ -79,6 +87,7 @@ func (p *pipeline) settle(ctx, writing context.Context, most int) (stored bool) 
 			delivery.Ack()
 		}
 		clear(b.points)
+		p.underWayBytes -= b.sizeBytes
 		p.underWay[0], p.underWay, p.spare = nil, p.underWay[1:], b.points[:0]
 	}
 	return true
