@@ -68,7 +68,7 @@ func TestServeTellsEveryOutletOfAWalkInMessagesThatFitTheirSchemas(t *testing.T)
 		}
 		rig.Check(t, valid[topic.Kind](string(delivery.Payload())))
 	}
-	if len(valid) != 6 {
+	if len(valid) != 7 {
 		t.Errorf("checked only %v", valid)
 	}
 	stopCleanly(t, server.Process, os.Interrupt)

@@ -19,6 +19,8 @@ const (
 	// is nearer than falseFixM: wrong ambiguities move the height by more.
 	fixedGateSigmas = 1.5
 	falseFixM       = 0.8
+	// harmlessM is an innovation too small to be worth refusing: a gust explains it.
+	harmlessM = 0.4
 	// liePerM is the probability density of a lie: one fix in twenty, anywhere within 10 m.
 	liePerM = 0.005
 	// plainFixM parts fixes with a base station's carrier phase from the rest.
@@ -170,7 +172,7 @@ func (b *bank) observeHeight(heightM float64, err heightError) (accepted bool, i
 		if centimetre {
 			gateM = min(gateM, max(falseFixM, fixedGateSigmas*sigmaM))
 		}
-		plausible := math.Abs(offM) < gateM
+		plausible := math.Abs(offM) < max(gateM, harmlessM)
 		density := liePerM
 		if plausible {
 			density += h.Observe(&row, heightM, square(err.quickM))
