@@ -90,7 +90,7 @@ func TestStories(t *testing.T) {
 				c.prepare(&d)
 			}
 			pressures, accelerations := act(c.script, rateHz)
-			if got := story(play(&d, pressures, accelerations, 0)); !regexp.MustCompile("^"+c.want+"$").MatchString(got) {
+			if got := story(play(&d, pressures, accelerations, 0)); !regexp.MustCompile("^" + c.want + "$").MatchString(got) {
 				t.Errorf("%s at %d Hz: %q, want %q", name, rateHz, got, c.want)
 			}
 			endMs := accelerations[len(accelerations)-1].TimeMs

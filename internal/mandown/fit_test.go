@@ -117,7 +117,7 @@ func leaveEachPersonOut(t *testing.T, clips []clip) {
 			t.Logf("%s: %d of %d falls, %d of %d daily", person, got.raised[falls], got.all[falls], got.raised[daily], got.all[daily])
 		}
 	}
-	got.want(t, "each person left out", 94, 1.5, 1)
+	got.want(t, "each person left out", 94, 1.5)
 
 	w, threshold := fit(clips, impacts, "nobody")
 	for i := range w {

@@ -83,7 +83,8 @@ func count(clips []clip, raises func(i int) bool) tally {
 
 func (t tally) pct(key string) float64 { return 100 * float64(t.raised[key]) / float64(t.all[key]) }
 
-func (t tally) want(test *testing.T, what string, fallsPct, dailyPct, travelPct float64) {
+func (t tally) want(test *testing.T, what string, fallsPct, dailyPct float64) {
+	const travelPct = 1
 	test.Helper()
 	others := t.raised["wrist"] + t.raised["pouch"] + t.raised["technopark"] + t.raised["sensortag"]
 	test.Logf("%s: %.1f%% of falls (neck %.0f, waist %.0f, wrist %.0f), %.2f%% of daily, %.2f%% of travel, %d others", what,
@@ -105,7 +106,7 @@ func TestRecordings(t *testing.T) {
 	}
 	t.Run("as recorded", func(t *testing.T) {
 		got := detect(func(c clip) clip { return c })
-		got.want(t, "as recorded", 94, 1.5, 1)
+		got.want(t, "as recorded", 94, 1.5)
 		for _, set := range []string{"wrist", "pouch", "technopark", "sensortag"} {
 			if got.all[set] == 0 || got.raised[set] > 0 {
 				t.Errorf("%d of %d recordings of %s raise a fall", got.raised[set], got.all[set], set)
@@ -113,10 +114,10 @@ func TestRecordings(t *testing.T) {
 		}
 	})
 	t.Run("on poorer sensors", func(t *testing.T) {
-		detect(func(c clip) clip { c.pressures = every(10, c.pressures); return c }).want(t, "pressure at 1 Hz", 87, 3.3, 1)
-		detect(func(c clip) clip { c.pressures = nil; return c }).want(t, "no pressure", 83, 3.3, 1)
-		detect(func(c clip) clip { c.accelerations = every(2, c.accelerations); return c }).want(t, "24 Hz", 89, 1.5, 1)
-		detect(func(c clip) clip { c.accelerations = every(5, c.accelerations); return c }).want(t, "10 Hz", 52, 2.6, 1)
+		detect(func(c clip) clip { c.pressures = every(10, c.pressures); return c }).want(t, "pressure at 1 Hz", 87, 3.3)
+		detect(func(c clip) clip { c.pressures = nil; return c }).want(t, "no pressure", 83, 3.3)
+		detect(func(c clip) clip { c.accelerations = every(2, c.accelerations); return c }).want(t, "24 Hz", 89, 1.5)
+		detect(func(c clip) clip { c.accelerations = every(5, c.accelerations); return c }).want(t, "10 Hz", 52, 2.6)
 	})
 	t.Run("with each person left out", func(t *testing.T) { leaveEachPersonOut(t, clips) })
 	t.Run("stillness", func(t *testing.T) {
