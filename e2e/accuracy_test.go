@@ -19,3 +19,15 @@ func TestAccuracyHasNotSlipped(t *testing.T) {
 		}
 	}
 }
+
+func TestACrewsAccuracyHasNotSlipped(t *testing.T) {
+	t.Parallel()
+	python, scorer := rig.Program(t, "python3", "python3"), rig.Shared(t, "accuracy/score.py")
+	targets := rig.Root("e2e", "testdata", "crew-targets.toml")
+	for _, flags := range [][]string{{"--runs=2"}, {"--runs=1", "--sets=incident", "--hindsight", "--flags=--hindsight"}} {
+		output, err := exec.Command(python, append([]string{scorer, binary, "--targets", targets}, flags...)...).CombinedOutput()
+		if err != nil || !strings.Contains(string(output), "all targets met") {
+			t.Errorf("%v: %v\n%s", flags, err, output)
+		}
+	}
+}
