@@ -63,7 +63,7 @@ const (
 
 // chanceOf is told how many teams are indoors. One team that goes up or down together is no sign of the air.
 func (a *air) chanceOf(t turn, teams float64) float64 {
-	const oneTeamShare = 0.02
+	const frontShare, rampShare = 0.02, 0.25
 	switch {
 	case a.ramping && t == rampEnds:
 		return rampEndsPerS * a.restOdds()
@@ -78,14 +78,14 @@ func (a *air) chanceOf(t turn, teams float64) float64 {
 	case t == frontTurns && math.Abs(a.rateMps) > 5*calmMps:
 		return frontTurnsPerS
 	case t == frontTurns && teams < 1.5:
-		return oneTeamShare * frontPerS
+		return frontShare * frontPerS
 	case t == frontTurns:
 		return frontPerS
 	case a.blown:
 		return rampPerS
 	}
 	if teams < 1.5 {
-		return oneTeamShare * firstRampPerS
+		return rampShare * firstRampPerS
 	}
 	return firstRampPerS
 }

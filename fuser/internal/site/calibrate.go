@@ -106,7 +106,7 @@ func (m *Member) appear(then moment) {
 		ownShare = square(own.Trust) * assumedOwnShare
 	}
 	elevationM, heightM, varianceM2 := 0.0, m.now.HeightM-own.SiteM, square(2*carryM)
-	if floor, exists := m.site.plan.Floor(own.Floor.Value); exists && own.Floor.Valid {
+	if floor, exists := m.site.plan.Floor(own.Floor.Value); exists && own.Floor.Valid && own.Basis != model.BasisAssumed {
 		elevationM, heightM = floor.ElevationM, m.now.HeightM
 	}
 	if z.needsAnchor(m, then) {

@@ -15,7 +15,8 @@ const (
 	// anyCarryM is how the sensor's height over the floor varies when nothing is known of the posture.
 	anyCarryM = 0.42
 	// assumedShare is the chance that a crew which switched on indoors did so on the entry floor.
-	assumedShare = 0.9
+	// That is a round figure, so other doubt only counts beside it below soundShare.
+	assumedShare, soundShare = 0.9, 0.95
 )
 
 type floorChance struct {
@@ -149,6 +150,11 @@ func (m *Member) Describe(e *model.Estimate) {
 	if !m.inside {
 		return
 	}
+	// A track knows better how to hold a floor through a sensor's swinging.
+	const possibleShare = 0.02
+	if own, _ := m.site.plan.Floor(e.Floor.Value); m.second < m.swingsUntilS && a.chances.of(own) > possibleShare {
+		m.floor = own
+	}
 	e.Floor, e.FloorConfidence, e.FloorBasis = model.Some(m.floor.Number), min(a.chances.of(m.floor), 1), m.basis
 	// The track sees a stop sooner, unless the air is moving.
 	e.FloorSettled = a.onFloor && (a.rested || e.FloorSettled)
@@ -156,7 +162,7 @@ func (m *Member) Describe(e *model.Estimate) {
 		e.FloorBasis = model.BasisAssumed
 	}
 	if e.FloorBasis == model.BasisAssumed {
-		e.FloorConfidence *= assumedShare
+		e.FloorConfidence = assumedShare * min(e.FloorConfidence/soundShare, 1)
 	}
 	a.chances.describe(e, m.floor)
 }

@@ -162,7 +162,7 @@ type posture struct{ share, meanM, sigmaM float64 }
 
 var (
 	upright     = []posture{{1, 0, 0.1}}
-	anyPosture  = []posture{{0.6, 0, 0.1}, {0.4, -0.5, 0.45}}
+	anyPosture  = []posture{{0.56, 0, 0.1}, {0.34, -0.5, 0.45}, {0.1, 0.35, 0.5}}
 	justArrived = []posture{{0.8, 0, 0.1}, {0.2, -0.3, 0.5}}
 )
 

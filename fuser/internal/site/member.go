@@ -15,6 +15,8 @@ const (
 	leastNoiseM2 = 0.07 * 0.07
 	// A sensor that gives one value for frozenS cannot show that the air is still.
 	frozenS = 6
+	// Nor can one that may be out by swingM.
+	swingM = 0.5
 )
 
 // Whereabouts is what a track has made of the sky.
@@ -96,10 +98,11 @@ type Member struct {
 type outing struct {
 	samples [keptS]sample
 	// The sums of the present second.
-	sum     sample
-	count   float64
-	sameS   int
-	warmedS int64 // when its temperature will have settled
+	sum          sample
+	count        float64
+	swingsUntilS int64
+	sameS        int
+	warmedS      int64 // when its temperature will have settled
 
 	// It has been out of step with its zone for strayS, and was behindS behind it.
 	strayS   int
@@ -165,7 +168,10 @@ func (m *Member) Hear(r *Report, reference Reference) {
 	if r.Turn.TimeMs != 0 {
 		m.sum.turnM, m.sum.turnAgoS, m.sum.turnChance = r.Turn.HeightM*roomScale, float64(r.TimeMs-r.Turn.TimeMs)/1000, r.Turn.Chance
 	}
-	m.sum.second, m.sum.indoors, m.sum.sound = second, r.Where != Outdoors, r.DoubtM < 0.5 && m.sameS < frozenS
+	m.sum.second, m.sum.indoors, m.sum.sound = second, r.Where != Outdoors, r.DoubtM < swingM && m.sameS < frozenS
+	if r.DoubtM >= swingM {
+		m.swingsUntilS = second + silentS
+	}
 	m.sum.teaches, m.sum.calibrations, m.sum.grownM2 = m.inside && m.offset.isKnown() && !m.apart, m.calibrations, m.grownM2
 	m.sum.offsetM, m.sum.offsetM2 = m.offset[0].meanM, m.offset[0].varianceM2
 	m.samples[slot(second)] = m.sum
