@@ -80,6 +80,11 @@ func (m *Member) enter(p Passage) {
 		heightM += now.weatherM - then.weatherM
 	}
 	varianceM2 := square(p.SigmaM) + square(carryM)
+	if p.SigmaM > carryM {
+		// A phone may lose the sky under a porch, and more entrances have steps up than down.
+		const stepsM = 0.25
+		heightM, varianceM2 = heightM+stepsM, varianceM2+square(2*stepsM)
+	}
 	nearest, share := z.doorNear(m.now.Here, heightM-now.zeroM-m.offset[0].meanM, now.zeroM2 > 0 && m.offset[0].varianceM2 < square(lostM))
 	m.inside, m.basis, m.warmedS, m.outsideS = true, model.BasisDoor, m.second+warmingS, 0
 	m.correction.anchors = 0

@@ -68,6 +68,8 @@ type sample struct {
 	second           int64
 	heightM, noiseM2 float64
 	indoors, sound   bool
+	// sheltered is set if it is known to be indoors, and calibrated if its height compares with others'.
+	sheltered, calibrated bool
 	// teaches is set if its offset is known, so that its stops show where the floors are.
 	teaches                    bool
 	calibrations               int
@@ -173,6 +175,7 @@ func (m *Member) Hear(r *Report, reference Reference) {
 		m.swingsUntilS = second + silentS
 	}
 	m.sum.teaches, m.sum.calibrations, m.sum.grownM2 = m.inside && m.offset.isKnown() && !m.apart, m.calibrations, m.grownM2
+	m.sum.sheltered, m.sum.calibrated = r.Where == Indoors, m.offset.isKnown()
 	m.sum.offsetM, m.sum.offsetM2 = m.offset[0].meanM, m.offset[0].varianceM2
 	m.samples[slot(second)] = m.sum
 	s := &m.samples[slot(second)]

@@ -183,7 +183,7 @@ func (z *zone) gather(reference Reference) (teams float64) {
 		}
 		if sample := m.samples[slot(second)]; sample.second == second && sample.sound && !m.suspect {
 			v, seat := vote{sample: sample, seat: i, habit: outdoorHabit}, &z.seats[i]
-			if sample.indoors {
+			if sample.sheltered {
 				v.habit = indoorHabit
 			}
 			if v.teaches = v.teaches && z.founded; v.teaches {
@@ -199,11 +199,12 @@ func (z *zone) gather(reference Reference) (teams float64) {
 	for i := range members {
 		v, group := &members[i], 0.0
 		for j := range members {
-			if w := &members[j]; w.indoors == v.indoors && math.Abs(v.heightM-v.offsetM-w.heightM+w.offsetM) < groupM {
+			if w := &members[j]; w.indoors == v.indoors &&
+				(!v.calibrated || w.calibrated && math.Abs(v.heightM-v.offsetM-w.heightM+w.offsetM) < groupM) {
 				group++
 			}
 		}
-		// Partners set off together, so a team has one vote.
+		// Partners set off together, so a team has one vote. One that is not calibrated may be anyone's partner.
 		if v.share = 1 / group; v.indoors {
 			teams += v.share
 		}
