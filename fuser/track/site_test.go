@@ -8,6 +8,8 @@ import (
 	"slices"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
@@ -314,6 +316,67 @@ func TestAWordThatContradictsTheCrewMovesOnlyThatPersonUntilItIsSeconded(t *test
 			t.Errorf("after a second word %s is on floor %d, want %d", device, e.Floor.Value, want)
 		}
 	}
+}
+
+func TestAWordCorrectsOneAssumedStartAndLeavesTheOthers(t *testing.T) {
+	t.Parallel()
+	var crew []wearer
+	for i, offsetPa := range []float64{0, 40, -20, 5000} {
+		crew = append(crew, wearer{name: fmt.Sprint(i), route: new(sim.Route).Under(model.FixNone).Stay(120), offsetPa: offsetPa, onS: float64(i)})
+	}
+	for _, speaker := range []string{"0", "1"} {
+		s := newScene(t, storeys(storeyM)).play(inOrder(append(stepsOf(crew, calm), word(speaker, 60, 5))))
+		for _, w := range crew {
+			wantFloor, wantBasis := 0, model.BasisAssumed
+			if w.name == speaker {
+				wantFloor, wantBasis = 5, model.BasisPerson
+			}
+			if e := last(s.results[w.name]); e.Floor.Value != wantFloor || e.FloorBasis != wantBasis {
+				t.Errorf("%s spoke, and %s has %+v", speaker, w.name, e)
+			}
+		}
+	}
+}
+
+// Whatever readings come, in whatever order, estimates stay finite and a word is obeyed.
+func TestASiteTakesAnyReadings(t *testing.T) {
+	t.Parallel()
+	rapid.Check(t, func(r *rapid.T) {
+		s := newScene(t, rapid.SampledFrom([]*building.Plan{storeys(3), building.Unknown()}).Draw(r, "plan"))
+		nowMs := rapid.SampledFrom([]int64{0, sim.StartMs}).Draw(r, "start")
+		for range 6 {
+			devices := rapid.SliceOfN(rapid.SampledFrom([]string{"a", "b", "c"}), 1, 3).Draw(r, "devices")
+			pa, paPerS := rapid.Float64Range(99_000, 101_000).Draw(r, "pa"), rapid.SampledFrom([]float64{0, 0.5, -4, 40}).Draw(r, "rate")
+			fix := model.Fix{Kind: rapid.SampledFrom([]model.FixKind{model.FixNone, model.FixFixed}).Draw(r, "fix")}
+			nowMs = max(nowMs+rapid.SampledFrom([]int64{0, 0, 9000, -60_000, 3_600_000}).Draw(r, "leap"), 0)
+			for second := range 20 {
+				nowMs += 1000
+				for _, device := range devices {
+					fix.TimeMs = nowMs
+					s.track(device).Add(model.Reading{IsFix: true, Fix: fix})
+					s.track(device).Add(model.Reading{Baro: model.Baro{TimeMs: nowMs, PressurePa: pa + paPerS*float64(second) + 0.3*float64(second%2)}})
+				}
+			}
+			switch floor := rapid.IntRange(-3, 12).Draw(r, "word"); {
+			case floor == 12:
+				s.site.NewBuilding()
+			case floor == 11:
+				s.site.Remove(devices[0])
+			case floor > 4 && s.track(devices[0]).SetFloor(floor) == nil:
+				if e := last(s.results[devices[0]]); e.Floor.Value != floor {
+					r.Fatalf("floor %d was named: %+v", floor, e)
+				}
+			}
+			s.site.Building()
+		}
+		for _, results := range s.results {
+			for _, e := range results.Estimates {
+				if sum := e.SiteM.Value + e.RelativeM + e.HeightM.Value; math.IsNaN(sum) || math.IsInf(sum, 0) || !(e.FloorConfidence >= 0 && e.FloorConfidence <= 1) {
+					r.Fatalf("%+v", e)
+				}
+			}
+		}
+	})
 }
 
 func TestOneFaultyDeviceMovesNobodyElse(t *testing.T) {

@@ -16,8 +16,8 @@ const (
 	besideM, besideShare, groundM = 15.0, 0.93, 2.5
 	// A member is compared with its neighbours once it has been outdoors for settleS.
 	settleS = 8
-	// anyLevelPerM spreads a person who could be anywhere over a building of 40 m.
-	anyLevelPerM = 1.0 / 40
+	// A person who could be anywhere is somewhere in a building of buildingTallM.
+	buildingTallM = 40.0
 	// Partners leave and arrive within partnersS of one another.
 	partnersS = 8
 	// mostKept bounds each list of what members have lately done.
@@ -36,6 +36,7 @@ type arrival struct {
 	presence
 	leftS, seenS   int64
 	heightM, riseM float64
+	guessed        bool
 }
 
 // kept puts an item in place of the same device's, or else of the oldest.
@@ -131,15 +132,16 @@ func (m *Member) appear(then moment) {
 		hereM := m.now.HeightM - then.levelM(true) - then.rateMps*lagS
 		evidence = append(evidence, guess{(1 - ownShare) * companyShare / float64(len(company)), hereM - a.heightM, varianceM2})
 	}
-	m.weigh((1-ownShare)*(1-companyShare)*anyLevelPerM, evidence...)
-	m.basis = own.Basis
+	anywhere := guess{(1 - ownShare) * (1 - companyShare), m.now.HeightM - then.zeroM - buildingTallM/4, square(buildingTallM / 2)}
+	m.weigh(0, append(evidence, anywhere)...)
+	m.basis, m.guessed, m.guessedAt = own.Basis, own.Basis == model.BasisAssumed, z.anchors
 }
 
 // learnFrom corrects the offset at a stop: by whoever made the same climb, and by the floors.
 func (m *Member) learnFrom(found sighting, then moment, views frames) {
 	z, w := m.zone, &m.walker
 	if found == atStop {
-		m.trip = arrival{presence{m.device, m.second}, m.leftS, m.second, w.placeM, w.placeM - m.fromM}
+		m.trip = arrival{presence{m.device, m.second}, m.leftS, m.second, w.placeM, w.placeM - m.fromM, m.guessed}
 	}
 	if m.trip.leftS != 0 && m.second-m.trip.second >= partnersS {
 		m.findPartners()
@@ -157,24 +159,27 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 	}
 	if found >= atStay {
 		m.standOnFloor(found, w.placeM+then.levelM(true)+then.rateMps*lagS, views)
-		if m.isLive() && m.offset.isKnown() && !m.apart {
-			z.visit(m.floor.Number)
-		}
+	}
+	if m.isLive() && m.offset.isKnown() && !m.apart && m.answer.onFloor && w.restedS >= restS && w.placeS >= partnersS {
+		z.visit(w.placeM + then.levelM(true) - m.offset[0].meanM - then.zeroM)
 	}
 }
 
 // findPartners takes someone who left and arrived with the member, and rose as far, to be beside it.
 func (m *Member) findPartners() {
-	// Strangers do so by chance about once in a hundred climbs, and the odds are for a climb of one storey.
-	const leastRiseM, chanceShare = 2.0, 0.01
-	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 {
+	// Strangers do so by chance about once in 25 climbs.
+	const leastRiseM, chanceShare = 2.0, 0.04
+	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 && !m.guessed {
 		return
 	}
 	for _, a := range m.zone.arrivals {
 		if a.device != m.device && math.Abs(float64(a.second-m.trip.second)) <= partnersS && math.Abs(a.riseM-m.trip.riseM) < samePlaceM {
-			m.weigh(chanceShare*anyLevelPerM*4, guess{1, m.trip.heightM - a.heightM, square(1.5 * carryM)})
+			m.weigh(chanceShare/buildingTallM, guess{1, m.trip.heightM - a.heightM, square(1.5 * carryM)})
 			if m.offset.isKnown() && !m.apart {
-				m.basis, m.suspect, m.misfit = model.BasisCrew, false, 0
+				m.suspect, m.misfit, m.guessed = false, 0, m.guessed && a.guessed
+				if !m.guessed {
+					m.basis = model.BasisCrew
+				}
 			}
 			return
 		}

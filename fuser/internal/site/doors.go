@@ -86,7 +86,7 @@ func (m *Member) enter(p Passage) {
 		heightM, varianceM2 = heightM+stepsM, varianceM2+square(2*stepsM)
 	}
 	nearest, share := z.doorNear(m.now.Here, heightM-now.zeroM-m.offset[0].meanM, now.zeroM2 > 0 && m.offset[0].varianceM2 < square(lostM))
-	m.inside, m.basis, m.warmedS, m.outsideS = true, model.BasisDoor, m.second+warmingS, 0
+	m.inside, m.guessed, m.basis, m.warmedS, m.outsideS = true, false, model.BasisDoor, m.second+warmingS, 0
 	m.correction.anchors = 0
 
 	if m.isLive() && (z.needsAnchor(m, now) || z.assumed && m.offset.isKnown()) {
@@ -194,11 +194,11 @@ func (m *Member) SetFloor(floor building.Floor) {
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
 			return fs.stood(floor.ElevationM, seat, heightM-airM-then.rateMps*lagS-offsetM, noiseM2, 1e-9)
 		})
-		z.named(floor.Number)
-	case !z.founded || z.assumed || wasPlaced && (seconded || !z.hasCompany(m.device, m.second)):
+		z.name(floor.Number)
+	case !z.founded || z.assumed && !m.guessed || wasPlaced && (seconded || !z.hasCompany(m.device, m.second)):
 		m.anchor(floor.ElevationM, heightM, square(wordM))
 		z.renumber(shiftM, len(views) > 0)
-		z.named(floor.Number)
+		z.name(floor.Number)
 	case wasPlaced:
 		z.dissent = dissent{m.device, shiftM}
 		m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: WordContradicted,
@@ -207,7 +207,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 	default:
 		m.calibrate(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
 	}
-	m.floor = floor
+	m.floor, m.floored, m.guessed = floor, true, false
 	m.answer.chances = append(m.answer.chances[:0], floorChance{floor, 1})
 	if then, ok = z.momentAt(m.second - lagS); ok {
 		m.answer.zeroM, m.answer.valid, m.answer.onFloor = then.zeroM, then.zeroM2 > 0, true
@@ -216,7 +216,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 
 // renumber follows a move of floor 0 up by shiftM.
 func (z *zone) renumber(shiftM float64, moved bool) {
-	z.dissent, z.visited = dissent{}, nil
+	z.dissent, z.visitedM, z.named = dissent{}, nil, nil
 	for i := 0; moved && i < len(z.doors); i++ {
 		z.doors[i].heightM -= shiftM
 	}

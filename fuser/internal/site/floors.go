@@ -130,8 +130,8 @@ func (m *Member) weighFloors(then moment, views frames) {
 	if floorShare > 0 {
 		odds = restingOdds
 	}
-	if !held && best.chance >= odds*all.of(m.floor) {
-		m.floor = best.floor
+	if !m.floored || !held && best.chance >= odds*all.of(m.floor) {
+		m.floor, m.floored = best.floor, true
 	}
 	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, onFloor: onFloor > total/2, rested: stayed && !held && w.restedS >= restS}
 }

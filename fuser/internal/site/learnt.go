@@ -5,23 +5,19 @@ import (
 	"slices"
 )
 
-// visit is a floor on which people have stayed, or which a person has named.
-type visit struct {
-	number, stays int
-	named         bool
-}
-
-func (z *zone) visitOf(number int) *visit {
-	i, found := slices.BinarySearchFunc(z.visited, number, func(v visit, n int) int { return v.number - n })
-	if !found {
-		z.visited = slices.Insert(z.visited, i, visit{number: number})
+// visit keeps a height and not its floor, whose number may change as the storeys are learnt.
+func (z *zone) visit(heightM float64) {
+	const mostFloors = 256
+	if len(z.visitedM) < mostFloors && !slices.ContainsFunc(z.visitedM, func(m float64) bool { return math.Abs(m-heightM) < samePlaceM }) {
+		z.visitedM = append(z.visitedM, heightM)
 	}
-	return &z.visited[i]
 }
 
-func (z *zone) visit(number int) { z.visitOf(number).stays++ }
-
-func (z *zone) named(number int) { z.visitOf(number).named = true }
+func (z *zone) name(number int) {
+	if !slices.Contains(z.named, number) {
+		z.named = append(z.named, number)
+	}
+}
 
 // Floor is one that the site knows of.
 type Floor struct {
@@ -50,27 +46,26 @@ func (s *Site) Learnt() (floors []Floor, doors []Door) {
 	if main == nil {
 		return nil, nil
 	}
-	fs, low, high := main.airs.best().frames, s.plan.Entry().Number, s.plan.Entry().Number
+	fs := main.airs.best().frames
+	numberAt := func(heightM float64) int { return s.plan.Nearest(fs[0].elevationAt(fs[0].Mean(zero) + heightM)).Number }
+	var visited []int
+	for _, heightM := range main.visitedM {
+		visited = append(visited, numberAt(heightM))
+	}
+	used := slices.Concat(visited, main.named, []int{s.plan.Entry().Number})
 	for _, d := range main.doors {
-		number := s.plan.Nearest(fs[0].elevationAt(fs[0].Mean(zero) + d.heightM)).Number
-		doors, low, high = append(doors, Door{d.here, d.heightM, number, d.uses}), min(low, number), max(high, number)
+		doors, used = append(doors, Door{d.here, d.heightM, numberAt(d.heightM), d.uses}), append(used, numberAt(d.heightM))
 	}
-	for _, v := range main.visited {
-		low, high = min(low, v.number), max(high, v.number)
-	}
-	for number := low; number <= high; number++ {
+	for number, high := slices.Min(used), slices.Max(used); number <= high; number++ {
 		planned, exists := s.plan.Floor(number)
 		if !exists {
 			continue
 		}
 		row := rowOf(planned.ElevationM)
 		row[zero] = 0
-		floor := Floor{Number: number}
+		floor := Floor{Number: number, Visited: slices.Contains(visited, number), Named: slices.Contains(main.named, number)}
 		floor.ElevationM, floor.SigmaM = fs.project(row)
 		floor.SigmaM = math.Sqrt(floor.SigmaM)
-		if i := slices.IndexFunc(main.visited, func(v visit) bool { return v.number == number }); i >= 0 {
-			floor.Visited, floor.Named = main.visited[i].stays > 0, main.visited[i].named
-		}
 		floors = append(floors, floor)
 	}
 	return floors, doors

@@ -119,9 +119,13 @@ type outing struct {
 	trip     arrival // its last stop, until that has been compared with the others
 	compared bool    // with those who stood beside it outdoors
 	inside   bool    // it has been given a level in this building
-	counted  bool    // among the zone's visitors
-	basis    model.FloorBasis
-	shared   bool // the site knows more of its floor than its track does
+	// guessed is set while its offset rests on its having been switched on at the entry floor.
+	guessed   bool
+	guessedAt int  // the zone's anchors then
+	floored   bool // floor has been chosen
+	counted   bool // among the zone's visitors
+	basis     model.FloorBasis
+	shared    bool // the site knows more of its floor than its track does
 	// crewOffset is what the crew makes of its offset while it is apart.
 	crewOffset offset
 	apartAt    int  // the zone's anchors then
@@ -243,6 +247,10 @@ func (m *Member) think() {
 	if m.apart && m.apartAt != z.anchors {
 		m.rejoin(false)
 	}
+	if m.guessed && (m.guessedAt != z.anchors || m.now.Where == Outdoors) {
+		m.inside, m.guessed = false, false
+		m.calibrate(unknownOffset(z.meanOffsetM))
+	}
 	found := m.walk(then)
 	if m.isLive() && !m.suspect {
 		z.offerSeat(m, m.second)
@@ -256,7 +264,7 @@ func (m *Member) think() {
 		m.appear(then)
 	}
 	if !m.inside {
-		m.answer.zeroM = then.zeroM - then.buildingM
+		m.floored, m.answer.zeroM = false, then.zeroM-then.buildingM
 		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && !z.assumed
 		return
 	}

@@ -111,7 +111,7 @@ func (s *Site) SetPlan(plan *building.Plan) {
 		if z.foreknown = nil; !z.founded {
 			continue
 		}
-		z.visited = nil
+		z.named = nil
 		z.changeFrames(func(fs frames, _ float64) (frames, float64) {
 			zeroM, zeroM2 := fs.project(rowOf(0))
 			return firstFrames(plan).changed(func(f *frame) { f.anchor(0, zeroM, zeroM2+square(carryM)) }), 1
@@ -122,17 +122,17 @@ func (s *Site) SetPlan(plan *building.Plan) {
 		z.forgetOutlooks()
 	}
 	for _, m := range s.members {
-		m.floor, m.answer.valid = plan.Entry(), false
+		m.floored, m.answer.valid = false, false
 	}
 }
 
-// NewBuilding forgets the doors and the storeys. Whoever is indoors goes on alone until the next door.
+// NewBuilding forgets the doors and the storeys. Whoever is indoors is placed again by their own track's count.
 func (s *Site) NewBuilding() {
 	s.zones = nil
 	for _, m := range s.members {
-		left := m.left
+		heights := m.correction
 		m.Restart()
-		m.left = left
+		m.correction = correction{relativeM: heights.relativeM, heightM: heights.heightM}
 	}
 }
 
@@ -195,6 +195,7 @@ func (s *Site) assign(m *Member, r *Report) {
 	m.zone, m.zoneID, m.left = best, best.id, false
 	m.rejoin(true)
 	m.calibrations++
+	m.guessed, m.correction.anchors = false, 0
 	m.inside, m.counted, m.shared, m.compared, m.walkedS = false, false, false, false, 0
 	if len(m.offset) == 0 || m.gauge != best.gauge {
 		m.offset, m.gauge, m.slipM2 = unknownOffset(best.meanOffsetM), best.gauge, best.slipM2

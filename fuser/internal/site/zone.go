@@ -97,7 +97,9 @@ type zone struct {
 	doors    []door
 	marks    []mark
 	arrivals []arrival
-	visited  []visit
+	// People have stayed at the heights visitedM over floor 0, and named these floors.
+	visitedM []float64
+	named    []int
 	dissent  dissent
 	// datum is the ellipsoidal height at which a calibrated barometer, less the weather, reads 0.
 	datumM float64
