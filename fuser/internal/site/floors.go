@@ -158,7 +158,7 @@ func (m *Member) Describe(e *model.Estimate) {
 	e.Floor, e.FloorConfidence, e.FloorBasis = model.Some(m.floor.Number), min(a.chances.of(m.floor), 1), m.basis
 	// The track sees a stop sooner, unless the air is moving.
 	e.FloorSettled = a.onFloor && (a.rested || e.FloorSettled)
-	if m.zone.assumed {
+	if m.zone.assumed && m.basis != model.BasisPerson {
 		e.FloorBasis = model.BasisAssumed
 	}
 	if e.FloorBasis == model.BasisAssumed {
