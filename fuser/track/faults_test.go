@@ -168,3 +168,11 @@ func TestAnUnknownStoreyGivesARangeUntilItIsLearnt(t *testing.T) {
 		t.Errorf("after the stairs: %+v", e)
 	}
 }
+
+func TestALiftJustAfterTheStartIsMeasuredWhole(t *testing.T) {
+	for _, waitS := range []float64{1, 2, 3, 4, 5} {
+		if e := last(robust(rig.Readings(tenHertz, new(sim.Route).Stay(waitS).Move(9, 1.5).Stay(20)))); math.Abs(e.RelativeM-9) > 0.6 {
+			t.Errorf("setting off after %v s: %+v", waitS, e)
+		}
+	}
+}

@@ -131,7 +131,12 @@ func (a *altimeter) findOrigin() {
 		}
 	}
 	all := fit(h.points)
-	a.originM = medianM(h.points) - h.clearSlope(all)*seconds(all.spanMs)/2
+	// A climb that begins in these seconds is no straight line, which would lead back past every measurement.
+	lowM, highM := math.Inf(1), math.Inf(-1)
+	for _, p := range h.points {
+		lowM, highM = min(lowM, p.heightM), max(highM, p.heightM)
+	}
+	a.originM = min(max(medianM(h.points)-h.clearSlope(all)*seconds(all.spanMs)/2, lowM), highM)
 	a.originM2 = max(a.originM2, h.swingM2*h.swingPoints/float64(max(len(h.points), 25)))
 }
 
