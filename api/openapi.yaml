@@ -260,6 +260,16 @@ paths:
       responses:
         "200": &playback { description: The mission, content: { application/json: { schema: { $ref: "#/components/schemas/Playback" } } } }
         default: { $ref: "#/components/responses/Refusal" }
+  /sites/{site}/missions/{mission}/hindsight:
+    parameters: *selection
+    get:
+      operationId: rerunMission
+      summary: A mission's readings and corrections fused again, as replay --crew --hindsight does. Nothing is stored
+      parameters:
+        - { name: plan, in: query, description: "The plan at the mission's end, or the site's present one", schema: { type: string, enum: [recorded, present], default: recorded } }
+      responses:
+        "200": *playback
+        default: { $ref: "#/components/responses/Refusal" }
   /sites/{site}/missions/{mission}/export:
     parameters: *selection
     get:
@@ -303,7 +313,7 @@ paths:
       summary: Fuse a recording for playback, without storing it
       parameters:
         - { name: site, in: query, description: Use this site's plan, schema: { $ref: "#/components/schemas/Name" } }
-        - { name: floor_height_m, in: query, description: Or assume equal storeys. With neither the default plan is used., schema: { type: number } }
+        - { name: floor_height_m, in: query, description: Or assume equal storeys. With neither the default plan is used., schema: { oneOf: [{ type: number }, { type: string, enum: [unknown] }] } }
       requestBody:
         required: true
         description: The files of one recording, or a zip. A name may have folders. The limits are 200 files, 256 MiB, and 1 GiB unpacked.
@@ -360,6 +370,7 @@ components:
           type: array
           description: Sites whose fuser has stopped, so that no alarm can come. An entry without a site is a fuser of all sites.
           items: { type: object, required: [heard_ms], properties: { site: { $ref: "#/components/schemas/Name" }, heard_ms: { $ref: "#/components/schemas/Time" } } }
+        buildings: { type: object, description: "By site. It replaces the last, and is absent if nothing has changed", additionalProperties: { $ref: "#/components/schemas/Building" } }
         plans:
           type: object
           required: [default, sites]
@@ -536,6 +547,13 @@ components:
         assumed: { type: boolean, readOnly: true, description: The floor height is a guess }
         unknown: { type: boolean, readOnly: true, description: Nobody has even guessed it }
         own: { type: boolean, readOnly: true, description: It was saved for this site }
+    Building:
+      type: object
+      description: What a site has learnt, as in schemas/building.schema.json
+      properties:
+        floors: { type: array, items: { type: object, additionalProperties: true } }
+        doors: { type: array, items: { type: object, additionalProperties: true } }
+        warning: { type: string }
     Session:
       type: object
       required: [role, sites, has_store, phone_login]
@@ -640,6 +658,8 @@ components:
         mission: { type: string, description: For a recording its first file or folder }
         from_ms: { $ref: "#/components/schemas/Time" }
         to_ms: { $ref: "#/components/schemas/Time" }
+        hindsight: { type: boolean, description: The mission was fused again and is not the record }
+        building: { $ref: "#/components/schemas/Building" }
         open_at_ms: { type: integer, description: When the first tracks have had time to learn whether they are indoors }
         step_ms: { type: integer }
         plan: { $ref: "#/components/schemas/Plan" }

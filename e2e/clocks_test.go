@@ -84,7 +84,7 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 		"new-plan": {floor: 3, story: "plan_changed:3", cues: onFloor4(func(cues []cue) []cue {
 			return append(cues, cue{sendMs: 5000, kind: message.KindPlan, payload: `{"toml":"floor_height_m = 4"}`})
 		})},
-		"carried-reference": {floor: 4, log: "carried-reference/base/reference cause=reference_contradicted", cues: onFloor4(slices.Clone)},
+		"carried-reference": {floor: 4, log: "site=carried-reference device=base cause=reference_dropped", cues: onFloor4(slices.Clone)},
 	}
 	all := script{{Site: "carried-reference", Name: "base"}: reference(new(sim.Route).Stay(35).Move(-9, 0.09).Stay(11))}
 	for site, c := range cases {

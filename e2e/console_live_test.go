@@ -24,8 +24,9 @@ func TestDemoShowsASimulatedCrewChangingFloor(t *testing.T) {
 	p.await(t, ".marker[data-device=sim-command][data-look=outdoors]", `^Command\nRTK fixed$`)
 	p.await(t, ".marker[data-device=sim-drone]", `^Drone\n(drone )?\+\d+ m`)
 	p.await(t, ".log li", `Attack 1.*Now on floor \d, from`)
-	p.await(t, ".marker[data-look=settled]", `\non \d · \d\d%$`)
-	p.await(t, ".floor[data-occupied]", `^\d\n(Shops|Offices|Flats|Plant room)\n\d$`)
+	p.await(t, ".marker[data-look=settled]", `\non −?\d · \d\d%$`)
+	p.await(t, ".floor[data-occupied][data-origin=learnt]", `^\d\n≈ \d+\.\d m\n`)
+	p.await(t, ".floor[data-floor='-1'] .door", "Door")
 
 	// The rest is by keyboard.
 	p.with(t, "[data-device=sim-command] .label", "", "e.focus()")
@@ -36,7 +37,7 @@ func TestDemoShowsASimulatedCrewChangingFloor(t *testing.T) {
 	p.lacks(t, ".detail")
 	p.await(t, ".label:focus", "^Command")
 	p.do(t, chromedp.KeyEvent(kb.ArrowUp))
-	p.await(t, ".label:focus[tabindex='0']", "^(Attack|Search|Vent|Drone)")
+	p.await(t, ".label:focus[tabindex='0']", "^(Attack|Search|Vent|Relief|Drone)")
 	stopCleanly(t, demo.Process, os.Interrupt)
 }
 

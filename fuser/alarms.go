@@ -170,7 +170,7 @@ func (k *alarmKeeper) restore(saved map[message.Device]deviceAlarms) {
 
 // receiveAlarmState spends no quota: a subscription brings every device's at once, and a plan may follow them.
 func (s *service) receiveAlarmState(topic message.Topic, d *mqttlink.Delivery) error {
-	if (topic.Kind == message.KindAlarms || topic.Kind == message.KindInside) && !d.Retained() {
+	if (topic.Kind == message.KindAlarms || topic.Kind == message.KindInside || topic.Kind == message.KindBuilding) && !d.Retained() {
 		return nil
 	}
 	in := input{at: d.Arrived, topic: topic, payload: d.Payload(), retained: d.Retained(), repeated: d.Repeated() && topic.Kind == message.KindMayday}
@@ -182,12 +182,14 @@ func (s *service) receiveAlarmState(topic message.Topic, d *mqttlink.Delivery) e
 	return err
 }
 
-// outgoing retains a list of alarms or a stay indoors, and removes an empty one from the broker.
+// outgoing retains a list of alarms, a stay indoors or a building, and removes an empty one from the broker.
 func outgoing(topic message.Topic, payload message.Payload, data []byte) mqttlink.Outgoing {
 	var retain, empty bool
 	switch payload := payload.(type) {
 	case *message.Alarms:
 		retain, empty = true, len(payload.Alarms) == 0
+	case *message.Building:
+		retain, empty = true, payload.IsEmpty()
 	case *message.Inside:
 		retain, empty = true, payload.SinceMs == 0
 	}

@@ -20,6 +20,7 @@ type savedFleet struct {
 	Latest, DeafSince, DoubtUntil, Listening, PatientUntil time.Time
 	Described                                              map[message.Device]description
 	Sites                                                  []savedSite
+	IdleSites                                              map[string]idleSite
 	Devices                                                []savedDevice
 	Alarms                                                 map[message.Device]deviceAlarms
 	Incidents                                              map[string]siteIncident
@@ -29,8 +30,10 @@ type savedFleet struct {
 type savedSite struct {
 	Name, PlanTOML, ReferenceDevice string
 	ReferenceHeard                  time.Time
-	Reference                       []byte
-	Check                           referenceCheck
+	// Shared is empty in a checkpoint of the first release.
+	Reference, Shared []byte
+	ReferenceWatch    referenceWatch
+	Learnt            learnt
 }
 
 type savedDevice struct {
@@ -40,6 +43,7 @@ type savedDevice struct {
 	Heard, PatientUntil time.Time
 	// Silent is read only from a checkpoint that has no Watch.
 	Silent, Joined, Doubted bool
+	Alone                   bool
 	Timing                  timing
 	Warnings                warnings
 	Watch                   watch
@@ -71,13 +75,14 @@ func (f *fleet) save() (*savedFleet, error) {
 	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
 	saved.Alarms = maps.Clone(f.alarms.devices)
 	saved.Incidents, saved.Stays = maps.Clone(f.incidents.sites), maps.Clone(f.incidents.stays)
-	saved.Described = maps.Clone(f.described)
+	saved.Described, saved.IdleSites = maps.Clone(f.described), maps.Clone(f.idleSites)
 	for name, s := range f.sites {
 		reference, err := s.reference.AppendBinary(nil)
 		if err != nil {
 			return nil, err
 		}
-		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference, s.check.clone()})
+		shared, _ := s.shared.AppendBinary(nil)
+		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference, shared, s.referenceWatch, s.learnt})
 	}
 	saved.Devices = make([]savedDevice, 0, len(f.devices))
 	var scratch []byte
@@ -89,7 +94,7 @@ func (f *fleet) save() (*savedFleet, error) {
 		s, warnings, corrections := &d.sequencer, d.warnings, d.corrections
 		warnings.All, corrections.Pending, corrections.Visits = slices.Clone(warnings.All), slices.Clone(corrections.Pending), slices.Clone(corrections.Visits)
 		saved.Devices = append(saved.Devices, savedDevice{
-			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, NewestMs: d.newestMs,
+			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, NewestMs: d.newestMs, Alone: d.alone,
 			Estimate: d.estimate, Published: d.published, Heard: d.heard, Timing: d.timing, Warnings: warnings, Watch: d.watch, Corrections: corrections,
 			PatientUntil: s.redeliveryUntil, Joined: s.joined, Doubted: s.doubted, CommandID: corrections.obeyed.packetID, CommandFloor: corrections.obeyed.floor,
 			Track: bytes.Clone(scratch), Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
@@ -112,17 +117,19 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		return err
 	}
 	var errs []error
-	for _, from := range saved.Sites {
-		if !f.config.serves(from.Name) {
-			continue
+	resumed := map[string]bool{}
+	for i := range saved.Sites {
+		if from := &saved.Sites[i]; f.config.serves(from.Name) {
+			var err error
+			resumed[from.Name], err = f.restoreSite(from)
+			errs = append(errs, err)
 		}
-		s := f.site(from.Name)
-		s.referenceDevice, s.referenceHeard, s.check = from.ReferenceDevice, from.ReferenceHeard, from.Check
-		errs = append(errs, s.reference.UnmarshalBinary(from.Reference), f.setPlan(from.Name, from.PlanTOML))
 	}
 	for i := range saved.Devices {
-		if f.config.serves(saved.Devices[i].Site) {
-			errs = append(errs, f.restoreDevice(&saved.Devices[i]))
+		if from := &saved.Devices[i]; f.config.serves(from.Site) {
+			// A site that starts afresh would take someone upstairs to be on its entry floor.
+			from.Alone = from.Alone || from.Estimate.Indoor && !resumed[from.Site]
+			errs = append(errs, f.restoreDevice(from))
 		}
 	}
 	if err := errors.Join(errs...); err != nil {
@@ -134,13 +141,27 @@ func (f *fleet) Restore(checkpoint []byte) error {
 	f.alarms.restore(saved.Alarms)
 	f.incidents.restore(saved.Incidents, saved.Stays)
 	maps.Copy(f.described, saved.Described)
+	maps.Copy(f.idleSites, saved.IdleSites)
 	f.latest, f.deafSince, f.doubtUntil = saved.Latest, saved.DeafSince, saved.DoubtUntil
 	f.listening, f.redeliveryUntil = saved.Listening, saved.PatientUntil
 	return nil
 }
 
+// restoreSite reports whether the site still knows its building. Under another release or plan it has only the offsets.
+func (f *fleet) restoreSite(from *savedSite) (resumed bool, err error) {
+	s := f.site(from.Name)
+	err = errors.Join(s.reference.UnmarshalBinary(from.Reference), f.setPlan(from.Name, from.PlanTOML))
+	s.referenceDevice, s.referenceHeard, s.referenceWatch, s.learnt = from.ReferenceDevice, from.ReferenceHeard, from.ReferenceWatch, from.Learnt
+	if err != nil || len(from.Shared) == 0 {
+		return false, err
+	}
+	err = s.shared.UnmarshalBinary(from.Shared)
+	floors, _ := s.shared.Building()
+	return len(floors) > 0 || len(from.Learnt.Published.Floors) == 0, err
+}
+
 func (f *fleet) restoreDevice(from *savedDevice) error {
-	d, err := f.enrol(message.Device{Site: from.Site, Name: from.Name})
+	d, err := f.enrol(message.Device{Site: from.Site, Name: from.Name}, from.Alone)
 	if err != nil {
 		return err
 	}

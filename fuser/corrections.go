@@ -10,6 +10,7 @@ import (
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
+	"plumbline/fuser/track"
 	"plumbline/internal/bus/message"
 )
 
@@ -46,9 +47,9 @@ type visit struct {
 // It is part of the checkpoint.
 type corrections struct {
 	Pending []correction // oldest first
-	// Before is the track without the pending corrections, while they are shown.
-	Before []byte
-	Last   model.Baro
+	// Shown is whether the last pending one has been published ahead of its time. The track has not had it.
+	Shown bool
+	Last  model.Baro
 	// ResumedMs ends a gap that a pending correction lies in, and over which the pressure has changed.
 	ResumedMs int64
 	Visits    []visit
@@ -61,6 +62,8 @@ type corrections struct {
 	// applying is set while the track is being corrected, and shownAtMs while that is ahead of its time.
 	applying, again bool
 	shownAtMs       int64
+	// silent is set while the track repeats what has been published.
+	silent bool
 }
 
 // obey passes over an order that the broker sends again: the wearer may have moved on since.
@@ -71,14 +74,15 @@ func (d *device) obey(o order, by string, at time.Time, repeated bool) error {
 		return nil
 	}
 	c.obeyed, c.by, c.pastMs = o, by, 0
-	d.sequencer.drain()
+	d.site.flush(d)
+	d.warnings.OfSite = ""
 	if _, exists := c.plan.Floor(o.floor); !exists {
 		return fmt.Errorf("floor %d is not in the building plan", o.floor)
 	}
 	atMs := d.timing.Clock.DeviceMs(at)
 	switch aheadMs := atMs - d.newestMs; {
 	case at.IsZero() || max(aheadMs, -aheadMs) <= presentMs:
-		c.Pending, c.Before = nil, nil
+		c.Pending, c.Shown = nil, false
 		return d.setFloor(o.floor, 0, false)
 	case aheadMs < 0:
 		floor, err := c.carryForward(correction{o.floor, atMs}, d.estimate.Floor)
@@ -88,14 +92,13 @@ func (d *device) obey(o order, by string, at time.Time, repeated bool) error {
 		c.pastMs = atMs
 		return d.setFloor(floor, 0, false)
 	}
-	if d.takeBackCorrections(); len(c.Pending) == maxPending {
+	if len(c.Pending) == maxPending {
 		c.Pending = c.Pending[1:]
 	}
-	before, _ := d.track.AppendBinary(nil)
 	if err := d.setFloor(o.floor, atMs, false); err != nil {
 		return err
 	}
-	c.Pending, c.Before = append(c.Pending, correction{o.floor, atMs}), before
+	c.Pending, c.Shown = append(c.Pending, correction{o.floor, atMs}), true
 	slices.SortStableFunc(c.Pending, func(x, y correction) int { return cmp.Compare(x.AtMs, y.AtMs) })
 	return nil
 }
@@ -116,10 +119,17 @@ func (c *corrections) carryForward(past correction, now model.Optional[int]) (in
 	return c.plan.Nearest(elevationM(past.Floor) + elevationM(now.Value) - elevationM(c.Visits[later-1].Floor.Value)).Number, nil
 }
 
+// setFloor with a shownAtMs corrects only a copy of the track: the site would keep what it was told.
 func (d *device) setFloor(floor int, shownAtMs int64, again bool) error {
-	c := &d.corrections
+	c, corrected := &d.corrections, d.track
+	if shownAtMs != 0 {
+		// Neither can fail for a track that is running.
+		state, _ := d.track.AppendBinary(nil)
+		corrected, _ = track.New(d.trackConfig(), d)
+		_ = corrected.UnmarshalBinary(state)
+	}
 	c.applying, c.shownAtMs, c.again = true, shownAtMs, again
-	err := d.track.SetFloor(floor)
+	err := corrected.SetFloor(floor)
 	if c.applying = false; err == nil && shownAtMs == 0 {
 		c.Visits = []visit{{d.estimate.TimeMs, d.estimate.Floor}}
 	}
@@ -129,7 +139,7 @@ func (d *device) setFloor(floor int, shownAtMs int64, again bool) error {
 // announces dates a floor_corrected event, and reports whether it is news.
 func (c *corrections) announces(event *model.Event) bool {
 	event.TimeMs = cmp.Or(c.shownAtMs, event.TimeMs)
-	return !c.again || event.Floor != event.FromFloor
+	return !c.silent && (!c.again || event.Floor != event.FromFloor)
 }
 
 // attribute adds to a floor_corrected event the order that it answers. One that only repeats an
@@ -151,11 +161,14 @@ func (c *corrections) noteFloor(e *model.Estimate) {
 
 // isOverdue reports whether an estimate lacks a correction from before its time.
 func (c *corrections) isOverdue(timeMs int64) bool {
-	return len(c.Pending) > 0 && c.Before == nil && !c.applying && timeMs >= c.Pending[0].AtMs
+	return len(c.Pending) > 0 && !c.Shown && !c.applying && timeMs >= c.Pending[0].AtMs
 }
 
 // Add implements orderedSink.
 func (d *device) Add(reading model.Reading) {
+	if d.alone && !d.estimate.Indoor {
+		d.joinSite()
+	}
 	c, r := &d.corrections, reading.Baro
 	if reading.IsFix {
 		d.track.Add(reading)
@@ -163,10 +176,10 @@ func (d *device) Add(reading model.Reading) {
 	}
 	if len(c.Pending) > 0 {
 		level := math.Abs(r.PressurePa-c.Last.PressurePa) < levelPa
-		if c.Before != nil && level && r.TimeMs >= c.Pending[len(c.Pending)-1].AtMs {
+		if c.Shown && level && r.TimeMs >= c.Pending[len(c.Pending)-1].AtMs {
 			// There is no backlog, and what was shown still holds.
-			c.Pending, c.Before, c.Visits = nil, nil, nil
-		} else if d.takeBackCorrections(); !level && r.TimeMs >= c.Pending[0].AtMs && r.TimeMs-c.Last.TimeMs > presentMs && c.Last.TimeMs < c.Pending[0].AtMs {
+			d.confirmShown()
+		} else if c.Shown = false; !level && r.TimeMs >= c.Pending[0].AtMs && r.TimeMs-c.Last.TimeMs > presentMs && c.Last.TimeMs < c.Pending[0].AtMs {
 			c.ResumedMs = r.TimeMs
 		}
 	}
@@ -186,33 +199,32 @@ func (d *device) Add(reading model.Reading) {
 	}
 }
 
-func (d *device) takeBackCorrections() {
-	if c := &d.corrections; c.Before != nil {
-		// The track has written this itself.
-		_ = d.track.UnmarshalBinary(c.Before)
-		c.Before = nil
-	}
+// confirmShown gives the track the correction that has been published, without publishing it again.
+func (d *device) confirmShown() {
+	c := &d.corrections
+	c.silent = true
+	// The copy took it.
+	_ = d.track.SetFloor(c.Pending[len(c.Pending)-1].Floor)
+	c.Pending, c.Shown, c.Visits, c.silent = nil, false, nil, false
 }
 
 // showCorrectionsAgain is for a backlog that stops short of them. It reports whether it did so.
 func (d *device) showCorrectionsAgain() bool {
 	c := &d.corrections
-	if len(c.Pending) == 0 || c.Before != nil || d.now.Sub(d.heard) < quietAfter+d.sequencer.wait || c.Last.TimeMs >= c.Pending[0].AtMs {
+	if len(c.Pending) == 0 || c.Shown || d.now.Sub(d.heard) < quietAfter+d.sequencer.wait || c.Last.TimeMs >= c.Pending[0].AtMs {
 		return false
 	}
 	last := c.Pending[len(c.Pending)-1]
-	c.Before, _ = d.track.AppendBinary(nil)
-	if d.setFloor(last.Floor, last.AtMs, true) != nil {
-		c.Pending, c.Before = nil, nil
+	if c.Shown = d.setFloor(last.Floor, last.AtMs, true) == nil; !c.Shown {
+		c.Pending = nil
 	}
 	return true
 }
 
 // stepCorrections moves the times that are kept to a clock that has been set.
 func (d *device) stepCorrections(stepMs int64) {
-	d.takeBackCorrections()
 	c := &d.corrections
-	c.Last.TimeMs, c.ResumedMs = c.Last.TimeMs+stepMs, 0
+	c.Last.TimeMs, c.ResumedMs, c.Shown = c.Last.TimeMs+stepMs, 0, false
 	for i := range c.Pending {
 		c.Pending[i].AtMs += stepMs
 	}

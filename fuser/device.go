@@ -15,10 +15,14 @@ const doubtedConfidence = 0.3
 
 // device is one track, and what it takes to feed it from a network.
 type device struct {
-	id        message.Device
-	publish   publishFunc
-	log       *slog.Logger
-	track     *track.Track
+	id      message.Device
+	publish publishFunc
+	log     *slog.Logger
+	site    *site
+	method  track.Method
+	track   *track.Track
+	// alone is whether the track is outside its site, until the wearer is next outdoors.
+	alone     bool
 	sequencer sequencer
 	everyMs   int64
 	// now is the time of the input that is being worked on.
@@ -37,15 +41,34 @@ type device struct {
 	manDown     manDown
 }
 
-func newDevice(id message.Device, config Config, plan *building.Plan, s *site, publish publishFunc) (*device, error) {
+func newDevice(id message.Device, config Config, plan *building.Plan, s *site, publish publishFunc) *device {
 	d := &device{
-		id: id, publish: publish, log: config.Log, everyMs: config.EstimateEvery.Milliseconds(), published: model.Estimate{TimeMs: -1},
+		id: id, site: s, method: config.Method, publish: publish, log: config.Log, everyMs: config.EstimateEvery.Milliseconds(), published: model.Estimate{TimeMs: -1},
 		watch: watch{silentAfter: config.SilentAfter}, corrections: corrections{plan: plan}, manDown: manDown{noMotionAfter: config.NoMotionAfter},
 	}
-	var err error
-	d.track, err = track.New(track.Config{Method: config.Method, Plan: plan, Reference: &s.reference}, d)
 	d.sequencer = sequencer{wait: config.ReorderWait, out: d}
-	return d, err
+	return d
+}
+
+func (d *device) trackConfig() track.Config {
+	return track.Config{Method: d.method, Plan: d.corrections.plan, Reference: &d.site.reference}
+}
+
+func (d *device) startTrack(alone bool) (err error) {
+	if d.alone = alone; alone {
+		d.track, err = track.New(d.trackConfig(), d)
+	} else {
+		d.track, err = d.site.shared.NewTrack(d.id.Name, d.trackConfig(), d)
+	}
+	return err
+}
+
+// joinSite moves a track that is alone into its site.
+func (d *device) joinSite() {
+	// Neither can fail for a track that is running.
+	state, _ := d.track.AppendBinary(nil)
+	_ = d.startTrack(false)
+	_ = d.track.UnmarshalBinary(state)
 }
 
 // NoteLoss implements orderedSink.
@@ -56,10 +79,15 @@ func (d *device) JoinLate() { d.track.JoinLate() }
 
 // Estimate implements track.Sink.
 func (d *device) Estimate(estimate model.Estimate) {
+	if d.corrections.silent {
+		return
+	}
 	if d.warnings.doubtsReadings(d.now) || d.corrections.isOverdue(estimate.TimeMs) {
 		estimate.FloorConfidence = min(estimate.FloorConfidence, doubtedConfidence)
 	}
-	d.estimate = estimate
+	if d.estimate = estimate; !estimate.Indoor {
+		d.warnings.OfSite = ""
+	}
 	d.manDown.Detector.AddEstimate(&estimate)
 	if !d.corrections.applying {
 		d.corrections.noteFloor(&estimate)
@@ -102,8 +130,7 @@ func (d *device) announce(event model.Event) {
 // sweep lets time pass, and reports whether that changed anything. listened is how long the broker has been there.
 func (d *device) sweep(now time.Time, listened time.Duration) (changed bool) {
 	d.now = now
-	changed = d.sequencer.release(now)
-	changed = d.showCorrectionsAgain() || changed
+	changed = d.showCorrectionsAgain()
 	changed = d.judgeMotion() || changed
 	return d.checkSeen(listened) || changed
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
+	"plumbline/fuser/track"
 	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/siteplan"
@@ -32,6 +33,7 @@ type fleet struct {
 	readings  []model.Reading // reused from message to message
 	plans     *siteplan.Plans
 	sites     map[string]*site
+	idleSites map[string]idleSite
 	devices   map[message.Device]*device
 	described map[message.Device]description
 	// latest is the time of the last input, and deafSince that at which the broker was lost, or zero.
@@ -48,13 +50,14 @@ type fleet struct {
 func newFleet(config Config, publish publishFunc) (*fleet, error) {
 	f := &fleet{
 		config: config, plans: siteplan.New(config.Plan, "the plan"),
-		sites: map[string]*site{}, devices: map[message.Device]*device{}, described: map[message.Device]description{},
+		sites: map[string]*site{}, idleSites: map[string]idleSite{},
+		devices: map[message.Device]*device{}, described: map[message.Device]description{},
 	}
 	f.alarms = alarmKeeper{f, publish, map[message.Device]deviceAlarms{}}
 	f.incidents = incidentKeeper{f, map[string]siteIncident{}, map[message.Device]stay{}}
 	f.publish = f.incidents.publish
 	// A bad method or plan shows now, and not at the first reading.
-	_, err := newDevice(message.Device{}, config, config.Plan, &site{}, publish)
+	_, err := track.New(track.Config{Method: config.Method, Plan: config.Plan}, nil)
 	return f, err
 }
 
@@ -68,7 +71,7 @@ func (f *fleet) Doubt() {
 
 // receive returns the decoded payload, if there is one, and why any of it was refused.
 func (f *fleet) receive(in *input) (message.Payload, error) {
-	f.hear(in.at)
+	resumed := f.hear(in.at)
 	// A broker that sends one message again may be holding back others, of any device.
 	if in.repeated && in.at.Add(redeliveryWait).Sub(f.redeliveryUntil) > time.Second {
 		f.awaitRedelivery(in.at)
@@ -76,7 +79,15 @@ func (f *fleet) receive(in *input) (message.Payload, error) {
 	payload, err := f.decoder.Decode(in.topic, in.payload, in.at)
 	f.alarms.receive(in, payload)
 	f.incidents.receive(in, payload)
-	return payload, cmp.Or(err, f.route(in, payload))
+	err = cmp.Or(err, f.route(in, payload))
+	if s := f.sites[in.topic.Site]; s != nil && payload != nil {
+		// While the disk is full or the broker slow, messages come and no sweep releases them.
+		if resumed && s.release(in.at) {
+			s.learnt.Stale = true
+		}
+		f.takeWarnings(s)
+	}
+	return payload, err
 }
 
 func (f *fleet) route(in *input, payload message.Payload) (err error) {
@@ -99,7 +110,6 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		if in.topic.Kind == message.KindReference {
 			return cmp.Or(f.site(id.Site).addReference(id.Name, b, now), err)
 		}
-		f.site(id.Site).addWitness(id.Name, b.readings)
 		return cmp.Or(err, f.add(id, b, now))
 	case *message.GNSS:
 		if err := f.config.Limits.CheckTime(payload.TimeMs, now); err != nil {
@@ -121,6 +131,8 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		if err != nil {
 			return &message.Fault{Cause: causeCommand, Err: err}
 		}
+	case *message.Building:
+		f.hearBuilding(id.Site, payload)
 	case *message.Plan:
 		if err := f.setPlan(id.Site, payload.TOML); err != nil {
 			return &message.Fault{Cause: causePlan, Err: err}
@@ -158,7 +170,7 @@ func (f *fleet) deviceFor(id message.Device, mission string, now time.Time) (d *
 		if most := f.config.Limits.MaxDevices; most > 0 && len(f.devices) >= most {
 			f.forget(f.longestSilent())
 		}
-		if d, err = f.enrol(id); err != nil {
+		if d, err = f.enrol(id, false); err != nil {
 			return nil, err
 		}
 		d.sequencer.doubted, d.sequencer.redeliveryUntil = now.Before(f.doubtUntil), f.redeliveryUntil
@@ -169,14 +181,14 @@ func (f *fleet) deviceFor(id message.Device, mission string, now time.Time) (d *
 	return d, nil
 }
 
-func (f *fleet) enrol(id message.Device) (*device, error) {
-	s := f.site(id.Site)
-	d, err := newDevice(id, f.config, f.plans.Of(id.Site), s, f.publish)
-	if err == nil {
-		f.devices[id] = d
-		s.devices++
+func (f *fleet) enrol(id message.Device, alone bool) (*device, error) {
+	d := newDevice(id, f.config, f.plans.Of(id.Site), f.site(id.Site), f.publish)
+	if err := d.startTrack(alone); err != nil {
+		return nil, err
 	}
-	return d, err
+	f.devices[id] = d
+	d.site.add(d)
+	return d, nil
 }
 
 func (f *fleet) longestSilent() (oldest *device) {
@@ -192,7 +204,7 @@ func (f *fleet) forget(d *device) {
 	delete(f.devices, d.id)
 	delete(f.described, d.id)
 	f.incidents.forget(d.id)
-	f.sites[d.id.Site].devices--
+	d.site.remove(d)
 }
 
 // hear notes that the broker is there. If it was not, the waits go on from where they had come:
@@ -208,6 +220,7 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 		f.deafSince, f.listening = time.Time{}, now
 		f.alarms.announceAll()
 		f.incidents.announceAll()
+		f.announceBuildings()
 	}
 	if f.doubtAnew {
 		f.doubtUntil, f.doubtAnew = now.Add(forgetAfter), false
@@ -235,25 +248,15 @@ func (f *fleet) sweep(now time.Time, connected bool) (changed bool) {
 	changed = f.hear(now)
 	changed = f.alarms.sweep(now) || changed
 	listened := now.Sub(f.listening)
-	for _, d := range f.devices {
-		changed = d.sweep(now, listened) || changed
-		if min(now.Sub(d.heard), listened) >= forgetAfter {
-			f.forget(d)
-			changed = true
-		}
+	for _, s := range f.sites {
+		changed = f.sweepSite(s, now, listened) || changed
 	}
-	changed = f.incidents.sweep(now, listened) || changed
-	for name, s := range f.sites {
-		if s.devices == 0 && !f.plans.HasOwn(name) && min(now.Sub(s.referenceHeard), listened) >= forgetAfter {
-			delete(f.sites, name)
-		}
-	}
-	return changed
+	return f.incidents.sweep(now, listened) || changed
 }
 
 // drain releases every held reading.
 func (f *fleet) drain() {
-	for _, d := range f.devices {
-		d.sequencer.drain()
+	for _, s := range f.sites {
+		s.merge(f.latest, func(nextReading) bool { return true })
 	}
 }

@@ -223,13 +223,3 @@ func (k *incidentKeeper) restore(sites map[string]siteIncident, stays map[messag
 	maps.Copy(k.stays, stays)
 	maps.DeleteFunc(k.stays, func(id message.Device, _ stay) bool { return !k.fleet.config.serves(id.Site) })
 }
-
-// startBuilding is called once for each incident that starts with a new building.
-func (f *fleet) startBuilding(site string) {
-	f.config.Log.Info("new building", "site", site)
-	for id, d := range f.devices {
-		if id.Site == site {
-			d.corrections.Visits = nil
-		}
-	}
-}

@@ -61,25 +61,44 @@ func (s *sequencer) awaitsRedelivery(now time.Time) bool {
 	return now.Before(s.redeliveryUntil) && (s.baro.awaitsNumber() || s.fixes.awaitsNumber())
 }
 
-// release passes on the readings that need not, or may not, wait any longer, and reports whether there were any.
-func (s *sequencer) release(now time.Time) (passed bool) {
-	if len(s.baro.pending)+len(s.fixes.pending) == 0 {
-		return false
-	}
+// isReady reports whether the next reading need not, or may not, wait any longer. There must be one.
+// A hurry skips the brief hold.
+func (s *sequencer) isReady(now time.Time, hurry bool) bool {
 	ripeMs, expiredMs := s.ripening.reached(now), s.expiring.reached(now)
-	for {
-		own, other := s.earliest()
-		if own == nil {
-			return passed
+	own, other := s.earliest()
+	head := &own.pending[0]
+	if (hurry || head.TimeMs() <= ripeMs) && own.continues() && other.hasNothingBefore(&head.Reading, now) {
+		return true
+	}
+	return (head.TimeMs() <= expiredMs || s.count() > maxHeld) && (!s.awaitsRedelivery(now) || s.count() > maxHeldForRedelivery)
+}
+
+func (s *sequencer) count() int { return len(s.baro.pending) + len(s.fixes.pending) }
+
+// nextMs returns the time of the next reading, if one waits.
+func (s *sequencer) nextMs() (timeMs int64, waiting bool) {
+	own, _ := s.earliest()
+	if own == nil {
+		return 0, false
+	}
+	return own.pending[0].TimeMs(), true
+}
+
+// heldFor returns how long the next reading has waited, up to the full wait.
+func (s *sequencer) heldFor(now time.Time) time.Duration {
+	timeMs, _ := s.nextMs()
+	for _, running := range s.expiring.running {
+		if running.newestMs >= timeMs && timeMs > s.expiring.newestMs.Or(-1) {
+			return s.wait - running.at.Sub(now)
 		}
-		head := &own.pending[0]
-		complete := head.TimeMs() <= ripeMs && own.continues() && other.hasNothingBefore(&head.Reading, now)
-		count, redelivering := len(own.pending)+len(other.pending), s.awaitsRedelivery(now)
-		if !complete && (head.TimeMs() > expiredMs && count <= maxHeld || redelivering && count <= maxHeldForRedelivery) {
-			return passed
-		}
-		s.pass(own)
-		passed = true
+	}
+	return s.wait
+}
+
+// releaseEarly passes on what cannot wait for its site's next sweep.
+func (s *sequencer) releaseEarly(now time.Time) {
+	for s.count() > 0 && (s.wait == 0 || s.count() > maxHeld) && s.isReady(now, false) {
+		s.passNext()
 	}
 }
 
@@ -100,8 +119,8 @@ func (s *sequencer) postpone(from, to time.Time) {
 
 // drain passes on everything.
 func (s *sequencer) drain() {
-	for own, _ := s.earliest(); own != nil; own, _ = s.earliest() {
-		s.pass(own)
+	for s.count() > 0 {
+		s.passNext()
 	}
 }
 
@@ -111,7 +130,8 @@ func (s *sequencer) reset() {
 	*s = sequencer{wait: s.wait, out: s.out, joined: s.joined, doubted: s.doubted}
 }
 
-func (s *sequencer) pass(own *stream) {
+func (s *sequencer) passNext() {
+	own, _ := s.earliest()
 	if own == &s.baro && own.lostMessages() {
 		s.out.NoteLoss()
 	}
@@ -126,7 +146,7 @@ func (s *sequencer) pass(own *stream) {
 
 func (s *sequencer) earliest() (own, other *stream) {
 	switch {
-	case len(s.baro.pending)+len(s.fixes.pending) == 0:
+	case s.count() == 0:
 		return nil, nil
 	case len(s.fixes.pending) == 0, len(s.baro.pending) > 0 && s.baro.pending[0].Before(&s.fixes.pending[0].Reading):
 		return &s.baro, &s.fixes

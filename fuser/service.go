@@ -164,7 +164,7 @@ func (s *service) receive(d *mqttlink.Delivery) error {
 		if d.Retained() {
 			return s.receiveAlarmState(topic, d)
 		}
-	case message.KindAck, message.KindAlarms, message.KindIncident, message.KindRollCall, message.KindInside:
+	case message.KindAck, message.KindAlarms, message.KindIncident, message.KindRollCall, message.KindInside, message.KindBuilding:
 		return s.receiveAlarmState(topic, d)
 	default:
 		return nil

@@ -180,7 +180,12 @@ func (d *device) placeFix(b batch) (used bool) {
 func (d *device) take(b batch) (fresh bool) {
 	firstMs, lastMs := b.readings[0].TimeMs(), b.readings[len(b.readings)-1].TimeMs()
 	if b.mission != d.mission && (lastMs > d.newestMs || d.mission == "") {
-		d.sequencer.drain()
+		if d.sequencer.count() > 0 {
+			d.site.flush(d)
+		}
+		if d.mission == "" && b.recorded {
+			d.site.startRecording(d)
+		}
 		d.mission = b.mission
 	}
 	if !d.sequencer.insert(b, d.now) {
@@ -199,7 +204,8 @@ func (d *device) take(b batch) (fresh bool) {
 			}
 		}
 	}
-	d.sequencer.release(d.now)
+	d.site.learnt.Stale = true
+	d.sequencer.releaseEarly(d.now)
 	return true
 }
 

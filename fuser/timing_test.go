@@ -252,17 +252,14 @@ func TestAReferenceThatOthersContradictIsDropped(t *testing.T) {
 	b := newBench(t, track.Robust)
 	carried := walk(new(sim.Route).Stay(20).Move(-9, 0.08).Stay(20), "m")
 	wearer := messages(rig.Readings(sim.Sensor{RateHz: 5, NoisePa: 1.5, Seed: 2}, new(sim.Route).Stay(150)), "m", false)
-	var refusals []error
 	for i, m := range wearer {
 		m.atMs, carried[i].kind = carried[i].atMs, message.KindReference
-		if b.deliver(t, carried[i:i+1], "carried"); b.refusal != nil {
-			refusals = append(refusals, b.refusal)
-		}
+		b.deliver(t, carried[i:i+1], "carried")
 		b.deliver(t, []sent{m}, "d")
 	}
 	b.wantStory(t, "")
-	if b.wantSureOf(t, 0); len(refusals) != 1 || !strings.Contains(refusals[0].Error(), "is dropped") {
-		t.Errorf("refusals: %v", refusals)
+	if b.wantSureOf(t, 0); strings.Count(b.log.String(), "device=carried cause=reference_dropped") != 1 || b.fleet.sites["s"].learnt.Published.Warning == "" {
+		t.Errorf("the building is %+v, and the log %s", b.fleet.sites["s"].learnt.Published, b.log.String())
 	}
 }
 

@@ -1,6 +1,7 @@
 package fuser
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -16,11 +17,13 @@ type warning struct {
 	Seen  time.Time
 }
 
-// warnings are what has been wrong with a device's clock or name. They are part of the checkpoint.
+// warnings are what has been wrong with a device's clock, name or floor. They are part of the checkpoint.
 type warnings struct {
 	All    []warning
 	Jumps  deviceclock.Jumps
 	Jumped time.Time
+	// OfSite is what the site holds against the device, until it is corrected or outdoors.
+	OfSite string
 }
 
 // warn takes a fault, or none, and logs each the first time.
@@ -44,7 +47,7 @@ func (w *warnings) text(now time.Time) (text string) {
 			text = one.Text
 		}
 	}
-	return text
+	return cmp.Or(text, w.OfSite)
 }
 
 // doubtsReadings reports whether the pressure has lately jumped as if it came from another device.

@@ -20,7 +20,7 @@ import (
 var kinds = []message.Kind{
 	message.KindBaro, message.KindReference, message.KindGNSS, message.KindStatus, message.KindEstimate,
 	message.KindEvent, message.KindCommand, message.KindPlan, message.KindLabel, message.KindAck, message.KindAlarms, message.KindIMU, message.KindMayday,
-	message.KindIncident, message.KindRollCall, message.KindTeam, message.KindInside,
+	message.KindIncident, message.KindRollCall, message.KindTeam, message.KindInside, message.KindBuilding,
 }
 
 type object = map[string]json.RawMessage

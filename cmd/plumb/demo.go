@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"plumbline/fuser/track"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/sim/demo"
 )
@@ -21,8 +22,9 @@ func demoCommand() *cobra.Command {
 		Short: "Run serve, with a simulated crew to watch",
 		Long: `Run serve, with a simulated crew to watch.
 
-The crew publishes raw 50 Hz pressure and RTK fixes over MQTT, as real devices do. It walks
-through the building you give, or else a built-in one. If a default port is taken, a free one is used.`,
+The crew publishes raw 50 Hz pressure and RTK fixes over MQTT, as real devices do. It enters by
+two doors, and one device is switched on upstairs. Unless you give a building, nobody has a plan,
+and the console draws the floors as they are learnt. If a default port is taken, a free one is used.`,
 		Example: `  plumb demo
   plumb demo --method paper --floor-height 4.2`,
 		Args: cobra.NoArgs,
@@ -41,18 +43,25 @@ through the building you give, or else a built-in one. If a default port is take
 				defer func() { err = errors.Join(err, os.RemoveAll(flags.database.dataDir)) }()
 			}
 			config, err := flags.load()
-			if err == nil && !given("building") && !given("floor-height") {
-				config.Fuser.Plan, err = demo.Plan()
-			}
 			if err != nil {
 				return err
+			}
+			walked := config.Fuser.Plan
+			if walked.IsUnknown() {
+				if walked, err = demo.Plan(); err != nil {
+					return err
+				}
+			}
+			if config.Fuser.Method == track.Paper {
+				// It learns no floors.
+				config.Fuser.Plan = walked
 			}
 			site := "demo"
 			if len(config.Fuser.Sites) > 0 {
 				site = config.Fuser.Sites[0]
 			}
 			config.Crew = func(ctx context.Context, broker mqttlink.Endpoint) error {
-				return demo.Run(ctx, broker, site, config.Fuser.Plan, slog.With("service", "simulated-crew"))
+				return demo.Run(ctx, broker, site, walked, slog.With("service", "simulated-crew"))
 			}
 			if !crewOnly {
 				return flags.run(cmd, config)
@@ -67,7 +76,7 @@ through the building you give, or else a built-in one. If a default port is take
 		},
 	}
 	flags.register(cmd.Flags(), "", " (default: a temporary one)")
-	cmd.Flags().BoolVar(&crewOnly, "crew-only", false, "run only the crew, for services that run elsewhere; this sets the plan of its site")
+	cmd.Flags().BoolVar(&crewOnly, "crew-only", false, "run only the crew, for services that run elsewhere; this sets or removes the plan of its site")
 	return cmd
 }
 

@@ -23,6 +23,8 @@ type Leg struct {
 	Seconds float64
 	// ToM is the sensor's height over its start, at the end of the leg.
 	ToM float64
+	// EastM and NorthM are its place from the start, at the end of the leg.
+	EastM, NorthM float64
 	// Fix is what the receiver reports once a second; empty for nothing.
 	Fix model.FixKind
 	// ExtraPa is added to the pressure, and FixErrorM to the GNSS height.
@@ -48,9 +50,10 @@ type Walk struct {
 	// Loop starts the route again at its end. It must end at the height where it began.
 	Loop bool
 
-	leg          int
-	legStartS    float64
-	fromM        float64
+	leg       int
+	legStartS float64
+	// from is the leg before.
+	from         Leg
 	baros, fixes int
 }
 
@@ -80,9 +83,10 @@ func (w *Walk) Next() (model.Reading, error) {
 	}
 }
 
+// at returns the leg of a time, with the place of that time.
 func (w *Walk) at(atS float64) (leg Leg, heightM float64, ok bool) {
 	for w.leg < len(w.legs) && atS >= w.legStartS+w.legs[w.leg].Seconds {
-		w.legStartS, w.fromM = w.legStartS+w.legs[w.leg].Seconds, w.legs[w.leg].ToM
+		w.legStartS, w.from = w.legStartS+w.legs[w.leg].Seconds, w.legs[w.leg]
 		if w.leg++; w.Loop {
 			w.leg %= len(w.legs)
 		}
@@ -91,7 +95,9 @@ func (w *Walk) at(atS float64) (leg Leg, heightM float64, ok bool) {
 		return leg, 0, false
 	}
 	leg = w.legs[w.leg]
-	return leg, w.fromM + (leg.ToM-w.fromM)*(atS-w.legStartS)/leg.Seconds, true
+	now := func(from, to float64) float64 { return from + (to-from)*(atS-w.legStartS)/leg.Seconds }
+	leg.EastM, leg.NorthM = now(w.from.EastM, leg.EastM), now(w.from.NorthM, leg.NorthM)
+	return leg, now(w.from.ToM, leg.ToM), true
 }
 
 func (w *Walk) fix(timeMs int64, leg Leg, heightM float64) model.Fix {
@@ -106,7 +112,9 @@ func (w *Walk) fix(timeMs int64, leg Leg, heightM float64) model.Fix {
 		sigmaM = 0.3
 	default:
 	}
-	fix.LatDeg, fix.LonDeg = model.Some(latDeg), model.Some(lonDeg)
+	const metresPerDeg = 111_195
+	fix.LatDeg = model.Some(latDeg + leg.NorthM/metresPerDeg)
+	fix.LonDeg = model.Some(lonDeg + leg.EastM/metresPerDeg/math.Cos(latDeg*math.Pi/180))
 	fix.HeightM = model.Some(math.Round((GroundM+heightM+leg.FixErrorM+sigmaM*w.rng.NormFloat64())*1000) / 1000)
 	fix.HAccM, fix.VAccM = model.Some(sigmaM*0.75), model.Some(sigmaM)
 	return fix

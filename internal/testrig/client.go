@@ -44,10 +44,20 @@ func Connect(t testing.TB, address string, filters ...string) *Client {
 // Publish returns once the broker has the payloads.
 func (c *Client) Publish(t testing.TB, topic string, payloads ...string) {
 	t.Helper()
+	messages := make([][2]string, len(payloads))
+	for i, payload := range payloads {
+		messages[i] = [2]string{topic, payload}
+	}
+	c.PublishEach(t, messages)
+}
+
+// PublishEach is Publish for pairs of a topic and a payload.
+func (c *Client) PublishEach(t testing.TB, messages [][2]string) {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), Patience)
 	defer cancel()
-	for _, payload := range payloads {
-		Check(t, c.link.Publish(ctx, mqttlink.Outgoing{Topic: topic, Payload: []byte(payload)}))
+	for _, m := range messages {
+		Check(t, c.link.Publish(ctx, mqttlink.Outgoing{Topic: m[0], Payload: []byte(m[1])}))
 	}
 	Check(t, c.link.Flush(ctx))
 }

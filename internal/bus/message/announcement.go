@@ -22,6 +22,8 @@ type Announcement struct {
 	// height to assume, it has FloorHeightM instead.
 	PlanTOML     string  `json:"plan,omitzero"`
 	FloorHeightM float64 `json:"floor_height_m,omitzero"`
+	// StoreyUnknown is set if it has neither.
+	StoreyUnknown bool `json:"storey_unknown,omitzero"`
 }
 
 // Serves reports whether the fuser serves a site.

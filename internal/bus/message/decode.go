@@ -33,7 +33,7 @@ func (d *Decoder) Decode(topic Topic, data []byte, arrived time.Time) (Payload, 
 	if len(data) == 0 && (topic.Kind == KindStatus || topic.Kind == KindMayday) {
 		return nil, nil
 	}
-	if len(data) == 0 && (topic.Kind.IsNote() || topic.Kind == KindAlarms || topic.Kind == KindInside) {
+	if len(data) == 0 && (topic.Kind.IsNote() || topic.Kind == KindAlarms || topic.Kind == KindInside || topic.Kind == KindBuilding) {
 		return blank(topic.Kind), nil
 	}
 	if len(data) > MaxPayloadBytes {
@@ -149,6 +149,8 @@ func blank(kind Kind) Payload {
 		return &Team{}
 	case KindRollCall:
 		return &RollCall{}
+	case KindBuilding:
+		return &Building{}
 	case KindInside:
 		return &Inside{}
 	default:

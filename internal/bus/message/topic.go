@@ -31,6 +31,7 @@ const (
 	KindIncident  Kind = "incident"
 	KindTeam      Kind = "team"
 	KindRollCall  Kind = "roll_call"
+	KindBuilding  Kind = "building"
 	KindInside    Kind = "inside"
 	KindIMU       Kind = "imu"
 	// KindMayday is the wearer's own call. KindAlarms is the fuser's list of all a device's alarms.
@@ -84,7 +85,7 @@ func ParseTopic(text string) (Topic, error) {
 	switch topic.Kind {
 	case KindBaro, KindReference, KindGNSS, KindStatus, KindEstimate, KindEvent, KindCommand, KindLabel, KindAck, KindAlarms, KindTeam, KindInside, KindIMU, KindMayday:
 		return topic, nil
-	case KindPlan, KindIncident, KindRollCall:
+	case KindPlan, KindIncident, KindRollCall, KindBuilding:
 		if right := SiteTopic(site, topic.Kind); topic != right {
 			return Topic{}, &Fault{BadTopic, fmt.Errorf("the %s's topic is %s", kind, right)}
 		}

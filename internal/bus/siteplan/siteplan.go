@@ -59,7 +59,9 @@ func (p *Plans) Set(site, toml string) (changed bool, err error) {
 // Announce puts a fuser's fallback, which may be nil, into its announcement.
 func Announce(fuser *message.Announcement, plan *building.Plan) {
 	switch {
-	case plan == nil || plan.IsUnknown():
+	case plan == nil:
+	case plan.IsUnknown():
+		fuser.StoreyUnknown = true
 	case plan.IsAssumed():
 		_, fuser.FloorHeightM = plan.Storeys(plan.Entry())
 	default:
@@ -70,7 +72,7 @@ func Announce(fuser *message.Announcement, plan *building.Plan) {
 // SetAnnounced puts a fuser's fallback before this one's, since the floors come from it. It reports
 // whether anything has changed. A plan that is not valid counts as none.
 func (p *Plans) SetAnnounced(fuser message.Announcement) (changed bool) {
-	sites, source := fuser.Sites, fmt.Sprint(fuser.FloorHeightM, fuser.PlanTOML)
+	sites, source := fuser.Sites, fmt.Sprint(fuser.StoreyUnknown, fuser.FloorHeightM, fuser.PlanTOML)
 	if len(sites) == 0 {
 		sites = []string{""}
 	}
@@ -85,6 +87,8 @@ func (p *Plans) SetAnnounced(fuser message.Announcement) (changed bool) {
 		plan, _ := building.Assumed(fuser.FloorHeightM)
 		if fuser.PlanTOML != "" {
 			plan, _ = planfile.Parse(p.nameInErrors, []byte(fuser.PlanTOML))
+		} else if fuser.StoreyUnknown {
+			plan = building.Unknown()
 		}
 		p.announced[site], changed = announcedPlan{plan, source}, true
 	}

@@ -1,6 +1,7 @@
 package field
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -8,6 +9,9 @@ import (
 
 // DeviceName takes off the apostrophe that exports for spreadsheets put before a name that starts like a formula.
 func DeviceName(text string) string { return strings.TrimPrefix(text, "'") }
+
+// ErrSeveralDevices is the refusal to read a crew as one device.
+var ErrSeveralDevices = errors.New("the file holds several devices")
 
 // Devices keeps a file of several devices from being read as one.
 type Devices struct {
@@ -26,7 +30,7 @@ func (d *Devices) Admit(name string) (bool, error) {
 		d.first = name
 	}
 	if d.Only == "" && !d.All && name != "" && name != d.first {
-		return false, fmt.Errorf("the file holds several devices, such as %.64q and %.64q: choose one with --only-device", d.first, name)
+		return false, fmt.Errorf("%w, such as %.64q and %.64q: choose one with --only-device", ErrSeveralDevices, d.first, name)
 	}
 	wanted := name == "" || d.Only == "" || name == d.Only
 	d.found = d.found || wanted

@@ -32,10 +32,12 @@ type update struct {
 	Plans     *plansView        `json:"plans,omitzero"`
 	// Incidents are by site, and replace the last ones given. They are nil if nothing has changed.
 	Incidents map[string]incident.Site `json:"incidents,omitzero"`
+	// Buildings are what each site has learnt, and are given as Incidents are.
+	Buildings map[string]message.Building `json:"buildings,omitzero"`
 }
 
 func (u *update) isEmpty() bool {
-	return len(u.Devices)+len(u.Events) == 0 && u.Alarms == nil && u.Plans == nil && u.Incidents == nil
+	return len(u.Devices)+len(u.Events) == 0 && u.Alarms == nil && u.Plans == nil && u.Incidents == nil && u.Buildings == nil
 }
 
 // board is what the page shows. Every change gets a version, so that each viewer asks for
@@ -55,6 +57,7 @@ type board struct {
 	plansVersion int64
 	grounds      map[string]ground
 	accountability
+	learntBuildings
 	// news is closed, and replaced, when something happens that should not wait for the next frame.
 	news chan struct{}
 }
@@ -64,7 +67,7 @@ func newBoard(plan *building.Plan) *board {
 		version: 1, devices: map[message.Device]*deviceView{}, labels: map[message.Device]string{},
 		log: eventLog{acks: map[message.Device]message.Ack{}}, alarms: map[message.Device]alarm.List{}, alarmsVersion: 1,
 		plans: siteplan.New(plan, "plan"), plansVersion: 1,
-		grounds: map[string]ground{}, accountability: newAccountability(), news: make(chan struct{}),
+		grounds: map[string]ground{}, accountability: newAccountability(), learntBuildings: newLearntBuildings(), news: make(chan struct{}),
 	}
 }
 
@@ -109,6 +112,8 @@ func (b *board) apply(topic message.Topic, payload message.Payload, arrivedMs in
 	case *message.Ack:
 		b.log.acknowledge(topic.Device, *payload, b.version)
 		b.setAlarms(topic.Device, b.alarms[topic.Device], arrivedMs)
+	case *message.Building:
+		b.setBuilding(topic.Site, *payload)
 	case *message.Plan:
 		return b.setPlan(topic.Site, payload.TOML)
 	}
@@ -149,7 +154,7 @@ func (b *board) device(id message.Device) *deviceView {
 
 // place finds a device's estimate in its site's plan.
 func (b *board) place(d *deviceView) {
-	plan, site, e := b.plans.Of(d.Site), b.grounds[d.Site], &d.Estimate.Estimate
+	plan, site, e := b.drawnPlan(d.Site), b.grounds[d.Site], &d.Estimate.Estimate
 	site.learn(plan, e)
 	b.grounds[d.Site], d.Level, d.FloorName = site, d.leveller.place(plan, site, e), ""
 	if floor, exists := plan.Floor(e.Floor.Value); exists && e.Floor.Valid {
@@ -166,8 +171,9 @@ func (b *board) setPlan(site, text string) error {
 	return nil
 }
 
-// replan places everyone anew at the sites whose plan has changed.
+// replan places everyone anew at the sites whose floors have changed.
 func (b *board) replan(changed func(site string) bool) {
+	maps.DeleteFunc(b.learntPlans, func(site string, _ *building.Plan) bool { return changed(site) })
 	maps.DeleteFunc(b.grounds, func(site string, _ ground) bool { return changed(site) })
 	for id, d := range b.devices {
 		if changed(id.Site) && d.Estimate != nil {
@@ -250,6 +256,9 @@ func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) 
 	}
 	if b.sitesVersion > seen.version {
 		changes.Incidents = maps.Clone(b.sites)
+	}
+	if b.buildingsVersion > seen.version {
+		changes.Buildings = maps.Clone(b.buildings)
 	}
 	traceVersion := b.version
 	if traces {

@@ -43,8 +43,9 @@ func hasGoodHeight(e *model.Estimate) bool {
 	return e.HeightM.Valid && e.SigmaM.Valid && e.SigmaM.Value <= goodSigmaM
 }
 
-// leveller places one device's estimates in the building. An estimate has a floor and a height
-// over the track's start; the two are tied together wherever the wearer stands on a floor.
+// leveller places one device's estimates in the building. It uses site_m where that fits
+// the floor. Otherwise it has the floor and the height over the track's start, which
+// are tied together wherever the wearer stands on a floor.
 type leveller struct {
 	// entryM is the entry floor's relative_m.
 	entryM model.Optional[float64]
@@ -63,7 +64,10 @@ func (l *leveller) place(plan *building.Plan, site ground, e *model.Estimate) *l
 	if !e.Floor.Valid {
 		*l = leveller{entryM: l.entryM}
 		at := &level{ElevationM: e.RelativeM - l.entryM.Value, FromStart: !l.entryM.Valid, SpreadM: centimetres(2 * e.SigmaM.Value)}
-		if site.heightM.Valid && hasGoodHeight(e) {
+		if e.SiteM.Valid {
+			at.ElevationM, at.FromStart = e.SiteM.Value, false
+			l.entryM = model.Some(e.RelativeM - at.ElevationM)
+		} else if site.heightM.Valid && hasGoodHeight(e) {
 			at.ElevationM, at.FromStart = e.HeightM.Value-site.heightM.Value, false
 			l.entryM = model.Some(e.RelativeM - at.ElevationM)
 		}
@@ -76,6 +80,10 @@ func (l *leveller) place(plan *building.Plan, site ground, e *model.Estimate) *l
 	}
 	belowM, aboveM := plan.Storeys(floor)
 	offM := l.anchor(e, floor.ElevationM, belowM, aboveM)
+	// An assumed plan's elevations are not the building's, so site_m would be drawn on the wrong floor.
+	if siteM := e.SiteM.Value - floor.ElevationM; e.SiteM.Valid && !plan.IsAssumed() && siteM > -belowM && siteM < aboveM {
+		offM = siteM
+	}
 	confidence := l.confidence(e, max(offM/aboveM, -offM/belowM))
 	return &level{
 		ElevationM: centimetres(floor.ElevationM + offM), Doubtful: confidence < sureOfFloor,

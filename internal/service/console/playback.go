@@ -27,6 +27,10 @@ type playbackView struct {
 	Devices  []trackView     `json:"devices"`
 	Events   []eventView     `json:"events"`
 	Warnings []string        `json:"warnings,omitzero"`
+	// Building is what a crew that was fused here had learnt by its end.
+	Building message.Building `json:"building,omitzero"`
+	// Hindsight is whether a stored mission was fused again, and so is not the record.
+	Hindsight bool `json:"hindsight,omitzero"`
 }
 
 type datedPlanView struct {

@@ -14,6 +14,7 @@ import (
 	"plumbline/fuser/track"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/recording"
+	"plumbline/internal/recording/field"
 	"plumbline/internal/report/mission"
 	"plumbline/internal/report/replay"
 	"plumbline/internal/store"
@@ -23,36 +24,109 @@ const (
 	maxUnpackedBytes  = 1 << 30
 	maxReadAheadBytes = 16 << 20
 	// maxSamples keeps every estimate of half an hour. A longer recording is thinned.
-	maxSamples  = 10_000
-	maxWarnings = 5
+	maxSamples = 10_000
+	// A crew shares maxCrewSamples.
+	maxCrewSamples, maxDevices = 20_000, 1000
+	maxWarnings                = 5
 )
 
-// fuseRecording runs a recording through a track, as replay does. What comes before a fault is kept, with a warning.
-func fuseRecording(ctx context.Context, path string, method track.Method, plan *building.Plan) (*mission.Playback, []string, error) {
-	var warnings []string
-	files := recording.Options{MaxUnpackedBytes: maxUnpackedBytes, MaxReadAheadBytes: maxReadAheadBytes, Log: slog.New(warningLog{lines: &warnings})}
-	result := thinner{Track: mission.Track{Device: "recording"}, stepMs: track.PeriodMs}
-	err := replay.Feed(ctx, replay.Config{Paths: []string{path}, Method: method, Plan: plan, Files: files}, &result)
-	if len(result.Estimates) == 0 || ctx.Err() != nil {
-		return nil, nil, cmp.Or(err, errors.New("the recording gives no estimate"))
+// fusedRecording is what replay makes of a recording.
+type fusedRecording struct {
+	mission.Playback
+	learnt   message.Building
+	warnings []string
+	// fault is what ended the recording early, or nil.
+	fault error
+}
+
+// fuseRecording takes a recording whose rows name several devices for one site's crew.
+func fuseRecording(ctx context.Context, path string, method track.Method, plan *building.Plan) (*fusedRecording, error) {
+	config := replay.Config{Paths: []string{path}, Method: method, Plan: plan}
+	fused, err := fuse(ctx, config)
+	if config.Crew = errors.Is(err, field.ErrSeveralDevices) || err == nil && errors.Is(fused.fault, field.ErrSeveralDevices); config.Crew {
+		return fuse(ctx, config)
 	}
+	return fused, err
+}
+
+// fuse keeps what comes before a fault, with a warning.
+func fuse(ctx context.Context, config replay.Config) (*fusedRecording, error) {
+	fused, crew := &fusedRecording{}, []*thinner{}
+	config.Files = recording.Options{
+		AllDevices: config.Crew, Accel: true, MaxUnpackedBytes: maxUnpackedBytes, MaxReadAheadBytes: maxReadAheadBytes, Log: slog.New(warningLog{lines: &fused.warnings}),
+	}
+	site, err := replay.Play(ctx, config, func() (replay.Records, error) { return openCrew(config) }, func(device string) track.Sink {
+		crew = append(crew, &thinner{Track: mission.Track{Device: cmp.Or(device, "recording")}, stepMs: track.PeriodMs})
+		for _, t := range crew {
+			t.most = max(min(maxSamples, maxCrewSamples/len(crew)), leastSteps)
+		}
+		return crew[len(crew)-1]
+	})
+	crew = slices.DeleteFunc(crew, func(t *thinner) bool { return len(t.Estimates) == 0 })
+	if len(crew) == 0 || ctx.Err() != nil {
+		return nil, cmp.Or(err, errors.New("the recording gives no estimate"))
+	}
+	if fused.fault = err; err != nil {
+		fused.warnings = append([]string{"Only the part before this fault is shown: " + err.Error()}, fused.warnings...)
+	}
+	if site != nil && len(crew) > 1 {
+		fused.learnt = message.NewBuilding(site)
+	}
+	slices.SortFunc(crew, func(a, b *thinner) int { return cmp.Compare(a.Device, b.Device) })
+	fused.FromMs = crew[0].Estimates[0].TimeMs
+	for _, t := range crew {
+		fused.FromMs, fused.ToMs = min(fused.FromMs, t.Estimates[0].TimeMs), max(fused.ToMs, t.Estimates[len(t.Estimates)-1].TimeMs)
+		fused.StepMs, fused.Tracks = max(fused.StepMs, t.stepMs), append(fused.Tracks, t.Track)
+	}
+	return fused, nil
+}
+
+func openCrew(config replay.Config) (replay.Records, error) {
+	records, err := config.Files.Open(config.Paths...)
 	if err != nil {
-		warnings = append([]string{"Only the part before this fault is shown: " + err.Error()}, warnings...)
+		return nil, err
 	}
-	period := store.Period{FromMs: result.Estimates[0].TimeMs, ToMs: result.Estimates[len(result.Estimates)-1].TimeMs}
-	return &mission.Playback{Mission: mission.Mission{Period: period}, StepMs: result.stepMs, Tracks: []mission.Track{result.Track}}, warnings, nil
+	return &boundedCrew{records, map[string]bool{}}, nil
+}
+
+// boundedCrew ends a recording that names more than maxDevices, since each needs a track.
+type boundedCrew struct {
+	replay.Records
+	devices map[string]bool
+}
+
+// NextRecord implements replay.Records.
+func (c *boundedCrew) NextRecord() (*recording.Record, error) {
+	record, err := c.Records.NextRecord()
+	if err != nil {
+		return nil, err
+	}
+	if c.devices[record.Device] = true; len(c.devices) > maxDevices {
+		return nil, fmt.Errorf("the recording has over %d devices: use plumb replay --crew", maxDevices)
+	}
+	return record, nil
+}
+
+// view draws a crew without a plan on the floors that it learnt.
+func (f *fusedRecording) view(plan *building.Plan, own bool) playbackView {
+	view := newPlaybackView(&f.Playback, cmp.Or(learntPlan(plan, f.learnt), plan), own)
+	view.Plan = newPlanView(plan, own)
+	view.Plans[0].Plan, view.Building, view.Warnings = view.Plan, f.learnt, f.warnings
+	return view
 }
 
 // thinner keeps the last estimate of each step, and doubles the step whenever it has too many.
 type thinner struct {
 	mission.Track
 	stepMs int64
+	// most is maxSamples if it is 0.
+	most int
 }
 
 // Estimate implements track.Sink.
 func (t *thinner) Estimate(e model.Estimate) {
 	t.keep(e)
-	for len(t.Estimates) > maxSamples {
+	for len(t.Estimates) > cmp.Or(t.most, maxSamples) {
 		all := t.Estimates
 		t.Estimates, t.stepMs = all[:0], 2*t.stepMs
 		for _, e := range all {
@@ -70,7 +144,7 @@ func (t *thinner) keep(e model.Estimate) {
 
 // Event implements track.Sink.
 func (t *thinner) Event(e model.Event) {
-	if len(t.Events) == maxSamples {
+	if len(t.Events) >= max(cmp.Or(t.most, maxSamples), maxSamples/10) {
 		return
 	}
 	t.Events = append(t.Events, message.Event{Mission: message.DefaultMission, Event: e})

@@ -45,10 +45,11 @@ func (s *server) api() map[string]http.Handler {
 		"PUT " + site + "/plan":      s.ofSite(s.putPlan),
 		"DELETE " + site + "/plan":   s.ofSite(s.deletePlan),
 
-		"GET /missions":              s.ofStore(s.listMissions),
-		"GET " + mission:             s.ofStore(s.chore(s.ofSite(s.openMission))),
-		"GET " + mission + "/export": s.ofStore(s.ofSite(s.exportMission)),
-		"POST /recordings":           s.chore(s.openRecording),
+		"GET /missions":                 s.ofStore(s.listMissions),
+		"GET " + mission:                s.ofStore(s.chore(s.ofSite(s.openMission))),
+		"GET " + mission + "/export":    s.ofStore(s.ofSite(s.exportMission)),
+		"GET " + mission + "/hindsight": s.ofStore(s.chore(s.ofSite(s.rerunMission))),
+		"POST /recordings":              s.chore(s.openRecording),
 
 		"GET " + mission + "/visits":      question(s, s.whoWasOn),
 		"GET " + mission + "/whereabouts": question(s, s.whereWasEveryone),

@@ -45,14 +45,14 @@ func (s *server) openRecording(w http.ResponseWriter, r *http.Request) (err erro
 		path = filepath.Join(dir, names[0])
 	}
 	asUploaded := strings.NewReplacer(dir+string(filepath.Separator), "", dir, "the upload")
-	loaded, warnings, err := fuseRecording(r.Context(), path, s.config.Method, plan)
+	fused, err := fuseRecording(r.Context(), path, s.config.Method, plan)
 	if err != nil {
 		return refuse(http.StatusUnprocessableEntity, "%s", asUploaded.Replace(err.Error()))
 	}
-	loaded.Site, loaded.Name = r.URL.Query().Get("site"), title
-	view := newPlaybackView(loaded, plan, own)
-	for _, warning := range warnings {
-		view.Warnings = append(view.Warnings, asUploaded.Replace(warning))
+	fused.Site, fused.Name = r.URL.Query().Get("site"), title
+	view := fused.view(plan, own)
+	for i, warning := range view.Warnings {
+		view.Warnings[i] = asUploaded.Replace(warning)
 	}
 	return writeJSON(w, r, view)
 }
@@ -67,6 +67,8 @@ func (s *server) planForRecording(r *http.Request) (plan *building.Plan, own boo
 		return plan, own, s.checkSite(site)
 	case height == "":
 		return s.config.Plan, false, nil
+	case height == "unknown":
+		return building.Unknown(), false, nil
 	}
 	storeyM, err := strconv.ParseFloat(height, 64)
 	if err != nil {

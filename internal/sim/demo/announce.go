@@ -10,9 +10,13 @@ import (
 	"plumbline/internal/text/planfile"
 )
 
-// AnnouncePlan sets the plan of a site. It returns once the broker has the plan, or ctx has ended.
+// AnnouncePlan sets the plan of a site, or removes it if the plan is unknown. It returns once the broker has the plan, or ctx has ended.
 func AnnouncePlan(ctx context.Context, broker mqttlink.Endpoint, site string, plan *building.Plan) error {
-	data, err := message.Encode(&message.Plan{TOML: planfile.Format(plan)})
+	var announced message.Plan
+	if !plan.IsUnknown() {
+		announced.TOML = planfile.Format(plan)
+	}
+	data, err := message.Encode(&announced)
 	if err != nil {
 		return err
 	}

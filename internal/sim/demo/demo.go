@@ -18,10 +18,11 @@ import (
 	"plumbline/publisher"
 )
 
-// head is how far into their rounds the crew already is, so that there is something to see at once.
-const head = 22 * time.Second
+// head is how far into their rounds the crew already is, so that there is something to see soon.
+// They are still outdoors then: a head comes as a backlog, which teaches the site nothing.
+const head = 14 * time.Second
 
-// Plan returns the building that the demo uses when it is given none.
+// Plan returns the building that the crew walks through when it is given none.
 func Plan() (*building.Plan, error) {
 	return building.Listed(0, []building.Floor{
 		{Number: -1, ElevationM: -3.6, Name: "Car park"},
@@ -42,40 +43,44 @@ func Run(ctx context.Context, broker mqttlink.Endpoint, site string, plan *build
 	for i, m := range crew {
 		sensor := sim.PaperSensor
 		sensor.Seed = uint64(i)
-		walk := sim.NewWalk(sensor, m.round(plan))
-		walk.Loop = true
-		var source publisher.Source = &realtime.Player{Readings: walk, Speed: 1, Head: head}
+		onAt := time.Duration(m.onAtS * float64(time.Second))
+		var source publisher.Source = &realtime.Player{Readings: m.readings(plan, sensor), Speed: 1, Head: max(head-onAt, 0)}
 		if m.shadowed {
 			source = &radioShadow{Source: source, next: time.Now().Add(firstShadowAfter)}
 		}
 		group.Go(func() error {
+			if _ = wait.Sleep(ctx, onAt-head); ctx.Err() != nil {
+				return nil
+			}
 			return publisher.Run(ctx, publisher.Config{
 				Broker: broker, Device: message.Device{Site: site, Name: m.device}, Mission: "simulated",
-				Source: source, Origin: message.SourceSimulated, Log: log.With("device", m.device),
+				Source: source, Carrier: m.carrier, Origin: message.SourceSimulated, Log: log.With("device", m.device),
 			})
 		})
 	}
 	return group.Wait()
 }
 
-// nameCrew gives the devices their call signs, as a commander would.
+// nameCrew gives the devices their call signs and teams, as a commander would.
 func nameCrew(ctx context.Context, broker mqttlink.Endpoint, site string, log *slog.Logger) error {
 	link := mqttlink.Open(mqttlink.Config{Broker: broker, ClientID: mqttlink.ClientID("demo-names", site), Inessential: true, Log: log})
 	defer link.Close()
 	for _, m := range crew {
-		payload, err := message.Encode(&message.Label{Name: m.callSign})
-		if err != nil {
-			return err
+		for kind, note := range map[message.Kind]message.Payload{message.KindLabel: &message.Label{Name: m.callSign}, message.KindTeam: &message.Team{Name: m.team.name}} {
+			payload, err := message.Encode(note)
+			if err != nil {
+				return err
+			}
+			topic := message.Topic{Device: message.Device{Site: site, Name: m.device}, Kind: kind}
+			// Like Flush, it fails only when the demo is being stopped.
+			_ = link.Publish(ctx, mqttlink.Outgoing{Topic: topic.String(), Payload: payload, Retain: true})
 		}
-		topic := message.Topic{Device: message.Device{Site: site, Name: m.device}, Kind: message.KindLabel}
-		// Like Flush, it fails only when the demo is being stopped.
-		_ = link.Publish(ctx, mqttlink.Outgoing{Topic: topic.String(), Payload: payload, Retain: true})
 	}
 	_ = link.Flush(ctx)
 	return nil
 }
 
-const firstShadowAfter, shadowLasts, shadowEvery = 45 * time.Second, 25 * time.Second, 5 * time.Minute
+const firstShadowAfter, shadowLasts, shadowEvery = 100 * time.Second, 25 * time.Second, 5 * time.Minute
 
 // radioShadow holds readings back now and then, and gives them all when the link returns.
 type radioShadow struct {

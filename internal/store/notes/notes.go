@@ -178,12 +178,13 @@ func (r *Recorder) sweep(now time.Time) {
 type storedPlan struct {
 	TOML    string `json:"toml,omitzero"`
 	Assumed bool   `json:"assumed,omitzero"`
+	Unknown bool   `json:"unknown,omitzero"`
 }
 
 func planValue(plan *building.Plan) store.Value {
 	var stored storedPlan
 	if plan != nil {
-		stored = storedPlan{planfile.Format(plan), plan.IsAssumed()}
+		stored = storedPlan{planfile.Format(plan), plan.IsAssumed(), plan.IsUnknown()}
 	}
 	text, _ := json.Marshal(stored)
 	return store.Value{Valid: true, Text: string(text)}
@@ -195,6 +196,9 @@ func PlanOf(p store.Point) (*building.Plan, error) {
 	var stored storedPlan
 	if err := json.Unmarshal([]byte(p.Values[0].Text), &stored); err != nil || stored.TOML == "" {
 		return nil, err
+	}
+	if stored.Unknown {
+		return building.Unknown(), nil
 	}
 	plan, err := planfile.Parse("plan", []byte(stored.TOML))
 	if err != nil || !stored.Assumed {

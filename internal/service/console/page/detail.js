@@ -10,6 +10,15 @@ import { FIXES, duration, signed } from "./words.js";
 
 const BASES = { assumed: "Switching on", door: "The door", crew: "The crew", person: "A correction" };
 
+/** The nearest in height, which holds even while floor numbers are in doubt. @param {Person} person @param {Person[]} people */
+function fromOthers(person, people) {
+  const NEAREST = 4, LEVEL_M = 1.5, ownM = person.estimate.site_m;
+  if (ownM === undefined || person.warning) return undefined;
+  return people.flatMap(({ name, estimate: { site_m: otherM }, id, warning, floor }) => (id === person.id || warning || floor === undefined || otherM === undefined ? [] : [{ name, overM: ownM - otherM }]))
+    .sort((a, b) => Math.abs(a.overM) - Math.abs(b.overM)).slice(0, NEAREST).sort((a, b) => a.overM - b.overM)
+    .map(({ name, overM }) => (Math.abs(overM) < LEVEL_M ? `level with ${name}` : `${Math.abs(overM).toFixed(0)} m ${overM > 0 ? "above" : "below"} ${name}`)).join(", ");
+}
+
 /** @param {Person} person @returns {[term: string, value: string | undefined][]} */
 function factsOf({ estimate: e, device, ageMs, warning }) {
   const { status, from_alarm: fromAlarm } = device;
@@ -39,6 +48,7 @@ export class Detail {
   #badge = h("p", { class: "badge" });
   #place = h("strong");
   #certainty = h("span");
+  #others = h("p", { class: "others" });
   #facts = h("dl");
   #trace = svg("svg", { class: "trace", viewBox: TRACE_BOX, role: "img", "aria-label": "Height over the last minutes" });
   #events = new EventList();
@@ -49,7 +59,7 @@ export class Detail {
       h("header", {}, h("div", {}, this.#name, this.#context), button({ class: "plain", "aria-label": "Close" }, close, icon("close"))),
       this.#warning, this.#faults,
       h("div", { class: "where" }, this.#badge, h("p", {}, this.#place, this.#certainty)),
-      this.#trace, this.#facts, ...controls, h("h3", {}, "Events"), this.#events.element);
+      this.#others, this.#trace, this.#facts, ...controls, h("h3", {}, "Events"), this.#events.element);
   }
 
   focus() {
@@ -58,7 +68,7 @@ export class Detail {
 
   /**
    * @param {Person} person @param {import("./types.js").Past} past
-   * @param {{floors: import("./types.js").Floor[], nowMs: number, gapMs: number}} frame
+   * @param {{floors: import("./types.js").Floor[], people: Person[], nowMs: number, gapMs: number}} frame
    */
   draw(person, past, frame) {
     const { device, estimate } = person;
@@ -73,6 +83,8 @@ export class Detail {
     set(this.#badge, { "data-wide": Boolean(person.wide) });
     say(this.#place, person.place);
     say(this.#certainty, person.certainty);
+    const others = fromOthers(person, frame.people);
+    say(this.#others, others ? `${person.name} is ${others}.` : "");
     const facts = factsOf(person);
     redraw(this.#facts, facts, () => facts.flatMap(([term, value]) => (value ? [h("div", {}, h("dt", {}, term), h("dd", {}, value))] : [])));
     const shiftM = device.level ? device.level.elevation_m - estimate.relative_m : 0;

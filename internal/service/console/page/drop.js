@@ -25,14 +25,14 @@ async function gather(entry, found) {
 export class DropZone {
   #files = h("input", { type: "file", multiple: true, hidden: true });
   #plan = h("select", { name: "plan" });
-  #storey = h("input", { name: "storey", type: "number", min: 1, max: 100, step: "any", value: 3 });
+  #storey = h("input", { name: "storey", type: "number", min: 1, max: 100, step: "any", placeholder: "Unknown" });
   #storeyField = field("Storey height, m", this.#storey);
   #outcome = new Outcome();
   element = h("section", { class: "panel" },
     h("h2", {}, "Open a recording"),
     h("div", { class: "drop" }, icon("upload"),
       h("p", {}, h("strong", {}, "Drop a file, a zip or a folder here")),
-      h("p", { class: "quiet" }, "From Sensor Logger, phyphox or GnssLogger, or any CSV of time and pressure. It is played back, and not stored."),
+      h("p", { class: "quiet" }, "From Sensor Logger, phyphox or GnssLogger, any CSV of time and pressure, or a crew's raw export. It is played back, and not stored."),
       button({ class: "primary" }, () => this.#files.click(), "Choose files"), this.#files),
     h("div", { class: "fields" }, field("Floors", this.#plan), this.#storeyField),
     this.#outcome.element);
@@ -61,7 +61,7 @@ export class DropZone {
     const { feed } = this, sites = feed.sites().filter((site) => !feed.plan(site).assumed), site = this.currentSite();
     // Nobody's own stairs are in the demo's building.
     const chosen = this.#plan.options.length > 1 ? this.#plan.value : feed.isSimulated(site) ? "" : site;
-    this.#plan.replaceChildren(h("option", { value: "" }, "Equal storeys"), ...sites.map((name) => h("option", { value: name }, `The plan of ${name}`)));
+    this.#plan.replaceChildren(h("option", { value: "" }, "No plan"), ...sites.map((name) => h("option", { value: name }, `The plan of ${name}`)));
     this.#plan.value = sites.includes(chosen) ? chosen : "";
     set(this.#storeyField, { hidden: this.#plan.value !== "" });
   }
@@ -95,7 +95,7 @@ export class DropZone {
         throw new Error(`That is over the limit of 256 MiB or ${MOST_FILES} files. Zip it, or use plumb replay.`);
       }
       for (const [path, file] of uploads) body.append("file", file, path);
-      const query = new URLSearchParams(this.#plan.value ? { site: this.#plan.value } : { floor_height_m: this.#storey.value });
+      const query = new URLSearchParams(this.#plan.value ? { site: this.#plan.value } : { floor_height_m: this.#storey.value || "unknown" });
       this.open(await call("POST", `${route("recordings")}?${query}`, body));
     });
     this.#outcome.element.scrollIntoView({ block: "nearest" });

@@ -26,6 +26,8 @@ export class Feed {
   plans = /** @type {Plans} */ (opening.state.plans);
   /** By site. @type {Record<string, import("./types.js").SiteIncident>} */
   incidents = {};
+  /** What each site has learnt. @type {Map<string, import("./types.js").Building>} */
+  buildings = new Map();
   brokerConnected = false;
   signedOut = false;
   /** Rises with each connection, since what happened between two is not in the stream. */
@@ -63,6 +65,7 @@ export class Feed {
     // A server that has restarted knows no alarms until it reaches the broker.
     if (update.alarms && (update.broker_connected || update.alarms.length > 0)) this.alarms = update.alarms;
     if (update.incidents && (update.broker_connected || Object.keys(update.incidents).length > 0)) this.incidents = update.incidents;
+    if (update.buildings && (update.broker_connected || Object.keys(update.buildings).length > 0)) this.buildings = new Map(Object.entries(update.buildings));
     this.plans = update.plans ?? this.plans;
     for (const device of update.devices) {
       const known = this.devices.get(keyOf(device));

@@ -5,6 +5,7 @@ import { Keyed, h, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
 import { LiveWalks } from "./ground.js";
 import { needsHelp, unmonitored } from "./mandown.js";
+import { LearntNote } from "./learnt.js";
 import { Orders } from "./orders.js";
 import { STALE_MS, warningOf } from "./people.js";
 import { prefs } from "./prefs.js";
@@ -41,6 +42,7 @@ export class Live {
   });
   #source = h("p", { id: "simulated", class: "tag" });
   #walks = new LiveWalks();
+  #learnt = new LearntNote();
   #notes = h("ul", { class: "notes" });
   #empty = h("div", { id: "empty", class: "panel" },
     h("h2", {}, "No devices yet"),
@@ -58,7 +60,7 @@ export class Live {
     this.orders = new Orders(feed);
     this.cautions = new Cautions(feed);
     this.scene = new Scene({
-      title: [this.#tabs.parent, this.#source, this.cautions.element], notes: [this.#notes, this.#empty], controls: mayCommand ? [this.orders.element] : [],
+      title: [this.#tabs.parent, this.#source, this.cautions.element], notes: [this.#learnt.element, this.#notes, this.#empty], controls: mayCommand ? [this.orders.element] : [],
       onChoose: (id) => {
         history.replaceState(null, "", `#/live/${this.site}${id && `/${id}`}`);
         this.draw();
@@ -95,11 +97,9 @@ export class Live {
     const notes = devices.filter((device) => !device.estimate).map((device) => aside(device, nowMs));
     if (unmonitored(devices)) notes.push({ text: unmonitored(devices), bad: false });
     if (hidden) notes.unshift({ text: `${count(hidden, "device")} hidden: silent for over an hour`, bad: true });
-    const guess = plan.assumed && devices.length > 0 ? `No plan: ${plan.unknown ? "the storey height is unknown" : `storeys of ${plan.floor_height_m} m are assumed`}. ` : "";
-    redraw(this.#notes, [notes, guess, this.site], () => [
-      guess && h("li", {}, guess, h("a", { href: `#/plan/${this.site}` }, mayCommand ? "Give the real floors" : "See the plan")),
-      ...notes.map(({ text, bad }) => h("li", { "data-bad": bad }, text)),
-    ]);
+    redraw(this.#notes, notes, () => notes.map(({ text, bad }) => h("li", { "data-bad": bad }, text)));
+    const building = feed.buildings.get(this.site);
+    this.#learnt.draw(this.site, plan, building, devices.length > 0);
 
     const events = [...feed.events.values()].filter((event) => event.site === this.site);
     const alerted = new Set([...unseen, ...feed.alarms.filter(needsHelp)].filter((event) => event.site === this.site).map((event) => event.device));
@@ -109,7 +109,7 @@ export class Live {
     this.orders.draw(chosen, plan);
     this.#walks.follow(all);
     const walkers = () => this.#walks.of(devices, (device) => warningOf(device, nowMs) !== "");
-    this.scene.draw({ plan, devices, events, walkers, nowMs, gapMs: STALE_MS, alerted, pastOf: () => this.#pastOf(/** @type {Device} */ (chosen), events) });
+    this.scene.draw({ plan, building, devices, events, walkers, nowMs, gapMs: STALE_MS, alerted, pastOf: () => this.#pastOf(/** @type {Device} */ (chosen), events) });
   }
 
   /** The server gives the past once, and the stream carries it on. @param {Device} device @param {CrewEvent[]} events */

@@ -91,6 +91,8 @@ const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 /** @param {Whereabouts} at @param {Floor[]} floors @param {number} index @returns {Words} */
 function indoors({ estimate, doubtful, assumed, wide, maybe, storey }, floors, index) {
   const floor = floors[index], number = signed(floor.number), sure = `${percent(estimate.floor_confidence)} sure`;
+  // Without a plan, a height is known long before its floor's number.
+  const metres = floor.origin && estimate.site_m !== undefined ? ` · ${signed(estimate.site_m)} m` : "";
   const query = doubtful || assumed ? "?" : "", under = storey > index ? Math.ceil(storey) - 1 : Math.floor(storey);
   const between = Math.abs(storey - index) > 0.25 && floors[under] && floors[under + 1] ? [under, under + 1].map((i) => signed(floors[i].number)) : undefined;
   const place = between ? `Between floors ${between.join(" and ")}${query}` : `Near floor ${floorTitle(floor)}`;
@@ -110,9 +112,9 @@ function indoors({ estimate, doubtful, assumed, wide, maybe, storey }, floors, i
   }
   if (maybe !== undefined) {
     const note = `${number}, maybe ${signed(maybe)}`;
-    return { look: "doubt", note, flag: `or ${signed(maybe)}`, place: `Floor ${note}`, certainty: `${sure} of ${floorTitle(floor)}` };
+    return { look: "doubt", note: note + metres, shortNote: note, flag: `or ${signed(maybe)}`, place: `Floor ${note}`, certainty: `${sure} of ${floorTitle(floor)}` };
   }
-  if (doubtful) return { look: "doubt", note: `${number}? ${sure}`, flag: "?", place: `Perhaps floor ${floorTitle(floor)}`, certainty: `Only ${sure}` };
+  if (doubtful) return { look: "doubt", note: `${number}? ${sure}${metres}`, shortNote: `${number}? ${sure}`, flag: "?", place: `Perhaps floor ${floorTitle(floor)}`, certainty: `Only ${sure}` };
   if (assumed) return { look: "assumed", note: `${number}? assumed`, flag: "?", place: `Floor ${floorTitle(floor)}, assumed`, certainty: "Counted from where it was switched on" };
   if (!estimate.floor_settled) return { look: "between", note: `near ${number}`, flag: "", place, certainty: `Not settled · ${sure}` };
   return { look: "settled", note: `on ${number} · ${percent(estimate.floor_confidence)}`, flag: "", place: `Floor ${floorTitle(floor)}`, certainty: `Settled · ${sure}` };

@@ -116,7 +116,7 @@ export class PlanEditor {
     const inForce = this.feed.plan(this.#site), text = JSON.stringify(inForce), listed = this.#kind.value === "listed";
     if (text !== this.#basis && !this.#edited) this.#write(JSON.parse((this.#basis = text)));
     let origin = inForce.own ? "This site has a plan of its own." : "This site uses the plan that the console was started with.";
-    if (inForce.assumed) origin = "This site has no plan, so its storey height is a guess, and far floors are less sure.";
+    if (inForce.assumed) origin = "This site has no plan, so its storeys are learnt from the crew, and far floors are less sure.";
     say(this.#origin, text === this.#basis ? origin : "Someone else has changed this plan since you began. Saving replaces theirs.");
     set(this.#storeyField, { hidden: listed });
     set(this.#storey, { disabled: listed });

@@ -2,6 +2,7 @@
 import { Outcome, call, route } from "./api.js";
 import { button, clamp, h, icon, redraw, say, set, setIcon, svg } from "./dom.js";
 import { downloadMenu } from "./download.js";
+import { describeGuess } from "./learnt.js";
 import { STALE_MS } from "./people.js";
 import { Reel, countUpTo } from "./reel.js";
 import { Scene } from "./scene.js";
@@ -35,9 +36,10 @@ export class Playback {
 
   #outcome = new Outcome();
   #title = h("h2");
+  #tag = h("p", { class: "tag past" });
   #notes = h("ul", { class: "notes" });
   #unseen = h("p", { class: "unseen" });
-  #scene = new Scene({ onChoose: () => this.draw(), title: [this.#title, h("p", { class: "tag past" }, "Playback, not live")], notes: [this.#unseen, this.#notes], controls: [] });
+  #scene = new Scene({ onChoose: () => this.draw(), title: [this.#title, this.#tag], notes: [this.#unseen, this.#notes], controls: [] });
   #playSign = icon("play");
   #play = button({ class: "primary play" }, () => this.#toggle(), this.#playSign);
   #speed = h("select", { "aria-label": "Speed" }, ...SPEEDS.map((speed) => h("option", { value: speed }, `${speed}×`)));
@@ -64,13 +66,20 @@ export class Playback {
     location.hash = "#/playback";
   }
 
-  /** @param {string[]} path a site and a mission, or nothing for the dropped file */
-  show([site, name]) {
+  /** @param {string[]} path a site, a mission and perhaps the plan for hindsight, or nothing for the dropped file */
+  show([site, name, plan]) {
     const asked = ++this.#asked;
     this.#reel = undefined;
     this.#outcome.clear();
     if (!name) return this.#recording ? this.#open(this.#recording, false) : location.replace("#/missions");
     const url = route("sites", site, "missions", name), wanted = () => asked === this.#asked;
+    if (plan) {
+      this.#outcome.of("Fusing the stored readings again…", async () => {
+        const mission = await call("GET", `${url}/hindsight?${new URLSearchParams({ plan })}`);
+        if (wanted()) this.#open(mission, false);
+      });
+      return;
+    }
     this.#outcome.of("Opening the mission…", async () => {
       /** @type {{missions: MissionSummary[]}} */
       const { missions } = await call("GET", route("missions"));
@@ -98,11 +107,15 @@ export class Playback {
     this.#slider.max = String(Math.ceil(lengthMs / 1000));
     if (!this.#playing) this.#speed.value = String(SPEEDS.find((speed) => lengthMs / speed < 180_000) ?? SPEEDS.at(-1));
     say(this.#title, mission.mission);
-    const guess = mission.plan.unknown ? " · the storey height is unknown" : mission.plan.assumed ? ` · storeys of ${mission.plan.floor_height_m} m are assumed` : "";
+    say(this.#tag, mission.hindsight ? "Hindsight, not the record" : "Playback, not live");
+    const guess = mission.plan.assumed ? ` · ${describeGuess(mission.plan, mission.building)}` : "";
+    const record = `#/playback/${mission.site}/${mission.mission}`;
     const heights = mission.devices.some((track) => track.estimates.length > 0) ? `heights span ${signed(highM - lowM, 1)} m` : "it has readings but no estimates: no fuser was running";
     this.#notes.replaceChildren(
-      h("li", {}, `${stored ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}${guess}`),
+      h("li", {}, `${stored || mission.hindsight ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}${guess}`),
       stored ? h("li", {}, h("a", { href: `#/questions/${mission.site}/${mission.mission}` }, "Who was where?")) : "",
+      stored ? h("li", {}, "Re-run in hindsight: ", h("a", { href: `${record}/recorded` }, "with what was learnt"), " or ", h("a", { href: `${record}/present` }, "with today's plan")) : "",
+      mission.hindsight ? h("li", {}, "These floors use later readings, and nobody saw them at the time. ", h("a", { href: record }, "Back to the record")) : "",
       ...(mission.warnings ?? []).map((text) => h("li", { "data-bad": true }, text)));
     this.#download.replaceChildren(stored ? downloadMenu(mission) : "");
     this.#seek(begun ? this.#atMs : mission.open_at_ms);
@@ -150,7 +163,7 @@ export class Playback {
     say(this.#unseen, reel.unseenAt(atMs).map(describeOutage).join(" "));
     redraw(this.#timeline, [this.#opened, this.#scene.chosen], () => drawTimeline(mission, this.#scene.chosen));
     this.#scene.draw({
-      plan: reel.planAt(atMs), devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
+      plan: reel.planAt(atMs), building: mission.building, devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
       walkers: () => reel.walkersAt(atMs),
       pastOf: (id) => ({ trace: reel.traceOf(id, atMs), events: events.filter((event) => event.device === id) }),
     });

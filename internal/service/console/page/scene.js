@@ -3,7 +3,7 @@
 import { Detail } from "./detail.js";
 import { button, h, icon, say, set } from "./dom.js";
 import { EventList } from "./events.js";
-import { floorsOf } from "./floors.js";
+import { floorsOf, learntFloors } from "./floors.js";
 import { GroundPlot } from "./ground.js";
 import { personOf } from "./people.js";
 import { Section } from "./section.js";
@@ -15,6 +15,7 @@ import { byName, wideRange } from "./words.js";
 /**
  * @typedef {object} Moment
  * @property {Plan} plan
+ * @property {import("./types.js").Building} [building]
  * @property {Device[]} devices
  * @property {CrewEvent[]} events
  * @property {number} nowMs
@@ -112,15 +113,15 @@ export class Scene {
   }
 
   /** @param {Moment} moment */
-  draw({ plan, devices, events, nowMs, gapMs, pastOf, walkers, alerted }) {
+  draw({ plan, building, devices, events, nowMs, gapMs, pastOf, walkers, alerted }) {
     const planText = JSON.stringify(plan);
-    if (plan.floors || this.#plan && this.#plan !== planText) this.#seenFloors.clear();
+    if (plan.floors || learntFloors(plan, building).length > 1 || this.#plan && this.#plan !== planText) this.#seenFloors.clear();
     this.#plan = planText;
     for (const { estimate } of devices) {
       const wide = estimate && wideRange(estimate);
       for (const floor of [estimate?.floor, wide?.low, wide?.high]) this.include(floor);
     }
-    const floors = floorsOf(plan, this.#seenFloors);
+    const floors = floorsOf(plan, this.#seenFloors, building);
     const people = devices.flatMap((device) => (device.estimate ? [personOf(device, device.estimate, floors, nowMs)] : []));
     people.sort((a, b) => byName(a.name, b.name));
 
@@ -140,7 +141,7 @@ export class Scene {
     this.#section.draw(floors, plan.entry_floor, people, { nowMs, shown, filter, chosen: this.chosen, alerted });
     if (this.#revealed !== (chosen?.id ?? "")) this.#section.reveal((this.#revealed = chosen?.id ?? ""));
 
-    if (chosen) this.detail.draw(chosen, pastOf(chosen.id), { floors, nowMs, gapMs });
+    if (chosen) this.detail.draw(chosen, pastOf(chosen.id), { floors, people, nowMs, gapMs });
     const names = new Map(devices.map((device) => [device.device, device.name]));
     this.#ground.draw(walkers, gapMs);
     this.#events.draw(events, nowMs, (event) => names.get(event.device) ?? event.device);

@@ -11,8 +11,18 @@ import { count, signed } from "./words.js";
 function newRow() {
   const number = h("b"), name = h("span", { class: "name" }), heads = h("span"), maybe = h("small"), silent = h("small", { class: "stale", "aria-hidden": "true" });
   const tally = h("span", { class: "heads", role: "img" }, icon("person"), heads);
-  const element = h("li", { class: "floor" }, h("div", { class: "plate" }, number, name, h("span", { class: "caveats" }, maybe, silent), tally), h("div", { class: "room" }));
-  return { element, number, name, heads, maybe, silent, tally };
+  const door = h("span", { class: "door" }, "Door");
+  const element = h("li", { class: "floor" }, h("div", { class: "plate" }, number, name, h("span", { class: "caveats" }, maybe, silent), tally), h("div", { class: "room" }), door);
+  return { element, door, number, name, heads, maybe, silent, tally };
+}
+
+/** @param {Floor} floor */
+const learntHeight = ({ origin, elevation_m: metres }) => (origin === "learnt" ? `≈ ${signed(metres, 1)} m` : "");
+
+/** @param {Floor} floor */
+function describeOrigin({ origin, elevation_m: metres, sigma_m: sigmaM = 0 }) {
+  if (origin !== "learnt") return "Nobody has stayed on this floor, so it is a guess";
+  return `Learnt from the crew: ${signed(metres, 1)} ± ${Math.max(sigmaM, 0.1).toFixed(1)} m from the entry floor`;
 }
 
 export class Section {
@@ -119,7 +129,7 @@ export class Section {
  * @param {ReturnType<typeof newRow>} parts @param {import("./rows.js").Row} row
  * @param {Floor[]} floors @param {number} entry @param {Person[]} people
  */
-function drawRow({ element, number, name, heads, maybe, silent, tally }, row, floors, entry, people) {
+function drawRow({ element, door, number, name, heads, maybe, silent, tally }, row, floors, entry, people) {
   const floor = floors[row.low], folded = row.high > row.low;
   /** @param {number | undefined} n */
   const within = (n) => n !== undefined && n >= floor.number && n <= floors[row.high].number;
@@ -131,11 +141,12 @@ function drawRow({ element, number, name, heads, maybe, silent, tally }, row, fl
   element.style.height = `${row.height}px`;
   set(element, {
     "data-floor": folded ? undefined : floor.number, "data-folded": folded, "data-thin": row.lines === 0 && row.height < 34, "data-entry": row.low === entry,
-    "data-occupied": here.length > 0, "data-stale": stale > 0 && stale === here.length,
+    "data-origin": folded ? undefined : floor.origin, "data-occupied": here.length > 0, "data-stale": stale > 0 && stale === here.length,
   });
   say(number, folded ? `${signed(floor.number)} to ${signed(floors[row.high].number)}` : signed(floor.number));
-  say(name, folded ? "" : (floor.name ?? (row.low === entry ? "Entry" : "")));
-  set(name, { title: floor.name });
+  say(name, folded ? "" : (floor.name ?? (row.low === entry ? "Entry" : learntHeight(floor))));
+  set(name, { title: floor.origin && row.low !== entry ? describeOrigin(floor) : floor.name });
+  set(door, { hidden: !floors.slice(row.low, row.high + 1).some((one) => one.door) });
   const content = here.length ? `floors with ${count(here.length, "person", "people")}` : perhaps ? "floors, maybe not empty" : "empty floors";
   set(element.children[1], { "data-note": folded && `${row.high - row.low + 1} ${content}` });
   say(silent, stale > 0 && stale < here.length ? `${stale} stale` : "");

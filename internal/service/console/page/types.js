@@ -88,11 +88,22 @@
  * @property {number} [closed_ms]
  */
 
-/** @typedef {{number: number, elevation_m: number, name?: string}} Floor */
+/**
+ * @typedef {object} Floor
+ * @property {number} number
+ * @property {number} elevation_m
+ * @property {string} [name]
+ * @property {"learnt" | "guessed"} [origin] absent for a plan's floor
+ * @property {number} [sigma_m]
+ * @property {boolean} [door] whether someone has come in on it
+ */
+
+/** @typedef {{number: number, elevation_m: number, sigma_m: number, given?: boolean, visited?: boolean, named?: boolean}} LearntFloor */
+/** @typedef {{floors?: LearntFloor[], doors?: {floor: number, site_m: number, uses: number}[], warning?: string}} Building */
 /** @typedef {{entry_floor: number, floor_height_m?: number, floors?: Floor[], assumed?: boolean, unknown?: boolean, own?: boolean}} Plan */
 /** @typedef {{default: Plan, sites: Record<string, Plan>}} Plans */
 /** @typedef {{site?: string, heard_ms: number}} Unwatched */
-/** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], alarms?: CrewEvent[], unwatched?: Unwatched[], plans?: Plans, incidents?: Record<string, SiteIncident>}} Update */
+/** @typedef {{now_ms: number, broker_connected: boolean, devices: Device[], events: CrewEvent[], alarms?: CrewEvent[], unwatched?: Unwatched[], plans?: Plans, incidents?: Record<string, SiteIncident>, buildings?: Record<string, Building>}} Update */
 
 /**
  * @typedef {object} Incident
@@ -136,6 +147,8 @@
  * @property {number} step_ms
  * @property {Plan} plan
  * @property {{t_ms: number, plan: Plan}[]} plans
+ * @property {Building} [building]
+ * @property {boolean} [hindsight]
  * @property {Track[]} devices
  * @property {CrewEvent[]} events
  * @property {string[]} [warnings]

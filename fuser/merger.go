@@ -1,0 +1,95 @@
+package fuser
+
+import (
+	"cmp"
+	"container/heap"
+	"slices"
+	"time"
+)
+
+const (
+	// A site learns from every reading that is less than inStepMs behind its newest.
+	inStepMs = 2000
+	// leadMs is how far a device that is catching up may go past a reading that is still held.
+	leadMs = 1000
+)
+
+// merger passes on the readings of a site's devices in time order. That matters when they come
+// faster than they were taken, as a broker's queue does after a restart: the site must still hear
+// everyone's second together. It keeps nothing from one call to the next.
+type merger struct {
+	queue mergeQueue
+	// held are the devices whose next reading must wait, earliest first.
+	held []nextReading
+}
+
+type nextReading struct {
+	timeMs int64
+	device *device
+}
+
+// release passes on the readings that need not wait any longer, and reports whether there were any.
+func (s *site) release(now time.Time) (passed bool) {
+	return s.merge(now, func(next nextReading) bool {
+		return next.device.sequencer.isReady(now, false) && !s.merger.outruns(next, now)
+	})
+}
+
+// flush passes on all of one device's readings, with those of the others that belong between them.
+// If it is catching up, the others wait no longer for what they lack, unless the broker may yet send that again.
+func (s *site) flush(d *device) {
+	fromMs, waiting := d.sequencer.nextMs()
+	catchingUp := waiting && d.newestMs-fromMs > inStepMs+d.sequencer.wait.Milliseconds()
+	s.merge(d.now, func(next nextReading) bool {
+		other := &next.device.sequencer
+		hurried := catchingUp && next.timeMs >= fromMs-inStepMs && next.timeMs < d.newestMs-leadMs && !(other.baro.lastMs.Valid && other.awaitsRedelivery(d.now))
+		return next.device == d || next.timeMs <= d.newestMs && (hurried || other.isReady(d.now, true))
+	})
+}
+
+func (s *site) merge(now time.Time, mayPass func(nextReading) bool) (passed bool) {
+	m := &s.merger
+	m.queue, m.held = m.queue[:0], m.held[:0]
+	for _, d := range s.devices {
+		if timeMs, waiting := d.sequencer.nextMs(); waiting {
+			m.queue = append(m.queue, nextReading{timeMs, d})
+		}
+	}
+	for heap.Init(&m.queue); len(m.queue) > 0; heap.Fix(&m.queue, 0) {
+		next, more := &m.queue[0], false
+		if d := next.device; mayPass(*next) {
+			d.now, passed = now, true
+			d.sequencer.passNext()
+			next.timeMs, more = d.sequencer.nextMs()
+		} else {
+			m.held = append(m.held, *next)
+		}
+		if last := len(m.queue) - 1; !more {
+			*next, m.queue = m.queue[last], m.queue[:last]
+		}
+	}
+	return passed
+}
+
+// outruns reports whether a device is catching up, and would leave behind a reading that is in
+// step and held. A device that keeps real time never waits for another.
+func (m *merger) outruns(next nextReading, now time.Time) bool {
+	d := next.device
+	i, _ := slices.BinarySearchFunc(m.held, d.sequencer.baro.lastMs.Value-inStepMs, func(h nextReading, ms int64) int { return cmp.Compare(h.timeMs, ms) })
+	if i == len(m.held) || !d.sequencer.baro.lastMs.Valid || d.sequencer.count() > maxHeld {
+		return false
+	}
+	held := m.held[i]
+	return next.timeMs > held.timeMs+leadMs && d.newestMs > held.timeMs+inStepMs+held.device.sequencer.heldFor(now).Milliseconds()
+}
+
+// mergeQueue is a heap that only shrinks, which merge does itself.
+type mergeQueue []nextReading
+
+func (q mergeQueue) Len() int      { return len(q) }
+func (q mergeQueue) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
+func (q mergeQueue) Less(i, j int) bool {
+	return q[i].timeMs < q[j].timeMs || q[i].timeMs == q[j].timeMs && q[i].device.id.Name < q[j].device.id.Name
+}
+func (mergeQueue) Push(any) {}
+func (mergeQueue) Pop() any { return nil }
