@@ -118,6 +118,18 @@ func TestAFixAtZeroOrFrozenIsNoViewOfTheSky(t *testing.T) {
 	}
 }
 
+func TestAReceiverThatHoldsItsPositionAndCountsSatellitesIsOutdoors(t *testing.T) {
+	fix := model.Fix{Kind: model.FixSingle, LatDeg: model.Some(10.5), LonDeg: model.Some(20.5), HeightM: model.Some(50.0), Sats: model.Some(9)}
+	var readings []model.Reading
+	for _, reading := range rig.Readings(phoneSensor, theWalk()) {
+		fix.TimeMs = reading.TimeMs()
+		readings = append(readings, model.Reading{IsFix: true, Fix: fix}, reading)
+	}
+	if e := last(robust(readings)); e.Indoor || e.Floor.Valid {
+		t.Errorf("%+v", e)
+	}
+}
+
 func TestAStrideMovesNeitherTheEntryNorTheFloor(t *testing.T) {
 	for phase := range 6 {
 		rng := rand.New(rand.NewPCG(uint64(phase), 5))

@@ -27,7 +27,8 @@ const (
 	leastSats = 4
 	// A fix stated worse than placedAccuracyM may be streets away, and darkAccuracyM is what Wi-Fi alone gives.
 	placedAccuracyM, darkAccuracyM = 15.0, 60.0
-	// A receiver that tracks satellites never repeats position and height exactly for frozenMs.
+	// A position and height that repeat exactly for frozenMs come from a cache, unless satellites are
+	// counted: many receivers hold their position while they stand still.
 	frozenMs = 5000
 )
 
@@ -48,7 +49,7 @@ func (w *skyWatch) see(fix model.Fix) (elapsedS float64) {
 	if elapsedS = 1; w.view != skyUnknown {
 		elapsedS = min(seconds(fix.TimeMs-w.fix.TimeMs), 2)
 	}
-	if w.fix.TimeMs = fix.TimeMs; fix != w.fix || !fix.HeightM.Valid || !fix.LatDeg.Valid {
+	if w.fix.TimeMs = fix.TimeMs; fix != w.fix || !fix.HeightM.Valid || !fix.LatDeg.Valid || fix.Sats.Valid {
 		w.changedMs = fix.TimeMs
 	}
 	w.fix = fix
