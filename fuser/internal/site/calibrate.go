@@ -13,7 +13,7 @@ const (
 	// carryM is how much higher one person carries a sensor than another.
 	carryM = 0.25
 	// People within besideM outdoors mostly stand on one level, and otherwise within groundM of it.
-	besideM, besideShare, groundM = 15.0, 0.93, 2.5
+	besideM, besideShare, groundM = 15.0, 0.97, 2.0
 	// A member is compared with its neighbours once it has been outdoors for settleS.
 	settleS = 8
 	// A person who could be anywhere is somewhere in a building of buildingTallM.

@@ -12,7 +12,7 @@ const (
 	// sameDoorM is a phone's scatter at a door.
 	sameDoorM = 20.0
 	// How often someone who comes in is at the level of a known door: one at the same place, and any other.
-	sameDoorShare, otherDoorShare = 0.94, 0.8
+	sameDoorShare, otherDoorShare = 0.94, 0.7
 	// The other doors of a building are spread over otherDoorsM of height.
 	otherDoorsM = 12.0
 	// doorwayM is the usual difference of pressure across an entrance.

@@ -179,7 +179,7 @@ func (m *Member) Hear(r *Report, reference Reference) {
 		m.swingsUntilS = second + silentS
 	}
 	m.sum.teaches, m.sum.calibrations, m.sum.grownM2 = m.inside && m.offset.isKnown() && !m.apart, m.calibrations, m.grownM2
-	m.sum.sheltered, m.sum.calibrated = r.Where == Indoors, m.offset.isKnown()
+	m.sum.sheltered, m.sum.calibrated = r.Where == Indoors, m.offset[0].varianceM2 < square(knownM)
 	m.sum.offsetM, m.sum.offsetM2 = m.offset[0].meanM, m.offset[0].varianceM2
 	m.samples[slot(second)] = m.sum
 	s := &m.samples[slot(second)]
