@@ -5,7 +5,8 @@ import "math"
 // What is known of storeys in general. A site learns live from it, and a survey offline.
 const (
 	// LowestStoreyM is a door's height and a slab. Only halls are over HighestUsualStoreyM.
-	LowestStoreyM, HighestUsualStoreyM = 2.3, 6.0
+	LowestStoreyM       = 2.3
+	HighestUsualStoreyM = 6.0
 	// Building codes leave few storeys under CrampedStoreyM, whereas half of a tall one often is.
 	CrampedStoreyM                 = 2.7
 	CommonestStoreyM, storeySpread = 3.3, 0.25

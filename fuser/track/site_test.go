@@ -226,6 +226,16 @@ func TestACrewKeepsItsFloorsAndHeightsThroughASquallAndAFan(t *testing.T) {
 	}
 }
 
+func TestTeamsThatMeetOnOneFloorStillShowAFan(t *testing.T) {
+	t.Parallel()
+	crew := threeTeams()
+	for i, floors := range [][]int{{5, 3}, {1, 3}, {6, 3}} {
+		crew[2*i].route, crew[2*i+1].route = tour(float64(20+10*i), 0.35, 0, floors...), tour(float64(23+10*i), 0.35, 0, floors...)
+	}
+	fan := func(s float64, indoors bool) float64 { return stormy(s-40, indoors) - stormy(s-40, false) }
+	newScene(t, storeys(storeyM)).play(stepsOf(crew, fan)).wantFloors(0, crew...)
+}
+
 func TestACrewLearnsTheStoreysAndASecondDoor(t *testing.T) {
 	t.Parallel()
 	crew := threeTeams()
@@ -542,30 +552,26 @@ func TestACrewLargerThanItsVoters(t *testing.T) {
 	newScene(t, storeys(storeyM)).play(stepsOf(crew, stormy)).wantFloors(0, crew...)
 }
 
-// BenchmarkSite gives what each of 1,000 devices costs, alone and on one site with no plan.
+// BenchmarkSite gives what each of 1,000 devices costs, alone and on one site with no plan. They
+// read once a second, at which the site's share of the work is largest.
 func BenchmarkSite(b *testing.B) {
 	crew := largeCrew(1000)
-	for _, rateHz := range []float64{1, 5} {
-		for i := range crew {
-			crew[i].rateHz = rateHz
-		}
-		steps := stepsOf(crew, stormy)
-		for _, kind := range []string{"alone", "site"} {
-			b.Run(fmt.Sprint(rateHz, "Hz/", kind), func(b *testing.B) {
-				for b.Loop() {
-					config, tracks := track.Config{Method: track.Robust, Plan: building.Unknown()}, map[string]*track.Track{}
-					site, _ := track.NewSite(config.Plan)
-					for _, w := range crew {
-						if tracks[w.name] = must(track.New(config, discard{})); kind == "site" {
-							tracks[w.name] = must(site.NewTrack(w.name, config, discard{}))
-						}
-					}
-					for i := range steps {
-						tracks[steps[i].device].Add(steps[i].reading)
+	steps := stepsOf(crew, stormy)
+	for _, kind := range []string{"alone", "site"} {
+		b.Run(kind, func(b *testing.B) {
+			for b.Loop() {
+				config, tracks := track.Config{Method: track.Robust, Plan: building.Unknown()}, map[string]*track.Track{}
+				site, _ := track.NewSite(config.Plan)
+				for _, w := range crew {
+					if tracks[w.name] = must(track.New(config, discard{})); kind == "site" {
+						tracks[w.name] = must(site.NewTrack(w.name, config, discard{}))
 					}
 				}
-				b.ReportMetric(100*b.Elapsed().Seconds()/float64(b.N*len(crew)*crewS), "%core")
-			})
-		}
+				for i := range steps {
+					tracks[steps[i].device].Add(steps[i].reading)
+				}
+			}
+			b.ReportMetric(100*b.Elapsed().Seconds()/float64(b.N*len(crew)*crewS), "%core")
+		})
 	}
 }

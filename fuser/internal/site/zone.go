@@ -2,7 +2,6 @@ package site
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"plumbline/fuser/internal/kalman"
@@ -24,29 +23,6 @@ const (
 	// The air is kept for backlogS: each second for exactS, and before that one in thinnedS.
 	backlogS, exactS, thinnedS = 4 * 3600, 300, 10
 )
-
-// vote is what one voter says of one second.
-type vote struct {
-	sample
-	seat  int
-	habit habit
-	fresh bool    // it does not follow on from the voter's last
-	share float64 // under 1 for partners
-	// recalibrated is set if the offset is news to the frames. Otherwise offsetM is the one that they
-	// were given, and grownM2 what it may have drifted by since the last vote.
-	recalibrated bool
-}
-
-type seat struct {
-	device  string
-	member  *Member `state:"-"`
-	lastS   int64
-	indoors bool
-	// The frames were given the member's offset in givenS, and have refined it since.
-	givenS           int64
-	calibrations     int
-	offsetM, grownM2 float64
-}
 
 // moment is the likeliest air of one second.
 type moment struct {
@@ -122,31 +98,6 @@ func newZone(id, gauge int) *zone {
 	return z
 }
 
-// clock decides how far the zone may go on. One device whose clock runs ahead must not leave the rest behind.
-type clock struct {
-	doneS           int64
-	leader          string
-	leadS, secondS  int64 // the newest seconds of the leader, and of anyone else
-	leaderAloneForS int
-}
-
-// hear takes a member's new second, and returns the second up to which the zone may be worked out.
-func (c *clock) hear(device string, second int64) int64 {
-	switch {
-	case device == c.leader:
-		c.leadS = second
-		c.leaderAloneForS++
-	case second > c.leadS:
-		c.leader, c.leadS, c.secondS, c.leaderAloneForS = device, second, c.leadS, 0
-	case second > c.doneS:
-		c.secondS, c.leaderAloneForS = max(c.secondS, second), 0
-	}
-	if c.leaderAloneForS >= lagS || c.secondS == 0 {
-		return c.leadS - lagS
-	}
-	return min(c.leadS, c.secondS+1) - lagS
-}
-
 func (z *zone) advance(s *Site, untilS int64, reference Reference) {
 	if z.clock.doneS == 0 {
 		z.clock.doneS = untilS - 1
@@ -162,56 +113,6 @@ func (z *zone) advance(s *Site, untilS int64, reference Reference) {
 		z.reference.judge(s, z)
 		z.record()
 	}
-}
-
-// gather collects the votes of the second that is being worked out, and counts the teams indoors.
-func (z *zone) gather(reference Reference) (teams float64) {
-	second := z.clock.doneS
-	z.votes = z.votes[:0]
-	cast := func(v vote) {
-		seat := &z.seats[v.seat]
-		v.fresh = second-seat.lastS > lagS || v.indoors != seat.indoors
-		seat.lastS, seat.indoors = second, v.indoors
-		z.votes = append(z.votes, v)
-	}
-	if sample, ok := z.reference.sample(reference, second); ok {
-		cast(vote{sample: sample, seat: referenceSeat, habit: referenceHabit, share: 1})
-	}
-	first := len(z.votes)
-	for i := range z.seats {
-		m := z.seats[i].member
-		if m == nil {
-			continue
-		}
-		if sample := m.samples[slot(second)]; sample.second == second && sample.sound && !m.suspect {
-			v, seat := vote{sample: sample, seat: i, habit: outdoorHabit}, &z.seats[i]
-			if sample.sheltered {
-				v.habit = indoorHabit
-			}
-			if v.teaches = v.teaches && z.founded; v.teaches {
-				if v.recalibrated = seat.givenS == 0 || seat.calibrations != v.calibrations; v.recalibrated {
-					seat.givenS, seat.calibrations, seat.offsetM = second, v.calibrations, v.offsetM
-				}
-				v.offsetM, v.grownM2, seat.grownM2 = seat.offsetM, max(v.grownM2-seat.grownM2, 0), v.grownM2
-			}
-			cast(v)
-		}
-	}
-	members := z.votes[first:]
-	for i := range members {
-		v, group := &members[i], 0.0
-		for j := range members {
-			if w := &members[j]; w.indoors == v.indoors &&
-				(!v.calibrated || w.calibrated && math.Abs(v.heightM-v.offsetM-w.heightM+w.offsetM) < groupM) {
-				group++
-			}
-		}
-		// Partners set off together, so a team has one vote. One that is not calibrated may be anyone's partner.
-		if v.share = 1 / group; v.indoors {
-			teams += v.share
-		}
-	}
-	return teams
 }
 
 // record keeps the air of the second that has been worked out.
@@ -265,61 +166,6 @@ func (z *zone) viewsAt(then moment) frames {
 	return z.airs.best().frames.changed(func(f *frame) { f.anchor(0, then.zeroM, then.zeroM2) })
 }
 
-// offerSeat lets a member vote if a seat is free, or if it has more to tell than one who holds a seat.
-func (z *zone) offerSeat(m *Member, second int64) {
-	// A voter is worth less for each other voter at its height, and outdoors.
-	worth := func(m *Member) (worth float64) {
-		for i := range z.seats {
-			if o := z.seats[i].member; o != nil && o != m && o.inside == m.inside && math.Abs(o.walkedM()-m.walkedM()) < groupM {
-				worth--
-			}
-		}
-		if m.inside && m.offset.isKnown() {
-			worth++
-		}
-		return worth
-	}
-	weakest, least := -1, math.Inf(1)
-	for i := referenceSeat + 1; i < maxVoters; i++ {
-		switch holder := z.seats[i].member; {
-		case holder == m:
-			return
-		case holder == nil || holder.suspect || second-holder.second > silentS:
-			weakest, least = i, math.Inf(-1)
-		}
-	}
-	// A full zone changes one seat at most in a second.
-	if weakest < 0 && z.offeredS != second {
-		z.offeredS = second
-		for i := referenceSeat + 1; i < maxVoters; i++ {
-			if w := worth(z.seats[i].member); w < least && w+1 < worth(m) {
-				weakest, least = i, w
-			}
-		}
-	}
-	if weakest >= 0 {
-		z.seats[weakest] = seat{device: m.device, member: m}
-	}
-}
-
-// seatOf returns the seat of a member whose present offset the frames of a second refine, or noSeat.
-func (z *zone) seatOf(m *Member, second int64) int {
-	for i := range z.seats {
-		if s := &z.seats[i]; s.member == m && s.calibrations == m.calibrations && s.givenS != 0 && s.givenS <= second && m.isLive() {
-			return i
-		}
-	}
-	return noSeat
-}
-
-func (z *zone) unseat(m *Member) {
-	for i := range z.seats {
-		if z.seats[i].member == m {
-			z.seats[i] = seat{}
-		}
-	}
-}
-
 // attend notes that a member is indoors and placed.
 func (z *zone) attend(device string, second int64) {
 	if z.present[0].device != device {
@@ -345,42 +191,6 @@ func (z *zone) changeFrames(change func(fs frames, airM float64) (frames, float6
 	}
 	z.airs.normalise()
 	z.record()
-}
-
-// Reference gives a stationary barometer's pressure height in a second, and its variance.
-type Reference interface {
-	HeightIn(second int64) (heightM, varianceM2 float64, ok bool)
-}
-
-// referenceWatch drops a stationary barometer for a while if the crew shows that it has moved.
-type referenceWatch struct {
-	restM    float64 // where it stands under the likeliest air
-	started  bool
-	droppedS int64
-}
-
-func (r *referenceWatch) sample(reference Reference, second int64) (sample, bool) {
-	const droppedForS = 600
-	if reference == nil || r.droppedS != 0 && second-r.droppedS < droppedForS {
-		return sample{}, false
-	}
-	heightM, noiseM2, ok := reference.HeightIn(second)
-	return sample{second: second, heightM: heightM * roomScale, noiseM2: max(noiseM2, leastNoiseM2)}, ok
-}
-
-func (r *referenceWatch) judge(s *Site, z *zone) {
-	const movedM, followS = 1.5, 600
-	if len(z.votes) == 0 || z.votes[0].seat != referenceSeat {
-		return
-	}
-	heightM := z.airs.best().walkers[referenceSeat].heightM()
-	if !r.started || z.votes[0].fresh {
-		r.restM, r.started = heightM, true
-	}
-	if r.restM += (heightM - r.restM) / followS; math.Abs(heightM-r.restM) > movedM && z.airs.best().weight > 0.9 {
-		r.started, r.droppedS = false, z.clock.doneS
-		s.warn(Warning{TimeMs: z.clock.doneS * 1000, Kind: ReferenceDropped, Text: "the reference barometer has moved or drifted, so the crew's air is used without it"})
-	}
 }
 
 // slot is a second's place in a ring of keptS.
