@@ -173,6 +173,7 @@ func TestConsoleAnswersAsItsOpenAPIFileSays(t *testing.T) {
 	api.await(t, "GET /sites/s/missions/past/visits?floor=2", `200 .*"presence":"on"`)
 	api.expect(t, "GET /sites/s/missions/past/whereabouts?at=06:46:40&time_zone=Europe/Berlin", "", `200 .*"place":"floor 2 `)
 	api.expect(t, "GET"+mission+"/floors", "", `200 .*"device":"d".*"inside_ms":`)
+	api.expect(t, "GET"+mission+"/hindsight", "", `200 .*"device":"d","name":"Ladder 2".*"floor":3.*"hindsight":true`)
 	const walk = "time,pressure_pa\n1765000000,100000\n1765000001,100000\n"
 	api.upload(t, "?site=s", `200 {"site":"s","mission":"walk.csv","from_ms":1765000000000,"to_ms":1765000001000.*"floor":1`, "walk.csv", walk)
 	api.upload(t, "", `200 .*"kind":"floor_corrected","floor":4`, "named.csv", "time,pressure_pa,set_floor\n1765000000,100000,\n1765000001,100000,4\n")

@@ -43,7 +43,6 @@ type savedDevice struct {
 	Heard, PatientUntil time.Time
 	// Silent is read only from a checkpoint that has no Watch.
 	Silent, Joined, Doubted bool
-	Alone                   bool
 	Timing                  timing
 	Warnings                warnings
 	Watch                   watch
@@ -94,7 +93,7 @@ func (f *fleet) save() (*savedFleet, error) {
 		s, warnings, corrections := &d.sequencer, d.warnings, d.corrections
 		warnings.All, corrections.Pending, corrections.Visits = slices.Clone(warnings.All), slices.Clone(corrections.Pending), slices.Clone(corrections.Visits)
 		saved.Devices = append(saved.Devices, savedDevice{
-			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, NewestMs: d.newestMs, Alone: d.alone,
+			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, NewestMs: d.newestMs,
 			Estimate: d.estimate, Published: d.published, Heard: d.heard, Timing: d.timing, Warnings: warnings, Watch: d.watch, Corrections: corrections,
 			PatientUntil: s.redeliveryUntil, Joined: s.joined, Doubted: s.doubted, CommandID: corrections.obeyed.packetID, CommandFloor: corrections.obeyed.floor,
 			Track: bytes.Clone(scratch), Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
@@ -117,18 +116,13 @@ func (f *fleet) Restore(checkpoint []byte) error {
 		return err
 	}
 	var errs []error
-	resumed := map[string]bool{}
 	for i := range saved.Sites {
 		if from := &saved.Sites[i]; f.config.serves(from.Name) {
-			var err error
-			resumed[from.Name], err = f.restoreSite(from)
-			errs = append(errs, err)
+			errs = append(errs, f.restoreSite(from))
 		}
 	}
 	for i := range saved.Devices {
 		if from := &saved.Devices[i]; f.config.serves(from.Site) {
-			// A site that starts afresh would take someone upstairs to be on its entry floor.
-			from.Alone = from.Alone || from.Estimate.Indoor && !resumed[from.Site]
 			errs = append(errs, f.restoreDevice(from))
 		}
 	}
@@ -147,21 +141,19 @@ func (f *fleet) Restore(checkpoint []byte) error {
 	return nil
 }
 
-// restoreSite reports whether the site still knows its building. Under another release or plan it has only the offsets.
-func (f *fleet) restoreSite(from *savedSite) (resumed bool, err error) {
+// restoreSite sets the plan first: under another one, or another release, the site keeps only its offsets.
+func (f *fleet) restoreSite(from *savedSite) error {
 	s := f.site(from.Name)
-	err = errors.Join(s.reference.UnmarshalBinary(from.Reference), f.setPlan(from.Name, from.PlanTOML))
+	err := errors.Join(s.reference.UnmarshalBinary(from.Reference), f.setPlan(from.Name, from.PlanTOML))
 	s.referenceDevice, s.referenceHeard, s.referenceWatch, s.learnt = from.ReferenceDevice, from.ReferenceHeard, from.ReferenceWatch, from.Learnt
 	if err != nil || len(from.Shared) == 0 {
-		return false, err
+		return err
 	}
-	err = s.shared.UnmarshalBinary(from.Shared)
-	floors, _ := s.shared.Building()
-	return len(floors) > 0 || len(from.Learnt.Published.Floors) == 0, err
+	return s.shared.UnmarshalBinary(from.Shared)
 }
 
 func (f *fleet) restoreDevice(from *savedDevice) error {
-	d, err := f.enrol(message.Device{Site: from.Site, Name: from.Name}, from.Alone)
+	d, err := f.enrol(message.Device{Site: from.Site, Name: from.Name})
 	if err != nil {
 		return err
 	}

@@ -166,9 +166,6 @@ func (c *corrections) isOverdue(timeMs int64) bool {
 
 // Add implements orderedSink.
 func (d *device) Add(reading model.Reading) {
-	if d.alone && !d.estimate.Indoor {
-		d.joinSite()
-	}
 	c, r := &d.corrections, reading.Baro
 	if reading.IsFix {
 		d.track.Add(reading)

@@ -15,14 +15,12 @@ const doubtedConfidence = 0.3
 
 // device is one track, and what it takes to feed it from a network.
 type device struct {
-	id      message.Device
-	publish publishFunc
-	log     *slog.Logger
-	site    *site
-	method  track.Method
-	track   *track.Track
-	// alone is whether the track is outside its site, until the wearer is next outdoors.
-	alone     bool
+	id        message.Device
+	publish   publishFunc
+	log       *slog.Logger
+	site      *site
+	method    track.Method
+	track     *track.Track
 	sequencer sequencer
 	everyMs   int64
 	// now is the time of the input that is being worked on.
@@ -41,34 +39,19 @@ type device struct {
 	manDown     manDown
 }
 
-func newDevice(id message.Device, config Config, plan *building.Plan, s *site, publish publishFunc) *device {
+func newDevice(id message.Device, config Config, plan *building.Plan, s *site, publish publishFunc) (*device, error) {
 	d := &device{
 		id: id, site: s, method: config.Method, publish: publish, log: config.Log, everyMs: config.EstimateEvery.Milliseconds(), published: model.Estimate{TimeMs: -1},
 		watch: watch{silentAfter: config.SilentAfter}, corrections: corrections{plan: plan}, manDown: manDown{noMotionAfter: config.NoMotionAfter},
 	}
 	d.sequencer = sequencer{wait: config.ReorderWait, out: d}
-	return d
+	var err error
+	d.track, err = s.shared.NewTrack(id.Name, d.trackConfig(), d)
+	return d, err
 }
 
 func (d *device) trackConfig() track.Config {
 	return track.Config{Method: d.method, Plan: d.corrections.plan, Reference: &d.site.reference}
-}
-
-func (d *device) startTrack(alone bool) (err error) {
-	if d.alone = alone; alone {
-		d.track, err = track.New(d.trackConfig(), d)
-	} else {
-		d.track, err = d.site.shared.NewTrack(d.id.Name, d.trackConfig(), d)
-	}
-	return err
-}
-
-// joinSite moves a track that is alone into its site.
-func (d *device) joinSite() {
-	// Neither can fail for a track that is running.
-	state, _ := d.track.AppendBinary(nil)
-	_ = d.startTrack(false)
-	_ = d.track.UnmarshalBinary(state)
 }
 
 // NoteLoss implements orderedSink.

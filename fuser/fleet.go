@@ -170,7 +170,7 @@ func (f *fleet) deviceFor(id message.Device, mission string, now time.Time) (d *
 		if most := f.config.Limits.MaxDevices; most > 0 && len(f.devices) >= most {
 			f.forget(f.longestSilent())
 		}
-		if d, err = f.enrol(id, false); err != nil {
+		if d, err = f.enrol(id); err != nil {
 			return nil, err
 		}
 		d.sequencer.doubted, d.sequencer.redeliveryUntil = now.Before(f.doubtUntil), f.redeliveryUntil
@@ -181,9 +181,9 @@ func (f *fleet) deviceFor(id message.Device, mission string, now time.Time) (d *
 	return d, nil
 }
 
-func (f *fleet) enrol(id message.Device, alone bool) (*device, error) {
-	d := newDevice(id, f.config, f.plans.Of(id.Site), f.site(id.Site), f.publish)
-	if err := d.startTrack(alone); err != nil {
+func (f *fleet) enrol(id message.Device) (*device, error) {
+	d, err := newDevice(id, f.config, f.plans.Of(id.Site), f.site(id.Site), f.publish)
+	if err != nil {
 		return nil, err
 	}
 	f.devices[id] = d

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/building"
+	"plumbline/internal/bus/message"
 )
 
 func TestASiteFollowsItsPlanMessages(t *testing.T) {
@@ -47,5 +48,17 @@ func TestASiteFollowsItsPlanMessages(t *testing.T) {
 	}
 	if plans.Clear(); plans.Of("depot") != fallback {
 		t.Error("a plan outlived Clear")
+	}
+}
+
+func TestAFuserWithoutAStoreyHeightOverridesTheListenersOwn(t *testing.T) {
+	own, err := building.Equal(0, 3)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var fuser message.Announcement
+	Announce(&fuser, building.Unknown())
+	if plans := New(own, "plan"); !plans.SetAnnounced(fuser) || !plans.Of("depot").IsUnknown() || fuser.FloorHeightM != 0 {
+		t.Errorf("%+v gives the plan %+v", fuser, plans.Of("depot"))
 	}
 }
