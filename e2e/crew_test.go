@@ -170,6 +170,7 @@ func TestThePageDrawsALearntBuildingKeepsItAndRerunsTheMission(t *testing.T) {
 	api.expect(t, "GET /state", "", `200 .*"buildings":{"tower":`)
 	api.await(t, "GET /sites/tower/missions/fire", fmt.Sprintf(`200 .*"to_ms":%d`, sim.StartMs+rig.IncidentS*1000-200))
 	record := succeedBody(t, api, "GET /sites/tower/missions/fire/export")
+	api.expect(t, "GET /sites/tower/missions/fire/hindsight", "", `200 .*"hindsight":true`)
 
 	p.click(t, "#views a", "Missions")
 	p.click(t, ".missions a", "fire")
