@@ -1,6 +1,7 @@
 package mission
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -29,10 +30,10 @@ func (e *export) withOrders(ctx context.Context, readings []store.Span) ([]store
 	}), err
 }
 
-// recordingRows returns a function that makes one device's points the rows of a recording, and
+// recordingRows returns a function that makes points the rows of a recording, and
 // reports whether each is needed. Of the statuses, only those that change the carrier are.
 func recordingRows() func(*store.Point) bool {
-	carrier := model.CarrierPerson
+	carriers := map[string]model.Carrier{}
 	return func(p *store.Point) bool {
 		switch p.Measurement {
 		case store.Event:
@@ -40,10 +41,10 @@ func recordingRows() func(*store.Point) bool {
 			return p.Values[0].Valid
 		case store.Status:
 			stated := p.Value("carrier")
-			if !stated.Valid || model.Carrier(stated.Text) == carrier {
+			if !stated.Valid || model.Carrier(stated.Text) == cmp.Or(carriers[p.Name], model.CarrierPerson) {
 				return false
 			}
-			carrier, p.Measurement, p.Values = model.Carrier(stated.Text), carrierRows, []store.Value{stated}
+			carriers[p.Name], p.Measurement, p.Values = model.Carrier(stated.Text), carrierRows, []store.Value{stated}
 		}
 		return true
 	}

@@ -32,9 +32,9 @@ func (e *export) writeTable(ctx context.Context) error {
 		appendLine = table.appendRow
 	}
 
-	// Events read as one log. All else goes device by device.
+	// Events read as one log, and a crew is replayed in time order. All else goes device by device.
 	groups := [][]store.Span{spans}
-	if e.Content != Events {
+	if e.Content != Events && e.Content != Raw {
 		groups = nil
 		for _, device := range devicesOf(spans) {
 			groups = append(groups, ofDevice(spans, device))
