@@ -268,7 +268,8 @@ func TestOffsetsOutliveTheDevicesTheSiteAndARestart(t *testing.T) {
 	fresh := newCrewBench(t)
 	fresh.nowMs = b.nowMs
 	known, unknown := next.play(t, crewMessages(rows, onTime)).last("ben"), fresh.play(t, crewMessages(rows, onTime)).last("ben")
-	if known.Floor != model.Some(3) || known.FloorConfidence < 0.8 || unknown.FloorConfidence > 0.6 {
+	placed := known.Floor == model.Some(3) && known.FloorConfidence >= message.DoubtfulBelow && known.SiteM.Valid
+	if !placed || unknown.FloorConfidence >= message.DoubtfulBelow || unknown.SiteM.Valid {
 		t.Errorf("with the offset: %+v\nwithout: %+v", known, unknown)
 	}
 }
