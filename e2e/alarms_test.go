@@ -45,9 +45,9 @@ func wearer(t *testing.T, broker, device string, clockOff time.Duration, outdoor
 	return stop
 }
 
-func consoleOf(t *testing.T, broker string, args ...string) (*rig.Process, consoleAPI) {
+func consoleOf(t *testing.T, broker string, args ...string) consoleAPI {
 	p := connected(t, append([]string{"console", "--broker", broker, "--listen=127.0.0.1:0"}, args...)...)
-	return p, newConsoleAPI(t, p.Stdout.Await(t, `Console: (\S+)\n`))
+	return newConsoleAPI(t, p.Stdout.Await(t, `Console: (\S+)\n`))
 }
 
 // ntfySink keeps a line for each request that it accepts: the priority, and the text.
@@ -74,7 +74,7 @@ func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	broker := rig.FreeMosquitto(t)
 	fuser := connected(t, "fuser", "--broker", broker, "--silent-after=2s", "--floor-height=4.5", "--state", t.TempDir())
 	cable, lists := rig.NewCable(t, broker), rig.Connect(t, broker, "plumb/v1/s/anna/alarms")
-	_, cut := consoleOf(t, cable.Address)
+	cut := consoleOf(t, cable.Address)
 	cut.await(t, "GET /sites/s/plan", `200 .*"floor_height_m":4.5,`)
 	stop := wearer(t, broker, "anna", 0, false)
 	cut.await(t, "GET /state", `200 .*"estimate"`)
@@ -87,7 +87,7 @@ func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	cut.await(t, "GET /state", silent+`"alert":true,"open":true`)
 
 	// A console that has no store, and never saw her, still counts her in.
-	_, late := consoleOf(t, broker)
+	late := consoleOf(t, broker)
 	late.await(t, "GET /state", silent+`"alert":true,"open":true`)
 	late.await(t, "GET /sites/s/devices/anna", `200 .*"floor":0.*"from_alarm":true`)
 
@@ -96,7 +96,7 @@ func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	const seen = `"acknowledged_by":"kim","open":true,"opened_ms":\d+,"acknowledged_ms":4000000000000`
 	cut.await(t, "GET /state", silent+seen)
 	fuser = fuser.Again(t)
-	_, last := consoleOf(t, broker)
+	last := consoleOf(t, broker)
 	last.await(t, "GET /state", silent+seen)
 
 	// A fuser that has lost its state still closes it.
@@ -114,7 +114,7 @@ func TestSilenceIsLoudWhateverTheClockAndHoweverLongTheRelayWasAway(t *testing.T
 	url, got := ntfySink(t, nil)
 	connected(t, "fuser", "--broker", broker, "--silent-after=2s")
 	relay := connected(t, "relay", "--broker", broker, "--webhook", url, "--late-after=1ms", "--state", t.TempDir())
-	_, console := consoleOf(t, broker)
+	console := consoleOf(t, broker)
 	stopSlow, stopAnna := wearer(t, broker, "slow", -2*time.Minute, false), wearer(t, broker, "anna", 0, false)
 	console.await(t, "GET /sites/s/devices/slow", `200 .*"warning":"its clock is 2m0s behind"`)
 	stopSlow()
@@ -182,7 +182,7 @@ func TestADeadFuserIsAnAlarmOnThePageAndTheWebhook(t *testing.T) {
 	url, got := ntfySink(t, nil)
 	fuser := connected(t, "fuser", "--broker", broker)
 	connected(t, "relay", "--broker", broker, "--webhook", url)
-	_, console := consoleOf(t, broker)
+	console := consoleOf(t, broker)
 	p := openPage(t, console.url)
 	p.await(t, "#empty pre", `^mosquitto_pub -p `+broker[strings.LastIndex(broker, ":")+1:]+` -t plumb/`)
 	wearer(t, broker, "anna", 0, false)
@@ -210,16 +210,16 @@ func TestARetainedLastWillHasItsRealAge(t *testing.T) {
 	rig.Check(t, link.Publish(t.Context(), mqttlink.Outgoing{Topic: "plumb/v1/s/gone/status", Payload: []byte(`{"online":false}`), Retain: true}))
 	rig.Check(t, link.Flush(t.Context()))
 
-	_, alone := consoleOf(t, broker)
+	alone := consoleOf(t, broker)
 	alone.await(t, "GET /sites/s/devices/gone", `200 .*"heard_ms":0,`)
-	_, stored := consoleOf(t, broker, "--data", data)
+	stored := consoleOf(t, broker, "--data", data)
 	stored.await(t, "GET /sites/s/devices/gone", fmt.Sprintf(`200 .*"heard_ms":%d,`, lastMs))
 }
 
 func TestThePageTellsAGuessFromAMeasurement(t *testing.T) {
 	t.Parallel()
 	broker := rig.FreeMosquitto(t)
-	_, console := consoleOf(t, broker)
+	console := consoleOf(t, broker)
 	p, client := openPage(t, console.url), rig.Connect(t, broker, "plumb/v1/s/guess/command")
 	client.Publish(t, "plumb/v1/s/air/status", `{"carrier":"drone"}`)
 	client.Publish(t, "plumb/v1/s/guess/status", `{"sensors":{"baro":"stuck at one value"}}`)

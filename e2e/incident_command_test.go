@@ -71,7 +71,7 @@ func TestAnIncidentOutlivesAKilledServerAndConsolesAgreeOnIt(t *testing.T) {
 
 	server.Kill(t)
 	server.Again(t)
-	_, second := consoleOf(t, server.broker)
+	second := consoleOf(t, server.broker)
 	second.await(t, "GET /sites/s/devices/anna", `200 .*"team":"Engine 1","inside_since_ms"`)
 	second.await(t, "GET /sites/s/incident", `200 {"incident":{"name":"mill".*"roll_call".*"unaccounted":\["anna"\]`)
 	incidentCommand(t, server.broker, 1, `anna: inside for \d+ s, missing at the roll call`, "close")

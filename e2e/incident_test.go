@@ -121,7 +121,7 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 	connected(t, "fuser", "--broker", broker, "--floor-height=3", "--silent-after=6s")
 	connected(t, "relay", "--broker", broker, "--webhook", hookURL)
 	connected(t, "ingest", "--broker", broker, "--floor-height=3", "--data", data)
-	_, api := consoleOf(t, broker, "--data", data, "--accounts", filepath.Join(accounts.dir, "secrets", "accounts", "accounts.json"))
+	api := consoleOf(t, broker, "--data", data, "--accounts", filepath.Join(accounts.dir, "secrets", "accounts", "accounts.json"))
 	api.user, api.password = "kim", accounts.passwords["kim"]
 	p := signIn(t, api.url, api.user, api.password)
 

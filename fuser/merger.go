@@ -42,7 +42,7 @@ func (s *site) flush(d *device) {
 	catchingUp := waiting && d.newestMs-fromMs > inStepMs+d.sequencer.wait.Milliseconds()
 	s.merge(d.now, func(next nextReading) bool {
 		other := &next.device.sequencer
-		hurried := catchingUp && next.timeMs >= fromMs-inStepMs && next.timeMs < d.newestMs-leadMs && !(other.baro.lastMs.Valid && other.awaitsRedelivery(d.now))
+		hurried := catchingUp && next.timeMs >= fromMs-inStepMs && next.timeMs < d.newestMs-leadMs && (!other.baro.lastMs.Valid || !other.awaitsRedelivery(d.now))
 		return next.device == d || next.timeMs <= d.newestMs && (hurried || other.isReady(d.now, true))
 	})
 }

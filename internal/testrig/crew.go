@@ -18,8 +18,11 @@ type CrewRow struct {
 	SetFloor model.Optional[int]
 }
 
-// IncidentStoreyM is the storey of Incident's building, and IncidentS how long it lasts.
-const IncidentStoreyM, IncidentS = 3.8, 330
+// The storey of Incident's building, and how long it lasts.
+const (
+	IncidentStoreyM = 3.8
+	IncidentS       = 330
+)
 
 // IncidentFloors are where Incident's people end.
 var IncidentFloors = map[string]int{"anna": 5, "ben": 5, "cy": 2, "dee": 2, "eli": 5}

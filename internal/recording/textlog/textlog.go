@@ -26,7 +26,10 @@ type Shape struct {
 func Detect(head []byte) (shape Shape, found bool) {
 	const enough, leastShare = 200, 40
 	rows := New(bufio.NewReader(bytes.NewReader(head)), Shape{})
-	for len(rows.ready) < enough && rows.fill() == nil {
+	for len(rows.ready) < enough {
+		if rows.fill() != nil {
+			break
+		}
 	}
 	readings := slices.DeleteFunc(rows.ready, func(r baro.TextReading) bool { return r.Validate() != nil })
 	most := func(part func(baro.Stamp) string) bool {
