@@ -69,6 +69,11 @@ func (f *frame) blend(g *frame) {
 	f.Blend(&g.Filter, g.weight/f.weight)
 }
 
+// isBuildable reports whether the storeys of an unknown plan are all high enough to stand in.
+func (f *frame) isBuildable() bool {
+	return f.Mean(scale)*building.UsualStoreyM+min(f.Mean(lobby), f.Mean(basement), 0) >= building.LowestStoreyM
+}
+
 // resembles reports whether two frames are too alike to count floors differently.
 func (f *frame) resembles(g *frame) bool {
 	return math.Abs(f.Mean(scale)-g.Mean(scale)) < 0.03 && math.Abs(f.Mean(zero)-g.Mean(zero)) < 0.6 &&

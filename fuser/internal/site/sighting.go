@@ -142,7 +142,9 @@ func (fs frames) sighted(plan *building.Plan, o odds, seat int, heightM, noiseM2
 					child.weight = chance
 					child.Shift(zero, 0, slipM2)
 					child.Observe(&row, meanM+offM, (noiseM2+levelM2)/o.worth)
-					children = frames(children).with(&child)
+					if !plan.IsUnknown() || child.isBuildable() {
+						children = frames(children).with(&child)
+					}
 				}
 			}
 			switch {
