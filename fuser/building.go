@@ -90,10 +90,10 @@ func (f *fleet) forgetBuilding(s *site) {
 func (f *fleet) takeWarnings(s *site) {
 	for _, w := range s.shared.TakeWarnings() {
 		f.config.Log.Warn("check this device: "+w.Text, "site", s.name, "device", cmp.Or(w.Device, s.referenceDevice), "cause", w.Kind)
-		if w.Device == "" {
-			s.dropReference(w.Text, f.latest)
-		} else if i, found := s.find(w.Device); found {
+		if i, found := s.find(w.Device); found {
 			s.devices[i].warnings.OfSite = w.Text
+		} else if w.Device == "" && s.referenceDevice != "" {
+			s.dropReference(w.Text, f.latest)
 		}
 	}
 }

@@ -81,7 +81,9 @@ func (f *fleet) save() (*savedFleet, error) {
 			return nil, err
 		}
 		shared, _ := s.shared.AppendBinary(nil)
-		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference, shared, s.referenceWatch, s.learnt})
+		watch := s.referenceWatch
+		watch.Check.Witnesses = maps.Clone(watch.Check.Witnesses)
+		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference, shared, watch, s.learnt})
 	}
 	saved.Devices = make([]savedDevice, 0, len(f.devices))
 	var scratch []byte

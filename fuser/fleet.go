@@ -108,8 +108,9 @@ func (f *fleet) route(in *input, payload message.Payload) (err error) {
 		}
 		b.mission, b.seq, b.readings = payload.Mission, payload.Seq, f.readings
 		if in.topic.Kind == message.KindReference {
-			return cmp.Or(f.site(id.Site).addReference(id.Name, b, now), err)
+			return cmp.Or(f.addReference(f.site(id.Site), id.Name, b, now), err)
 		}
+		f.site(id.Site).addWitness(id.Name, b.readings)
 		return cmp.Or(err, f.add(id, b, now))
 	case *message.GNSS:
 		if err := f.config.Limits.CheckTime(payload.TimeMs, now); err != nil {

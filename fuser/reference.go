@@ -15,6 +15,7 @@ const (
 // referenceWatch follows the reference's time, and remembers the last one that the site dropped. It is part of the checkpoint.
 type referenceWatch struct {
 	Clock               deviceclock.Clock
+	Check               referenceCheck
 	DroppedDevice, Text string
 	Dropped             time.Time
 }
@@ -27,16 +28,17 @@ func (w *referenceWatch) warning(now time.Time) string {
 	return w.Text
 }
 
-func (s *site) addReference(device string, b batch, now time.Time) (err error) {
+func (f *fleet) addReference(s *site, device string, b batch, now time.Time) (err error) {
 	w := &s.referenceWatch
 	if device == w.DroppedDevice && w.warning(now) != "" {
 		return nil
 	}
 	if device != s.referenceDevice {
 		if now.Sub(s.referenceHeard) < referenceHandover {
+			s.addWitness(device, b.readings)
 			return nil
 		}
-		s.referenceDevice, w.Clock = device, deviceclock.Clock{}
+		s.referenceDevice, w.Clock, w.Check = device, deviceclock.Clock{}, referenceCheck{}
 		s.reference.Replace()
 	}
 	s.referenceHeard = now
@@ -46,8 +48,15 @@ func (s *site) addReference(device string, b batch, now time.Time) (err error) {
 			err = errUnusable
 			continue
 		case deviceclock.Stepped:
+			w.Check = referenceCheck{}
 			s.reference.Replace()
 		case deviceclock.Present, deviceclock.Past:
+		}
+		if w.Check.Now.add(part.readings); w.Check.contradictions() > 0 {
+			const why = "its pressure changes while that of the other barometers does not, so it is left out; keep it still"
+			f.config.Log.Warn("check this device: "+why, "site", s.name, "device", device, "cause", "reference_dropped")
+			s.dropReference(why, now)
+			return err
 		}
 		for _, reading := range part.readings {
 			s.reference.Add(reading.Baro)
