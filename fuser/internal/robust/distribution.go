@@ -43,6 +43,11 @@ func (b *bank) chanceUnder(elevationM float64, staying bool) (chance float64) {
 
 // distribute fills d with the floors that have a chance, and those from there to the given one.
 func (b *bank) distribute(d distribution, floor building.Floor, staying bool) distribution {
+	heightM, _ := b.all[0].planHeight()
+	if nearest := b.plan.Nearest(heightM); max(nearest.Number-floor.Number, floor.Number-nearest.Number) > mostFloors/2 {
+		// The given floor is too far behind to be reached.
+		floor = nearest
+	}
 	var under float64
 	for range mostFloors {
 		next := b.next(floor, -1)
@@ -54,7 +59,7 @@ func (b *bank) distribute(d distribution, floor building.Floor, staying bool) di
 		}
 		floor = next
 	}
-	for d = d[:0]; len(d) < 2*mostFloors && under < 1-tailChance; {
+	for d = d[:0]; len(d) == 0 || len(d) < 2*mostFloors && under < 1-tailChance; {
 		next, upTo := b.next(floor, 1), 1.0
 		if next != floor {
 			upTo = b.chanceUnder((floor.ElevationM+next.ElevationM)/2, staying)
