@@ -575,3 +575,23 @@ func BenchmarkSite(b *testing.B) {
 		})
 	}
 }
+
+// Lying low looks like a half landing, until the stay has lasted half a minute.
+func TestAFallenWearerStaysOnTheirFloor(t *testing.T) {
+	t.Parallel()
+	for _, dropM := range []float64{0.6, 0.9, 1.2} {
+		crew := []wearer{
+			{name: "fallen", route: walkIn().Move(6, sim.StairsMps).Stay(40).Move(6-dropM, 2).Stay(120)},
+			{name: "other", route: walkIn().Move(3, sim.StairsMps).Stay(170), offsetPa: 40},
+		}
+		estimates := newScene(t, storeys(3)).play(stepsOf(crew, calm)).results["fallen"].Estimates
+		endMs := estimates[len(estimates)-1].TimeMs
+		for _, e := range estimates {
+			sinceS := 120 - (endMs-e.TimeMs)/1000
+			if sinceS > -20 && e.Floor != model.Some(2) || sinceS > 35 && !e.FloorSettled {
+				t.Errorf("%d s after a drop of %v m: %+v", sinceS, dropM, e)
+				break
+			}
+		}
+	}
+}
