@@ -73,7 +73,7 @@ func TestInfluxDBWithTLSAndALogin(t *testing.T) {
 	}
 }
 
-// The commands are those of docs/storage.md.
+// The commands are InfluxDB's own, to which docs/storage.md points.
 func TestInfluxDBIsBackedUpWithItsOwnTools(t *testing.T) {
 	start := func() (address, backupAddress string) {
 		address, backupAddress = rig.FreeAddress(t), rig.FreeAddress(t)

@@ -1,4 +1,10 @@
 // Package broker is the embedded MQTT broker: a NATS server with its MQTT listener.
+//
+// NATS listens on a free loopback port, and clients reach it through package front, which acknowledges
+// nothing and so adds no way to lose a message. Three faults of NATS 2.15 are worked round. If it deletes
+// a departing subscriber's queue while it stops, it can empty all queues, so clients are disconnected
+// first. After a kill it leaves clean sessions' queues, so they are deleted at the start. After one failed
+// write it never writes again, so it is started anew once there is room.
 package broker
 
 import (

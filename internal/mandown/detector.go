@@ -1,4 +1,4 @@
-// Package mandown finds falls and stillness in a wearer's accelerations. docs/alerts.md gives the model.
+// Package mandown finds falls and stillness in a wearer's accelerations. docs/method.md gives the model.
 //
 // It does no I/O and reads no clock. Its events depend on the readings' times, and not on how the
 // pressures and accelerations are interleaved, so a recording gives the same ones offline and live.

@@ -7,7 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 )
 
-// Metrics makes metrics that /metrics shows. docs/operations.md lists them.
+// Metrics makes metrics that /metrics shows. docs/operations.md says which to watch.
 var Metrics = promauto.With(prometheus.DefaultRegisterer)
 
 var lags = Metrics.NewHistogramVec(prometheus.HistogramOpts{

@@ -1,5 +1,5 @@
 // Package store defines what is kept, and the interface of the databases that keep it.
-// docs/storage.md describes the schema.
+// schema.go has the fields, and docs/storage.md what a user needs to know.
 package store
 
 import (

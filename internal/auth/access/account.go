@@ -1,4 +1,9 @@
 // Package access says who may do what: accounts, their permissions at a broker, and the guard of the console.
+//
+// The accounts file is JSON, version 2: version, session_key, and accounts with name, role, hash, added_s
+// and perhaps reference. If it is damaged, a running server keeps the last good accounts. Hashes are
+// PBKDF2-SHA512 in Mosquitto's form. A device's or service's password is 130 random bits and gets 101
+// rounds, so that a whole fleet can reconnect at once; a person's gets 210,000.
 package access
 
 import (

@@ -3,6 +3,11 @@
 // and a single bad time. It reads no clock itself.
 //
 // The fields of its types are exported only for the fuser's checkpoint, which goes by their names.
+//
+// Live data keeps a steady delay, a backlog comes faster than it was taken, and setting a clock does not
+// change the pressure. So one time over 5 s ahead is a bad time, and two in a row are a clock that was
+// set. So is a jump back that keeps the pace of real time for 2 s while nothing newer comes, unless it
+// goes into an outage or to another pressure: that is taken for a slow backlog for 30 s.
 package deviceclock
 
 import (

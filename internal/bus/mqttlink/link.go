@@ -1,5 +1,14 @@
 // Package mqttlink is a connection to a broker that stays up by itself, keeps outgoing messages
 // in order until they are acknowledged, and leaves acknowledging incoming ones to its user.
+//
+// It speaks MQTT 3.1.1 with paho's packet codec but not paho's client, which resends out of order after a
+// cut, and spends a system call and several goroutine switches on each packet. With 16 MiB waiting it
+// stops reading and goes on pinging, but it cannot stop while it awaits answers to its own messages. The
+// protocol does not tell a broker's in-flight window, so the link learns it, and ends a batch early when
+// the broker seems to be waiting.
+//
+// A service has one subscription for each site, not one for each kind, because NATS keeps order only
+// within a subscription. The fuser therefore receives its own estimates, and skips them unread.
 package mqttlink
 
 import (

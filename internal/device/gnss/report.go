@@ -1,5 +1,8 @@
 // Package gnss turns a receiver's UBX and NMEA messages into one sample for each epoch.
 // It does no I/O and reads no clock.
+//
+// The sources, best first, are NAV-PVT with NAV-HPPOSLLH, then GGA or GNS, then RMC; GST adds accuracies
+// and ZDA the date. Dead reckoning, manual and simulated positions count as no fix.
 package gnss
 
 import (

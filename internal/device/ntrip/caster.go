@@ -1,4 +1,8 @@
 // Package ntrip fetches RTK corrections from a caster, in NTRIP 1 or 2.
+//
+// Only RTCM3 frames with a right CRC are passed on. Retries at a caster that answers are at least 10 s
+// apart, and grow to 2 minutes until a connection has lasted a minute. A wrong mount is retried too, since
+// a base may be down for a while.
 package ntrip
 
 import (

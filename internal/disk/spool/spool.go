@@ -1,4 +1,9 @@
-// Package spool is a bounded queue of messages on disk. docs/hardware.md describes the format.
+// Package spool is a bounded queue of messages on disk.
+//
+// Its directory holds numbered segments, whose layout is in record.go; "cursor", with the segment and
+// offset acknowledged so far and their checksum; and "latest", a segment with each topic's last record. To
+// spare a memory card, segments are only appended to, synced every 2 s, and deleted a megabyte at a time.
+// Damage loses only the records that it touches.
 package spool
 
 import (

@@ -1,4 +1,7 @@
 // Package capture reads the raw bytes of a receiver or barometer, saved to a file.
+//
+// Epochs before the first fix that has a date are dated back from it, since a cold receiver's own date may
+// be wrong. Pressures have no times, so they are spread evenly between epochs, or spaced at a given rate.
 package capture
 
 import (

@@ -2,6 +2,9 @@
 // ArduPilot's DataFlash in binary and text, and MAVLink's telemetry log. docs/files.md describes them.
 //
 // A log is read once to choose a barometer and a receiver and to find the date, and then once for each of the two.
+//
+// The first sensor is chosen unless it covers a fifth less of the flight than another; a second with a fix
+// counts double, and one with RTK triple. A height of zero, or equal to that above sea level, is missing.
 package flightlog
 
 import (

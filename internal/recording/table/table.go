@@ -1,5 +1,11 @@
 // Package table reads delimited text of any origin as readings. It finds the header, recognises
 // the columns, and takes units from the header or, where only one is possible, from the values.
+//
+// The time and the pressure are chosen by their names and first 200 values together. Without a unit, a
+// pressure is in Pa, hPa or kPa, whose spans do not meet; from 26 to 32 it may be inHg, so the user is
+// asked. A time that falls between 1990 and 2100 in s, ms, us or ns is Unix time, and any other counts
+// from an unknown start, in the unit that puts its rows 2 ms to 60 s apart. An altitude without a position
+// is the barometer's own, and is ignored.
 package table
 
 import (

@@ -1,4 +1,4 @@
-// Package survey learns a building's floors from unlabelled walks. docs/survey.md gives the method.
+// Package survey learns a building's floors from unlabelled walks. docs/method.md gives the method.
 package survey
 
 import (

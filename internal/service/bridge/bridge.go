@@ -1,5 +1,5 @@
 // Package bridge makes devices of barometers whose firmware publishes in a form of its own, as
-// Tasmota, Zigbee2MQTT and ESPHome do. docs/microcontroller.md describes it.
+// Tasmota, Zigbee2MQTT and ESPHome do. docs/hardware.md describes it.
 package bridge
 
 import (

@@ -1,5 +1,5 @@
 // Package console is the commander's web page, and the API behind it.
-// docs/console.md describes the page, and api/openapi.yaml the API.
+// docs/incident.md describes the page, and api/openapi.yaml the API.
 package console
 
 import (

@@ -1,5 +1,11 @@
 // Package phones turns what Sensor Logger and OwnTracks send into the messages of ordinary
 // devices. docs/phones.md describes it.
+//
+// For each phone that pushes over HTTP, the service logs in to the broker as the device in the URL, with
+// the phone's password. So the broker alone decides, and revoking a device cuts its phone off. A mistake
+// that the user can mend is answered with 499, the one status whose text Sensor Logger shows. OwnTracks'
+// alt is above sea level on an iPhone and above the ellipsoid on Android, so it is used only once a
+// message shows the phone to be an Android.
 package phones
 
 import (

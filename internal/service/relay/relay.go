@@ -1,5 +1,10 @@
 // Package relay listens on the broker and tells other systems: webhooks, TAK and Home Assistant.
 // docs/alerts.md and docs/integrations.md describe what they get.
+//
+// Each webhook has a durable session at the broker, where an event is acknowledged only once it is
+// delivered. An event is given up on 400, 409, 413 or 422, or after five 500s if a later one passes. Any
+// other answer is retried, as slowly as 429 or Retry-After asks. No redirect or proxy is followed, since
+// either would lead to an address that the user did not give.
 package relay
 
 import (

@@ -1,5 +1,9 @@
 // Package backup copies a data directory while it is in use, and restores such a copy.
 // docs/storage.md says what a backup holds.
+//
+// A backup is laid out as the data directory is, with plumb-backup.json: the format's version (1), when it
+// was made, and each file's path, bytes and sha256. Restoring checks every file, and refuses a newer
+// version.
 package backup
 
 import (

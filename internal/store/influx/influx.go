@@ -1,4 +1,8 @@
 // Package influx is the store on InfluxDB 1.6 and later, 2.x and 3.
+//
+// InfluxDB overwrites silently, so whatever is not newer than all of its series is read back before it is
+// written. Queries use only the InfluxQL that 1.6, 2.x and 3 share. InfluxDB 3 Core refuses a query that
+// reaches more than about 72 recorded hours, so such a query is halved until each part is answered.
 package influx
 
 import (
