@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"net/http"
@@ -197,6 +198,8 @@ type crewCheck struct {
 	// wrong has the first complaint about each device.
 	wrong                 map[message.Device]string
 	floors, sure, alarmed int
+	// late lists the alarms that were not delivered in time, which no other complaint may hide.
+	late []string
 }
 
 func (c *crewCheck) complain(device message.Device, atMs int64, text string) {
@@ -249,7 +252,7 @@ func (c *crewCheck) checkCalls(p *pager) (due int, slowestMs int64) {
 				}
 			}
 			if slowestMs = max(slowestMs, tookMs); tookMs > alarmWithinMs {
-				c.complain(device, s.fromMs, fmt.Sprintf("the alarm took %d ms to reach the webhook", tookMs))
+				c.late = append(c.late, fmt.Sprintf("%s: the alarm took %d ms to reach the webhook%s", device.Name, tookMs, w.history(s.fromMs)))
 			}
 		}
 	}
@@ -316,7 +319,7 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 	due, slowestMs := check.checkCalls(calls)
 	t.Logf("%d faults in %d devices, and %d restarts; %d of %d floors were fresh and sure; %d alarms, the slowest in %d ms, looked for %d times on the page",
 		len(faults), len(all), restarts, check.sure, check.floors, due, slowestMs, check.alarmed)
-	for _, complaint := range check.wrong {
+	for _, complaint := range slices.AppendSeq(check.late, maps.Values(check.wrong)) {
 		t.Error(complaint)
 	}
 	if check.sure < check.floors/4 || check.alarmed < due {
