@@ -139,8 +139,8 @@ func eventPlace(e *model.Event) string {
 	switch {
 	case !e.Floor.Valid && e.Indoor:
 		return "indoors"
-	case !e.Floor.Valid && e.Kind == model.EventDataGap:
-		// One that ingest has found has no place.
+	case !e.Floor.Valid && (e.Kind == model.EventDataGap || e.Detail == alarm.NoPlace):
+		// A gap that ingest has found has no place.
 		return "on no known floor"
 	case !e.Floor.Valid:
 		return "outdoors"
