@@ -213,10 +213,9 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 
 	t.Log("closing names those who are still inside")
 	p.click(t, "#incident-bar a", "Mill-Road")
-	// The dialog lists people as they are when it opens, and a fall unsettles a floor for some seconds.
-	p.await(t, row("anna"), `Anna B.*Floor 2.*Settled`)
 	p.click(t, "button", "Close incident")
-	p.await(t, ".closing", `4 people are still inside.*Ben K Floor 1\s+MAYDAY.*Anna B Floor 2.*Close anyway`)
+	// The dialog lists people as they are when it opens, and lying down unsettles a floor for some seconds.
+	p.await(t, ".closing", `4 people are still inside.*Ben K Floor 1\s+MAYDAY.*Anna B (Floor 2|Near floor 2|Between floors 1 and 2).*Has fallen, on floor 2.*Close anyway`)
 	p.pictures(t, "closing")
 	p.click(t, ".closing button", "Keep it open")
 	api.expect(t, "POST /sites/depot/incident/close", `{}`, "409")

@@ -70,7 +70,9 @@ func (r *roff) flags(flags *pflag.FlagSet) {
 		if text := flag.DefValue; text != "" && text != "[]" && text != "false" && text != "0" && text != "0s" && !strings.Contains(usage, "(default") {
 			usage += " (default " + text + ")"
 		}
-		fmt.Fprintf(&r.Builder, ".TP\n\\fB%s\\fR \\fI%s\\fR\n\\&%s\n", escapeRoff("--"+flag.Name), escapeRoff(value), escapeRoff(usage))
+		// A long list may break after any of its commas.
+		usage = strings.ReplaceAll(escapeRoff(usage), ",", `,\:`)
+		fmt.Fprintf(&r.Builder, ".TP\n\\fB%s\\fR \\fI%s\\fR\n\\&%s\n", escapeRoff("--"+flag.Name), escapeRoff(value), usage)
 	})
 }
 
