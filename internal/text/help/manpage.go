@@ -70,9 +70,7 @@ func (r *roff) flags(flags *pflag.FlagSet) {
 		if text := flag.DefValue; text != "" && text != "[]" && text != "false" && text != "0" && text != "0s" && !strings.Contains(usage, "(default") {
 			usage += " (default " + text + ")"
 		}
-		// A long list may break after any of its commas.
-		usage = strings.ReplaceAll(escapeRoff(usage), ",", `,\:`)
-		fmt.Fprintf(&r.Builder, ".TP\n\\fB%s\\fR \\fI%s\\fR\n\\&%s\n", escapeRoff("--"+flag.Name), escapeRoff(value), usage)
+		fmt.Fprintf(&r.Builder, ".TP\n\\fB%s\\fR \\fI%s\\fR\n\\&%s\n", escapeRoff("--"+flag.Name), escapeRoff(value), escapeRoff(usage))
 	})
 }
 
@@ -89,9 +87,10 @@ func (r *roff) text(request, text string) {
 }
 
 // escapeRoff keeps hyphens and quotes fit to paste into a shell, and the page in ASCII.
+// A long list may break after any of its commas.
 func escapeRoff(text string) string {
 	var escaped strings.Builder
-	for _, c := range strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, "`", `\(ga`).Replace(text) {
+	for _, c := range strings.NewReplacer(`\`, `\e`, "-", `\-`, ",", `,\:`, "'", `\(aq`, "`", `\(ga`).Replace(text) {
 		if c > '~' {
 			fmt.Fprintf(&escaped, `\[u%04X]`, c)
 		} else {
