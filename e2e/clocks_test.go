@@ -16,6 +16,7 @@ import (
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
+	"plumbline/internal/testrig/script"
 )
 
 // Each case has a site of its own, and they all play at once.
@@ -23,76 +24,76 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 	t.Parallel()
 	const endMs = 26_000
 	// The wearer reached floor 4 before the script starts.
-	onFloor4 := func(spoil func(cues []cue) []cue) []cue {
-		return spoil(cuesOf(new(sim.Route).Under(model.FixNone).Stay(10).Move(12, sim.LiftMps).Stay(98+endMs/1000), -120, 1))
+	onFloor4 := func(spoil func(cues []script.Cue) []script.Cue) []script.Cue {
+		return spoil(script.CuesOf(new(sim.Route).Under(model.FixNone).Stay(10).Move(12, sim.LiftMps).Stay(98+endMs/1000), -120, 1))
 	}
-	stray := func(c cue, sendMs, offMs int64) cue {
-		c.sendMs, c.clock = sendMs, offBy(offMs)
+	stray := func(c script.Cue, sendMs, offMs int64) script.Cue {
+		c.SendMs, c.Clock = sendMs, script.OffBy(offMs)
 		return c
 	}
-	reference := func(route *sim.Route) []cue {
-		cues := cuesOf(route, -120, 2)
-		change(cues, func(c *cue) { c.kind = message.KindReference })
+	reference := func(route *sim.Route) []script.Cue {
+		cues := script.CuesOf(route, -120, 2)
+		script.Change(cues, func(c *script.Cue) { c.Kind = message.KindReference })
 		return cues
 	}
 	cases := map[string]struct {
-		cues    []cue
+		cues    []script.Cue
 		floor   int
 		clockMs int64 // how far the clock is off at the end
 		// story is a pattern for the events after the first, and log one for the server's log.
 		story, log string
 	}{
-		"corrected-unheard": {floor: 5, story: "device_silent:2 floor_corrected:5 device_back:2 floor_change:5", cues: func() []cue {
-			cues := cuesOf(new(sim.Route).Stay(10).Move(6, sim.LiftMps).Stay(16).Move(15, sim.LiftMps).Stay(15), -30, 1)
-			change(between(cues, 0, 20_000), func(c *cue) { c.sendMs = 20_000 })
-			return append(cues, cue{sendMs: 17_000, kind: message.KindCommand, payload: `{"set_floor":5}`})
+		"corrected-unheard": {floor: 5, story: "device_silent:2 floor_corrected:5 device_back:2 floor_change:5", cues: func() []script.Cue {
+			cues := script.CuesOf(new(sim.Route).Stay(10).Move(6, sim.LiftMps).Stay(16).Move(15, sim.LiftMps).Stay(15), -30, 1)
+			script.Change(script.Between(cues, 0, 20_000), func(c *script.Cue) { c.SendMs = 20_000 })
+			return append(cues, script.Cue{SendMs: 17_000, Kind: message.KindCommand, Payload: `{"set_floor":5}`})
 		}()},
-		"day-old": {floor: 4, cues: onFloor4(func(cues []cue) []cue {
+		"day-old": {floor: 4, cues: onFloor4(func(cues []script.Cue) []script.Cue {
 			old := stray(cues[1], 5000, -86_400_000)
-			old.mission = "yesterday"
+			old.Mission = "yesterday"
 			return append(cues, old)
 		})},
-		"reboot": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []cue) []cue {
-			change(between(cues, -70_000, 0), func(c *cue) { c.kind = lost })
-			change(between(cues, 0, endMs), func(c *cue) { c.mission = "next" })
+		"reboot": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			script.Change(script.Between(cues, -70_000, 0), func(c *script.Cue) { c.Kind = script.Lost })
+			script.Change(script.Between(cues, 0, endMs), func(c *script.Cue) { c.Mission = "next" })
 			return cues
 		})},
-		"live-first": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []cue) []cue {
-			change(between(cues, 5000, 12_000), func(c *cue) { c.kind = lost })
-			for _, c := range between(cues, -120_000, -113_000) {
-				cues = append(cues, stray(c, c.sendMs+125_000, -600_000))
+		"live-first": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			script.Change(script.Between(cues, 5000, 12_000), func(c *script.Cue) { c.Kind = script.Lost })
+			for _, c := range script.Between(cues, -120_000, -113_000) {
+				cues = append(cues, stray(c, c.SendMs+125_000, -600_000))
 			}
 			return cues
 		})},
-		"set-back": {floor: 4, clockMs: -20_000, log: "cause=time_already_stored", cues: onFloor4(func(cues []cue) []cue {
-			change(between(cues, 5000, endMs), func(c *cue) { c.clock = offBy(-20_000) })
+		"set-back": {floor: 4, clockMs: -20_000, log: "cause=time_already_stored", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			script.Change(script.Between(cues, 5000, endMs), func(c *script.Cue) { c.Clock = script.OffBy(-20_000) })
 			return cues
 		})},
-		"dead": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []cue) []cue {
-			change(between(cues, 3000, 18_000), func(c *cue) {
-				if !c.reading.IsFix {
-					c.kind = lost
+		"dead": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			script.Change(script.Between(cues, 3000, 18_000), func(c *script.Cue) {
+				if !c.Reading.IsFix {
+					c.Kind = script.Lost
 				}
 			})
 			return cues
 		})},
-		"stuck": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []cue) []cue {
-			pressurePa := between(cues, 3100, endMs)[0].reading.Baro.PressurePa
-			change(between(cues, 3000, 18_000), func(c *cue) { c.reading.Baro.PressurePa = pressurePa })
+		"stuck": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			pressurePa := script.Between(cues, 3100, endMs)[0].Reading.Baro.PressurePa
+			script.Change(script.Between(cues, 3000, 18_000), func(c *script.Cue) { c.Reading.Baro.PressurePa = pressurePa })
 			return cues
 		})},
-		"new-plan": {floor: 3, story: "plan_changed:3", cues: onFloor4(func(cues []cue) []cue {
-			return append(cues, cue{sendMs: 5000, kind: message.KindPlan, payload: `{"toml":"floor_height_m = 4"}`})
+		"new-plan": {floor: 3, story: "plan_changed:3", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			return append(cues, script.Cue{SendMs: 5000, Kind: message.KindPlan, Payload: `{"toml":"floor_height_m = 4"}`})
 		})},
 		"carried-reference": {floor: 4, log: "site=carried-reference device=base cause=reference_dropped", cues: onFloor4(slices.Clone)},
 	}
-	all := script{{Site: "carried-reference", Name: "base"}: reference(new(sim.Route).Stay(35).Move(-9, 0.09).Stay(11))}
+	all := script.Script{{Site: "carried-reference", Name: "base"}: reference(new(sim.Route).Stay(35).Move(-9, 0.09).Stay(11))}
 	for site, c := range cases {
 		all[message.Device{Site: site, Name: "d"}] = c.cues
 	}
 	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
 	client := rig.Connect(t, server.broker, "plumb/v1/#")
-	start, done := all.play(t, server.broker)
+	start, done := play(t, all, server.broker)
 	// A client that acknowledges nothing is soon sent nothing.
 	for playing := true; playing; client.Received() {
 		select {
@@ -126,12 +127,12 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 
 func TestAReadingDatedAheadDoesNotOutliveARestart(t *testing.T) {
 	t.Parallel()
-	cues := cuesOf(new(sim.Route).Stay(10).Move(9, sim.LiftMps).Stay(15), -34, 1)
-	cues[20].clock = offBy(1800_000)
+	cues := script.CuesOf(new(sim.Route).Stay(10).Move(9, sim.LiftMps).Stay(15), -34, 1)
+	cues[20].Clock = script.OffBy(1800_000)
 	data := t.TempDir()
 	server := serve(t, "serve", "--data", data, "--floor-height", "3", "--silent-after", "2s")
 	client := rig.Connect(t, server.broker, "plumb/v1/+/+/event")
-	_, done := script{{Site: "s", Name: "d"}: cues}.play(t, server.broker)
+	_, done := play(t, script.Script{{Site: "s", Name: "d"}: cues}, server.broker)
 	<-done
 	client.Await(t, 2)
 	awaitPoints(t, openData(t, data), store.Estimate, len(cues)-2)
