@@ -34,7 +34,7 @@ var layers = []layer{
 	{[]string{"internal/disk"}, "it keeps bytes safe, whatever they mean"},
 	{[]string{"internal/ops"}, "every process reports its health and waits in the same way"},
 	{[]string{"fuser/track", "fuser/internal", "internal/mandown"}, "the mathematics depends on the readings alone, so that replay equals the live fuser"},
-	{[]string{"internal/air", "fuser/model", "fuser/building"}, "this is vocabulary, which any package may import"},
+	{[]string{"internal/air", "internal/geo", "fuser/model", "fuser/building"}, "this is vocabulary, which any package may import"},
 }
 
 // layerOf returns the index of the layer with the longest directory that holds the package, or -1.

@@ -8,6 +8,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/air"
+	"plumbline/internal/geo"
 )
 
 // Where and when walks start.
@@ -112,9 +113,8 @@ func (w *Walk) fix(timeMs int64, leg Leg, heightM float64) model.Fix {
 		sigmaM = 0.3
 	default:
 	}
-	const metresPerDeg = 111_195
-	fix.LatDeg = model.Some(latDeg + leg.NorthM/metresPerDeg)
-	fix.LonDeg = model.Some(lonDeg + leg.EastM/metresPerDeg/math.Cos(latDeg*math.Pi/180))
+	at := geo.Point{LatDeg: latDeg, LonDeg: lonDeg}.Moved(leg.EastM, leg.NorthM)
+	fix.LatDeg, fix.LonDeg = model.Some(at.LatDeg), model.Some(at.LonDeg)
 	fix.HeightM = model.Some(math.Round((GroundM+heightM+leg.FixErrorM+sigmaM*w.rng.NormFloat64())*1000) / 1000)
 	fix.HAccM, fix.VAccM = model.Some(sigmaM*0.75), model.Some(sigmaM)
 	return fix

@@ -1,30 +1,16 @@
 package robust
 
 import (
-	"math"
-
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/floorodds"
 	"plumbline/fuser/internal/kalman"
-	"plumbline/fuser/model"
 )
 
+// A distribution is cut off where tailChance is left, or mostFloors from its middle.
 const (
-	// rangeChance is what floor_low to floor_high must hold.
-	rangeChance = 0.9
-	// runnerUpChance is the least that is worth a rescuer's attention.
-	runnerUpChance = 0.05
-	// A distribution is cut off where tailChance is left, or mostFloors from its middle.
 	tailChance = 0.002
 	mostFloors = 50
 )
-
-type floorChance struct {
-	floor  building.Floor
-	chance float64
-}
-
-// distribution is the chance of each floor being the nearest one: adjoining floors, lowest first.
-type distribution []floorChance
 
 // chanceUnder is the chance that the wearer is below an elevation of the plan.
 func (b *bank) chanceUnder(elevationM float64, staying bool) (chance float64) {
@@ -42,7 +28,7 @@ func (b *bank) chanceUnder(elevationM float64, staying bool) (chance float64) {
 }
 
 // distribute fills d with the floors that have a chance, and those from there to the given one.
-func (b *bank) distribute(d distribution, floor building.Floor, staying bool) distribution {
+func (b *bank) distribute(d floorodds.Distribution, floor building.Floor, staying bool) floorodds.Distribution {
 	heightM, _ := b.all[0].planHeight()
 	if nearest := b.plan.Nearest(heightM); max(nearest.Number-floor.Number, floor.Number-nearest.Number) > mostFloors/2 {
 		// The given floor is too far behind to be reached.
@@ -64,7 +50,7 @@ func (b *bank) distribute(d distribution, floor building.Floor, staying bool) di
 		if next != floor {
 			upTo = b.chanceUnder((floor.ElevationM+next.ElevationM)/2, staying)
 		}
-		d, floor, under = append(d, floorChance{floor, min(max(upTo-under, 0), 1)}), next, upTo
+		d, floor, under = d.Append(floor, min(max(upTo-under, 0), 1)), next, upTo
 	}
 	return d
 }
@@ -76,45 +62,4 @@ func (b *bank) next(floor building.Floor, sign float64) building.Floor {
 		stepM = aboveM
 	}
 	return b.plan.Nearest(floor.ElevationM + sign*stepM)
-}
-
-func (d distribution) of(floor building.Floor) float64 {
-	for _, f := range d {
-		if f.floor.Number == floor.Number {
-			return f.chance
-		}
-	}
-	return 0
-}
-
-// likeliestBut returns the likeliest floor other than the given one.
-func (d distribution) likeliestBut(floor building.Floor) (best floorChance) {
-	for _, f := range d {
-		if f.floor.Number != floor.Number && f.chance > best.chance {
-			best = f
-		}
-	}
-	return best
-}
-
-// describe gives an estimate its runner-up, and the narrowest likely range that includes its floor.
-func (d distribution) describe(estimate *model.Estimate, floor building.Floor) {
-	if other := d.likeliestBut(floor); other.chance >= runnerUpChance {
-		estimate.FloorAlt = model.Some(other.floor.Number)
-	}
-	low, high, least := d[0].floor.Number, d[len(d)-1].floor.Number, math.Inf(1)
-	for i := range d {
-		var sum float64
-		for _, f := range d[i:] {
-			if sum += f.chance; sum < rangeChance {
-				continue
-			}
-			// Of two ranges that are as wide, the likelier wins.
-			if cost := float64(max(f.floor.Number, floor.Number)-min(d[i].floor.Number, floor.Number)) - sum; cost < least {
-				low, high, least = d[i].floor.Number, f.floor.Number, cost
-			}
-			break
-		}
-	}
-	estimate.FloorLow, estimate.FloorHigh = model.Some(min(low, floor.Number)), model.Some(max(high, floor.Number))
 }

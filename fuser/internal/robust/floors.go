@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/floorodds"
 	"plumbline/fuser/internal/state"
 )
 
@@ -18,7 +19,7 @@ const (
 )
 
 // chooseFloor returns the floor to report, given the one reported so far.
-func (b *bank) chooseFloor(current building.Floor, chances distribution, staying bool) building.Floor {
+func (b *bank) chooseFloor(current building.Floor, chances floorodds.Distribution, staying bool) building.Floor {
 	if best := &b.all[0]; !staying || !best.onFloor && !best.vague {
 		// Noise moves nobody, and who has only dropped to the ground is still on the floor.
 		heightM, _ := best.planHeight()
@@ -30,8 +31,8 @@ func (b *bank) chooseFloor(current building.Floor, chances distribution, staying
 			return current
 		}
 	}
-	if rival := chances.likeliestBut(current); rival.chance >= switchOdds*chances.of(current) {
-		return rival.floor
+	if rival, chance := chances.LikeliestBut(current); chance >= switchOdds*chances.Of(current) {
+		return rival
 	}
 	return current
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/floorodds"
 	"plumbline/fuser/internal/state"
 	"plumbline/fuser/model"
 )
@@ -44,10 +45,6 @@ const (
 	phoneDoorM = 0.5
 	// hillOrFloor is the chance that a gentle climb, with no door seen, was indoors.
 	hillOrFloor = 0.5
-	// entryStartShare is the chance that a device switched on indoors is on the entry floor.
-	entryStartShare = 0.9
-	// That is a round figure, so the bank's doubt only counts beside it below soundChance.
-	soundChance = 0.95
 )
 
 type placeState int
@@ -111,7 +108,7 @@ func (p *place) temper(chance float64, floor building.Floor) float64 {
 		chance *= hillOrFloor
 	}
 	if !p.anchored {
-		return entryStartShare * min(chance/soundChance, 1)
+		return floorodds.IfBegunOnEntry(chance)
 	}
 	return chance
 }

@@ -20,7 +20,7 @@ func (e *Estimator) Report() (r site.Report, ok bool) {
 	r = site.Report{
 		TimeMs: e.lastMs, ReadingM: a.history.points[len(a.history.points)-1].heightM, NoiseM2: a.history.lastingM2(),
 		HeightM: a.heightM, SpeedMps: a.speedMps, DoubtM: a.doubtM(), Door: e.passedDoor, Turn: e.passedTurn,
-		Here: site.Position{LatDeg: sky.here.latDeg, LonDeg: sky.here.lonDeg, Known: sky.here.known},
+		Here: sky.here.onSite(),
 	}
 	// A position that is old may have been left far behind.
 	const walkMps = 1.5

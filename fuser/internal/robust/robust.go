@@ -9,6 +9,7 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/floorodds"
 	"plumbline/fuser/internal/kalman"
 	"plumbline/fuser/internal/site"
 	"plumbline/fuser/model"
@@ -37,7 +38,7 @@ type Estimator struct {
 
 	rides       bool // in a drone or a vehicle
 	turbulenceM float64
-	chances     distribution `state:"-"`
+	chances     floorodds.Distribution `state:"-"`
 	started     bool
 	blind       bool // the last step had no barometer
 	adopted     bool // the count rests on a site's word
@@ -136,7 +137,7 @@ func (e *Estimator) SetFloor(floor building.Floor) model.Estimate {
 	e.floor = floor
 	e.stay.begin(e.lastMs, e.altimeter.heightM)
 	e.stay.resting, e.stay.weighed, e.stay.levelMs = true, true, e.lastMs
-	e.chances = append(e.chances[:0], floorChance{floor, 1})
+	e.chances = e.chances[:0].Append(floor, 1)
 	return e.current()
 }
 
@@ -236,9 +237,9 @@ func (e *Estimator) current() model.Estimate {
 	}
 	if estimate.Indoor {
 		estimate.Floor, estimate.FloorBasis = model.Some(e.floor.Number), e.basis()
-		estimate.FloorConfidence = e.place.temper(e.chances.of(e.floor), e.floor)
+		estimate.FloorConfidence = e.place.temper(e.chances.Of(e.floor), e.floor)
 		estimate.FloorSettled = e.stay.resting && e.stay.weighed && e.bank.standsOn(e.floor) && !e.place.mayBeOnAHill(e.floor)
-		e.chances.describe(&estimate, e.floor)
+		e.chances.Describe(&estimate, e.floor)
 	}
 	return estimate
 }

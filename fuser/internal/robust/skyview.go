@@ -3,6 +3,7 @@ package robust
 import (
 	"math"
 
+	"plumbline/fuser/internal/site"
 	"plumbline/fuser/model"
 )
 
@@ -116,12 +117,8 @@ func positionOf(fix model.Fix) position {
 	return position{fix.LatDeg.Value, fix.LonDeg.Value, fix.LatDeg.Valid && fix.LonDeg.Valid}
 }
 
-// distanceM is good over a few kilometres, and 0 if either position is unknown.
-func (p position) distanceM(q position) float64 {
-	const metresPerDeg = 111_195
-	if !p.known || !q.known {
-		return 0
-	}
-	eastDeg := math.Remainder(p.lonDeg-q.lonDeg, 360) * math.Cos(p.latDeg*math.Pi/180)
-	return metresPerDeg * math.Hypot(p.latDeg-q.latDeg, eastDeg)
+func (p position) onSite() site.Position {
+	return site.Position{LatDeg: p.latDeg, LonDeg: p.lonDeg, Known: p.known}
 }
+
+func (p position) distanceM(q position) float64 { return p.onSite().DistanceM(q.onSite()) }

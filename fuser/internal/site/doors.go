@@ -122,7 +122,7 @@ func (z *zone) doorNear(here Position, heightM float64, known bool) (nearest doo
 		if known && here.isWithin(sameDoorM, d.here) {
 			return min(math.Abs(heightM-d.heightM), sameDoorM) - sameDoorM
 		}
-		return here.distanceM(d.here)
+		return here.DistanceM(d.here)
 	}
 	for i, d := range z.doors {
 		if i == 0 || apartM(d) < apartM(nearest) {
@@ -137,7 +137,7 @@ func (z *zone) doorNear(here Position, heightM float64, known bool) (nearest doo
 
 func (z *zone) useDoor(here Position, heightM float64) {
 	for i := range z.doors {
-		if d := &z.doors[i]; here.distanceM(d.here) < sameDoorM && math.Abs(d.heightM-heightM) < samePlaceM {
+		if d := &z.doors[i]; here.DistanceM(d.here) < sameDoorM && math.Abs(d.heightM-heightM) < samePlaceM {
 			d.uses++
 			return
 		}

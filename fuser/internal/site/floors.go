@@ -2,9 +2,9 @@ package site
 
 import (
 	"math"
-	"slices"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/floorodds"
 	"plumbline/fuser/internal/kalman"
 	"plumbline/fuser/model"
 )
@@ -14,42 +14,13 @@ const (
 	movingOdds, restingOdds = 2.5, 1.3
 	// anyCarryM is how the sensor's height over the floor varies when nothing is known of the posture.
 	anyCarryM = 0.42
-	// assumedShare is the chance that a crew which switched on indoors did so on the entry floor.
-	// That is a round figure, so other doubt only counts beside it below soundShare.
-	assumedShare, soundShare = 0.9, 0.95
 )
-
-type floorChance struct {
-	floor  building.Floor
-	chance float64
-}
-
-// chances are those of each floor being the nearest, lowest first.
-type chances []floorChance
-
-func (c chances) of(floor building.Floor) float64 {
-	for _, f := range c {
-		if f.floor.Number == floor.Number {
-			return f.chance
-		}
-	}
-	return 0
-}
-
-func (c chances) with(floor building.Floor, chance float64) chances {
-	i, found := slices.BinarySearchFunc(c, floor.Number, func(f floorChance, n int) int { return f.floor.Number - n })
-	if !found {
-		c = slices.Insert(c, i, floorChance{floor: floor})
-	}
-	c[i].chance += chance
-	return c
-}
 
 // answer is what the site says of a member until the next second.
 type answer struct {
 	valid   bool
 	zeroM   float64
-	chances chances
+	chances floorodds.Distribution
 	// It is on a floor if it is level, and has been seen to rest.
 	onFloor, rested bool
 }
@@ -90,9 +61,8 @@ func (m *Member) weighFloors(then moment, views frames) {
 			_, varianceM2 := view.project(seenRow(view.elevationAt(atM), seat))
 			varianceM2 += g.varianceM2 + square(m.now.DoubtM)
 			reachM := min(3*math.Sqrt(varianceM2+square(anyCarryM))+anyCarryM, mostFloors*storeyM)
-			var buffer [2*mostFloors + 4]floorChance
-			near, sum, on, under := buffer[:0], 0.0, 0.0, 0.0
-			for floor := plan.Nearest(view.elevationAt(atM - reachM)); len(near) < len(buffer); {
+			near, sum, on, under := make(floorodds.Distribution, 0, 2*mostFloors+4), 0.0, 0.0, 0.0
+			for floor := plan.Nearest(view.elevationAt(atM - reachM)); len(near) < cap(near); {
 				_, aboveM := plan.Storeys(floor)
 				next := plan.Nearest(floor.ElevationM + aboveM)
 				floorM, halfM := view.heightOf(floor.ElevationM), view.heightOf(floor.ElevationM+aboveM/2)
@@ -105,7 +75,7 @@ func (m *Member) weighFloors(then moment, views frames) {
 					standing += floorShare * p.share * storeyM * kalman.Density(atM-floorM-p.meanM, varianceM2+square(p.sigmaM)+square(unevenM))
 				}
 				chance := standing + (1-floorShare)*(upTo-under)
-				near, sum, on, under, floor = append(near, floorChance{floor, chance}), sum+chance, on+standing, upTo, next
+				near, sum, on, under, floor = near.Append(floor, chance), sum+chance, on+standing, upTo, next
 				if last {
 					break
 				}
@@ -114,24 +84,15 @@ func (m *Member) weighFloors(then moment, views frames) {
 			if weighed {
 				weight /= sum
 			}
-			for _, f := range near {
-				all = all.with(f.floor, weight*f.chance)
-			}
-			total, onFloor = total+weight*sum, onFloor+weight*on
+			all, total, onFloor = all.Mix(near, weight), total+weight*sum, onFloor+weight*on
 		}
 	}
-	best := all[0]
-	for i := range all {
-		if all[i].chance /= total; i == 0 || all[i].chance > best.chance {
-			best = all[i]
-		}
-	}
-	odds := movingOdds
+	best, odds := all.Normalise(total), movingOdds
 	if floorShare > 0 {
 		odds = restingOdds
 	}
-	if !m.floored || !held && best.chance >= odds*all.of(m.floor) {
-		m.floor, m.floored = best.floor, true
+	if !m.floored || !held && all.Of(best) >= odds*all.Of(m.floor) {
+		m.floor, m.floored = best, true
 	}
 	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, onFloor: onFloor > total/2, rested: stayed && !held && w.restedS >= restS}
 }
@@ -152,43 +113,19 @@ func (m *Member) Describe(e *model.Estimate) {
 	}
 	// A track knows better how to hold a floor through a sensor's swinging.
 	const possibleShare = 0.02
-	if own, _ := m.site.plan.Floor(e.Floor.Value); m.second < m.swingsUntilS && a.chances.of(own) > possibleShare {
+	if own, _ := m.site.plan.Floor(e.Floor.Value); m.second < m.swingsUntilS && a.chances.Of(own) > possibleShare {
 		m.floor = own
 	}
-	e.Floor, e.FloorConfidence, e.FloorBasis = model.Some(m.floor.Number), min(a.chances.of(m.floor), 1), m.basis
+	e.Floor, e.FloorConfidence, e.FloorBasis = model.Some(m.floor.Number), min(a.chances.Of(m.floor), 1), m.basis
 	// The track sees a stop sooner, unless the air is moving.
 	e.FloorSettled = a.onFloor && (a.rested || e.FloorSettled)
 	if m.zone.assumed && m.basis != model.BasisPerson {
 		e.FloorBasis = model.BasisAssumed
 	}
 	if e.FloorBasis == model.BasisAssumed {
-		e.FloorConfidence = assumedShare * min(e.FloorConfidence/soundShare, 1)
+		e.FloorConfidence = floorodds.IfBegunOnEntry(e.FloorConfidence)
 	}
-	a.chances.describe(e, m.floor)
-}
-
-// describe gives an estimate its runner-up, and the narrowest likely range that includes its floor.
-func (c chances) describe(e *model.Estimate, floor building.Floor) {
-	const rangeChance, runnerUpChance = 0.9, 0.05
-	e.FloorAlt = model.Optional[int]{}
-	low, high, least, runnerUp := floor.Number, floor.Number, math.Inf(1), runnerUpChance
-	for i := range c {
-		if c[i].floor.Number != floor.Number && c[i].chance >= runnerUp {
-			e.FloorAlt, runnerUp = model.Some(c[i].floor.Number), c[i].chance
-		}
-		var sum float64
-		for _, f := range c[i:] {
-			if sum += f.chance; sum < rangeChance {
-				continue
-			}
-			from, to := min(c[i].floor.Number, floor.Number), max(f.floor.Number, floor.Number)
-			if cost := float64(to-from) - sum; cost < least {
-				low, high, least = from, to, cost
-			}
-			break
-		}
-	}
-	e.FloorLow, e.FloorHigh = model.Some(low), model.Some(high)
+	a.chances.Describe(e, m.floor)
 }
 
 // correction takes out of a track's heights the air that only the site could tell from a climb.
@@ -229,5 +166,5 @@ func (c *correction) apply(e *model.Estimate, m *Member, indoors bool) {
 func (m *Member) Sure() (building.Floor, bool) {
 	const sureShare = 0.95
 	return m.floor, m.shared && m.inside && m.answer.valid && m.answer.onFloor && m.answer.rested && m.basis != model.BasisAssumed &&
-		!m.zone.assumed && m.answer.chances.of(m.floor) > sureShare
+		!m.zone.assumed && m.answer.chances.Of(m.floor) > sureShare
 }

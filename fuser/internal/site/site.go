@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"plumbline/fuser/building"
+	"plumbline/internal/geo"
 )
 
 const (
@@ -224,26 +225,24 @@ type Position struct {
 	Known                     bool
 }
 
-// distanceM is good over a few kilometres, and 0 if either position is unknown.
-func (p Position) distanceM(q Position) float64 {
-	const metresPerDeg = 111_195
+// DistanceM is 0 if either position is unknown.
+func (p Position) DistanceM(q Position) float64 {
 	if !p.Known || !q.Known {
 		return 0
 	}
-	eastDeg := math.Remainder(p.LonDeg-q.LonDeg, 360) * math.Cos(p.LatDeg*math.Pi/180)
-	return metresPerDeg * math.Hypot(p.LatDeg-q.LatDeg, eastDeg)
+	return geo.Point{LatDeg: p.LatDeg, LonDeg: p.LonDeg}.DistanceM(geo.Point{LatDeg: q.LatDeg, LonDeg: q.LonDeg})
 }
 
 func (p Position) isWithin(reachM float64, q Position) bool {
-	return p.Known && q.Known && p.distanceM(q) < reachM
+	return p.Known && q.Known && p.DistanceM(q) < reachM
 }
 
 // distanceM is to the zone's nearest door. Someone indoors is in no building but their own, and
 // prefers that to open ground.
 func (z *zone) distanceM(r *Report) float64 {
-	awayM := r.Here.distanceM(z.centre)
+	awayM := r.Here.DistanceM(z.centre)
 	for i, d := range z.doors {
-		if doorM := r.Here.distanceM(d.here); i == 0 || doorM < awayM {
+		if doorM := r.Here.DistanceM(d.here); i == 0 || doorM < awayM {
 			awayM = doorM
 		}
 	}

@@ -39,7 +39,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 	}
 	shiftM := heightM - m.offset[0].meanM - levelM
 	seconded := z.dissent.device != "" && z.dissent.device != m.device && math.Abs(z.dissent.shiftM-shiftM) < samePlaceM
-	switch plausible := m.answer.chances.of(floor) > doubtfulShare; {
+	switch plausible := m.answer.chances.Of(floor) > doubtfulShare; {
 	case !m.isLive() && len(views) == 0:
 		m.inside = false
 		return
@@ -67,7 +67,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 		m.calibrate(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
 	}
 	m.floor, m.floored, m.guessed = floor, true, false
-	m.answer.chances = append(m.answer.chances[:0], floorChance{floor, 1})
+	m.answer.chances = m.answer.chances[:0].Append(floor, 1)
 	if then, ok = z.momentAt(m.second - lagS); ok {
 		m.answer.zeroM, m.answer.valid, m.answer.onFloor = then.zeroM, then.zeroM2 > 0, true
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/geo"
 )
 
 // The console's page draws the same plot, in ground.js.
@@ -18,20 +19,10 @@ const (
 	plotWidth, plotHeight, inset = 420, 300, 28
 )
 
-type latLon struct{ latDeg, lonDeg float64 }
-
-// metresFrom is good over the few kilometres of a site.
-func (p latLon) metresFrom(origin latLon) (eastM, northM float64) {
-	const metresPerDegree = 111_320
-	return math.Remainder(p.lonDeg-origin.lonDeg, 360) * metresPerDegree * math.Cos(origin.latDeg*math.Pi/180), (p.latDeg - origin.latDeg) * metresPerDegree
-}
-
-func (p latLon) distanceM(other latLon) float64 { return math.Hypot(p.metresFrom(other)) }
-
 // groundTrack is where someone walked outdoors, and where they went in.
 type groundTrack struct {
-	walks   [][]latLon
-	entries []latLon
+	walks   [][]geo.Point
+	entries []geo.Point
 	walking bool
 	// outdoors is whether the last estimate was, and no gap has followed.
 	outdoors bool
@@ -40,15 +31,15 @@ type groundTrack struct {
 // add takes the next estimate, and whether a gap follows it.
 func (g *groundTrack) add(e *model.Estimate, gapFollows bool) {
 	const leastStepM = 1
-	at, fixed := latLon{e.LatDeg.Value, e.LonDeg.Value}, hasPosition(e) && !e.Indoor && e.Fix != model.FixNone
+	at, fixed := geo.Point{LatDeg: e.LatDeg.Value, LonDeg: e.LonDeg.Value}, hasPosition(e) && !e.Indoor && e.Fix != model.FixNone
 	if g.outdoors && e.Indoor && hasPosition(e) {
 		// Indoors the position is the last good one.
 		g.entries = append(g.entries, at)
 	}
 	if fixed && !g.walking {
-		g.walks = append(g.walks, []latLon{at})
+		g.walks = append(g.walks, []geo.Point{at})
 	} else if fixed {
-		if walk := &g.walks[len(g.walks)-1]; at.distanceM((*walk)[len(*walk)-1]) >= leastStepM {
+		if walk := &g.walks[len(g.walks)-1]; at.DistanceM((*walk)[len(*walk)-1]) >= leastStepM {
 			*walk = append(*walk, at)
 		}
 	}
@@ -71,12 +62,12 @@ type door struct {
 	// Position is in degrees, and Users are those who went in there.
 	Position string
 	Users    []string
-	at       latLon
+	at       geo.Point
 }
 
 // newGroundPlot returns nil if nobody had a position outdoors.
 func newGroundPlot(people []*person, colours []string) *groundPlot {
-	var all []latLon
+	var all []geo.Point
 	for _, p := range people {
 		all = append(append(all, slices.Concat(p.ground.walks...)...), p.ground.entries...)
 	}
@@ -85,12 +76,12 @@ func newGroundPlot(people []*person, colours []string) *groundPlot {
 	}
 	var westM, eastM, southM, northM float64
 	for _, at := range all {
-		x, y := at.metresFrom(all[0])
+		x, y := all[0].OffsetM(at)
 		westM, eastM, southM, northM = min(westM, x), max(eastM, x), min(southM, y), max(northM, y)
 	}
 	perM := min((plotWidth-2*inset)/max(eastM-westM, leastPlotM), (plotHeight-2*inset)/max(northM-southM, leastPlotM))
-	project := func(at latLon) (int, int) {
-		x, y := at.metresFrom(all[0])
+	project := func(at geo.Point) (int, int) {
+		x, y := all[0].OffsetM(at)
 		return int(math.Round(plotWidth/2 + (x-(westM+eastM)/2)*perM)), int(math.Round(plotHeight/2 - (y-(southM+northM)/2)*perM))
 	}
 	plot := &groundPlot{Width: plotWidth, Height: plotHeight, ScaleM: roundDown(plotWidth / 3 / perM)}
@@ -104,7 +95,7 @@ func newGroundPlot(people []*person, colours []string) *groundPlot {
 	return plot
 }
 
-func walksPath(walks [][]latLon, project func(latLon) (x, y int)) string {
+func walksPath(walks [][]geo.Point, project func(geo.Point) (x, y int)) string {
 	var path strings.Builder
 	for _, walk := range walks {
 		lastX, lastY := project(walk[0])
@@ -120,11 +111,11 @@ func walksPath(walks [][]latLon, project func(latLon) (x, y int)) string {
 	return path.String()
 }
 
-func (g *groundPlot) enter(who string, at latLon, project func(latLon) (x, y int)) {
-	i := slices.IndexFunc(g.Doors, func(d door) bool { return d.at.distanceM(at) <= sameDoorM })
+func (g *groundPlot) enter(who string, at geo.Point, project func(geo.Point) (x, y int)) {
+	i := slices.IndexFunc(g.Doors, func(d door) bool { return d.at.DistanceM(at) <= sameDoorM })
 	if i < 0 {
 		x, y := project(at)
-		i, g.Doors = len(g.Doors), append(g.Doors, door{Number: len(g.Doors) + 1, X: x, Y: y, Position: fmt.Sprintf("%.5f, %.5f", at.latDeg, at.lonDeg), at: at})
+		i, g.Doors = len(g.Doors), append(g.Doors, door{Number: len(g.Doors) + 1, X: x, Y: y, Position: fmt.Sprintf("%.5f, %.5f", at.LatDeg, at.LonDeg), at: at})
 	}
 	d := &g.Doors[i]
 	d.Entries, d.Users = d.Entries+1, slices.Compact(append(d.Users, who))

@@ -12,7 +12,7 @@ const WIDTH = 320, HEIGHT = 260, INSET = 26, LEAST_SPAN_M = 30, SAME_DOOR_M = 10
 
 /** @param {Position} at @param {Position} origin */
 function metres(at, origin) {
-  const PER_DEGREE = 111_320, degreesEast = ((at.lon - origin.lon + 540) % 360) - 180;
+  const PER_DEGREE = 111_195, degreesEast = ((at.lon - origin.lon + 540) % 360) - 180;
   return { east: degreesEast * PER_DEGREE * Math.cos((origin.lat * Math.PI) / 180), north: (at.lat - origin.lat) * PER_DEGREE };
 }
 
