@@ -51,6 +51,10 @@ func (s shape) text(rows int) string {
 				return decimals(950+(100130-pa)/12, 2)
 			case "millis":
 				return fmt.Sprint(90_000 + elapsedMs)
+			case "0ms":
+				return fmt.Sprint(elapsedMs)
+			case "0s":
+				return fmt.Sprint(float64(elapsedMs) / 1000)
 			case "s":
 				return decimals(90+float64(elapsedMs)/1000, 3)
 			case "unix":
@@ -113,6 +117,10 @@ var shapes = []shape{
 	{"Python's logging", "", "{2006-01-02 15:04:05,000} - INFO - 21.50*C {hPa}hPa 41.00%", 500, startMs},
 	{"ctime", "", "{Mon Jan _2 15:04:05 2006}: Temp=21.5 C, Pressure={Pa} Pa", 1000, startMs},
 	{"PuTTY", "=~=~=~= PuTTY log 2025.12.06 05:46:39 =~=~=~=\n", "t={millis} P={hPa} T=21.5", 100, 90_000},
+	{"a t that starts at 0", "", "t={0ms} P={hPa} T=21.5", 100, 0},
+	{"a t in seconds", "", "t={0s} p={Pa} temp=21.5", 500, 0},
+	{"a t after the temperature's", "", "T=21.5 P={hPa} t={0s}", 1000, 0},
+	{"a t on its own line", "", "t={0ms}\nPressure = {Pa} Pa", 200, 0},
 	{"decimal commas in text", "", "{02.01.2006 15:04:05} Luftdruck: {h,Pa} hPa Temperatur: 21,5 °C", 1000, startMs},
 	{"two sensors", "", "[{s}] BMP280: {hPa} hPa\n[{s}] DPS310: {sea} hPa", 1000, 90_000},
 	{"Adafruit IO", "id,value,feed_id,created_at,lat,lon,ele\n", "0EX{n},{hPa},1234,{2006-01-02 15:04:05} UTC,,,", 1000, startMs},

@@ -22,6 +22,9 @@ type TextReading struct {
 
 // TextReader finds the pressures in lines of text, which have no checksum. Files and serial ports share it.
 type TextReader struct {
+	// TimeT says which "t" of a line is its time, from 1. With 0, one up to 200 is a temperature.
+	TimeT int
+
 	lines int
 	// next gathers what stood on lines of its own, for the next pressure.
 	next TextReading
@@ -46,14 +49,14 @@ type bareRow struct {
 
 // Read takes the next line, without its ending. It may pass on readings of earlier lines.
 func (t *TextReader) Read(text string, use func(TextReading)) {
-	line := parseLine(text)
+	line := parseLine(text, t.TimeT)
 	if len(line.numbers) > 0 && len(line.numbers) == len(t.names) {
 		var labelled strings.Builder
 		for i, name := range t.names {
 			labelled.WriteString(strings.TrimSpace(name) + "=" + line.numbers[i] + "; ")
 		}
 		line.numbers = nil
-		line.readLabelled(labelled.String())
+		line.readLabelled(labelled.String(), t.TimeT)
 	}
 	if len(line.names) > 1 && slices.ContainsFunc(line.names, func(name string) bool {
 		return pressureLabel.MatchString(strings.TrimSpace(name)) && len(strings.Fields(name)) <= 2

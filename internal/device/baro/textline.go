@@ -101,7 +101,7 @@ func cutStamp(text string) (stamp Stamp, rest string) {
 	return stamp, strings.TrimSpace(strings.TrimPrefix(strings.TrimPrefix(text, "->"), "- "))
 }
 
-func parseLine(text string) (line textLine) {
+func parseLine(text string, timeT int) (line textLine) {
 	text = strings.ToLower(strings.TrimSpace(strings.TrimPrefix(colour.ReplaceAllString(text, ""), "\ufeff")))
 	if strings.Contains(text, "$") {
 		return line
@@ -130,12 +130,12 @@ func parseLine(text string) (line textLine) {
 	} else if parts := trailingEpoch.FindStringSubmatch(text); parts != nil {
 		line.stamp.Count, line.stamp.CountName = parts[1], UnlabelledCount
 	}
-	line.readLabelled(decimalComma.ReplaceAllString(thousands.ReplaceAllString(text, "$1$2"), "$1.$2"))
+	line.readLabelled(decimalComma.ReplaceAllString(thousands.ReplaceAllString(text, "$1$2"), "$1.$2"), timeT)
 	return line
 }
 
-func (line *textLine) readLabelled(text string) {
-	other := false
+func (line *textLine) readLabelled(text string, timeT int) {
+	other, ts := false, 0
 	for {
 		at := quantity.FindStringSubmatchIndex(text)
 		if at == nil {
@@ -152,6 +152,9 @@ func (line *textLine) readLabelled(text string) {
 		if words != "" && words != "or" {
 			other = namesOtherThanAir(before)
 		}
+		if label == "t" {
+			ts++
+		}
 		value, err := strconv.ParseFloat(number, 64)
 		switch {
 		case err != nil || other || !strings.ContainsAny(rest, "0123456789=:,") && namesOtherThanAir(rest):
@@ -162,7 +165,7 @@ func (line *textLine) readLabelled(text string) {
 			if !line.hasPressure || found.refines(line.pressure) {
 				line.pressure, line.hasPressure = found, true
 			}
-		case countLabel.MatchString(label) || label == "t" && (unit == "ms" || unit == "s" || value > 200):
+		case countLabel.MatchString(label) || label == "t" && (unit == "ms" || unit == "s" || value > 200 || unit == "" && ts == timeT):
 			line.stamp.Count, line.stamp.CountName = number, label+" "+unit
 		case !line.temperatureC.Valid && unit != "f" && (unit == "c" || temperatureLabel.MatchString(label)):
 			line.temperatureC = model.Some(value)

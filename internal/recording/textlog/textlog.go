@@ -20,18 +20,24 @@ const maxLineBytes = 4096
 type Shape struct {
 	date, clock bool
 	countName   string
+	timeT       int // as in baro.TextReader
 }
 
 // Detect reports whether text starts a log whose readings have times.
 func Detect(head []byte) (shape Shape, found bool) {
-	const enough, leastShare = 200, 40
-	rows := New(bufio.NewReader(bytes.NewReader(head)), Shape{})
-	for len(rows.ready) < enough {
-		if rows.fill() != nil {
-			break
+	const leastShare = 40
+	readings, lines := sample(head, 0)
+	// A "t" that starts small looks like a temperature, and a line may have one of each.
+	if slices.ContainsFunc(readings, func(r baro.TextReading) bool {
+		return r.Stamp.Count == "" && r.Stamp.Clock == "" && r.TemperatureC.Valid
+	}) {
+		for _, timeT := range []int{1, 2} {
+			if tried, _ := sample(head, timeT); countsUp(tried) {
+				readings, shape.timeT = tried, timeT
+				break
+			}
 		}
 	}
-	readings := slices.DeleteFunc(rows.ready, func(r baro.TextReading) bool { return r.Validate() != nil })
 	most := func(part func(baro.Stamp) string) bool {
 		with := slices.DeleteFunc(slices.Clone(readings), func(r baro.TextReading) bool { return part(r.Stamp) == "" })
 		return len(with)*2 > len(readings)
@@ -41,7 +47,41 @@ func Detect(head []byte) (shape Shape, found bool) {
 	if most(func(s baro.Stamp) string { return s.Count }) && !countsRows(readings) {
 		shape.countName = strings.TrimSpace(readings[len(readings)/2].Stamp.CountName)
 	}
-	return shape, shape != Shape{} && len(readings)*leastShare > rows.lines.Number
+	return shape, shape != Shape{} && len(readings)*leastShare > lines
+}
+
+// sample returns the first possible readings, and how many lines they took.
+func sample(head []byte, timeT int) (readings []baro.TextReading, lines int) {
+	const enough = 200
+	rows := New(bufio.NewReader(bytes.NewReader(head)), Shape{timeT: timeT})
+	for len(rows.ready) < enough {
+		if rows.fill() != nil {
+			break
+		}
+	}
+	return slices.DeleteFunc(rows.ready, func(r baro.TextReading) bool { return r.Validate() != nil }), rows.lines.Number
+}
+
+// countsUp reports whether the readings' "t" rises as no temperature does: nearly every time,
+// and to over twice its start or past boiling.
+func countsUp(readings []baro.TextReading) bool {
+	const leastSteps, boilingC = 4, 100
+	var counts []float64
+	rises := 0
+	for _, r := range readings {
+		count, err := strconv.ParseFloat(r.Stamp.Count, 64)
+		if err != nil || strings.TrimSpace(r.Stamp.CountName) != "t" {
+			continue
+		}
+		if len(counts) > 0 && count > counts[len(counts)-1] {
+			rises++
+		}
+		counts = append(counts, count)
+	}
+	if rises == 0 || rises*10 < (len(readings)-1)*9 || counts[0] < 0 {
+		return false
+	}
+	return slices.Max(counts) > boilingC || rises >= leastSteps && slices.Max(counts) > 2*counts[0]
 }
 
 // countsRows tells a number at the start of each line that is the reading's, and no time.
@@ -62,7 +102,7 @@ type Rows struct {
 
 // New returns the rows of a log that has the shape.
 func New(text *bufio.Reader, shape Shape) *Rows {
-	return &Rows{shape: shape, lines: field.Lines{Text: text}}
+	return &Rows{shape: shape, lines: field.Lines{Text: text}, reader: baro.TextReader{TimeT: shape.timeT}}
 }
 
 // Names returns the header.
