@@ -119,7 +119,14 @@ func Density(distance, variance float64) float64 {
 }
 
 // Below is the normal probability of lying below a distance from the mean.
-func Below(distance, variance float64) float64 { return math.Erfc(-distance/math.Sqrt(2*variance)) / 2 }
+func Below(distance, variance float64) float64 {
+	// Beyond this lies 1e-19, which is lost in any sum of chances and slow to work out.
+	const farSigmas = 9
+	if distance < 0 && distance*distance > farSigmas*farSigmas*variance {
+		return 0
+	}
+	return math.Erfc(-distance/math.Sqrt(2*variance)) / 2
+}
 
 func (f *Filter) cross(row *Row) (cross Row) {
 	for i, weight := range row {

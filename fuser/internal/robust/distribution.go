@@ -34,7 +34,8 @@ func (b *bank) distribute(d floorodds.Distribution, floor building.Floor, stayin
 		// The given floor is too far behind to be reached.
 		floor = nearest
 	}
-	var under float64
+	// passed keeps what the way down has worked out, for the way up.
+	under, passed := 0.0, make([]float64, 0, mostFloors)
 	for range mostFloors {
 		next := b.next(floor, -1)
 		if under = 0; next != floor {
@@ -43,11 +44,13 @@ func (b *bank) distribute(d floorodds.Distribution, floor building.Floor, stayin
 		if under < tailChance {
 			break
 		}
-		floor = next
+		floor, passed = next, append(passed, under)
 	}
 	for d = d[:0]; len(d) == 0 || len(d) < 2*mostFloors && under < 1-tailChance; {
 		next, upTo := b.next(floor, 1), 1.0
-		if next != floor {
+		if last := len(passed) - 1; last >= 0 {
+			upTo, passed = passed[last], passed[:last]
+		} else if next != floor {
 			upTo = b.chanceUnder((floor.ElevationM+next.ElevationM)/2, staying)
 		}
 		d, floor, under = d.Append(floor, min(max(upTo-under, 0), 1)), next, upTo

@@ -2,12 +2,30 @@ package field
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 )
+
+func TestAShortNumberIsReadToTheSameBitAsByStrconv(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for range 100_000 {
+		text := make([]byte, rng.IntN(18))
+		for i := range text {
+			text[i] = "01234567890123456789."[rng.IntN(21)]
+		}
+		want, err := strconv.ParseFloat(string(text), 64)
+		if got, _, ok := new(Numbers).Parse(string(text)); err == nil && (!ok || got != want) {
+			t.Fatalf("%q gives %v, want %v", text, got, want)
+		}
+		if _, ok := parseShort(string(text)); ok && err != nil {
+			t.Fatalf("%q is taken for a number", text)
+		}
+	}
+}
 
 func TestNumbers(t *testing.T) {
 	for text, want := range map[string]float64{

@@ -65,8 +65,13 @@ func (l *Lines) Next() (string, error) {
 		}
 		line = bytes.TrimLeft(line, "\x00")
 	}
-	return strings.TrimRight(string(line), "\r\n\x00\x1a"), nil
+	for len(line) > 0 && isEnding(line[len(line)-1]) {
+		line = line[:len(line)-1]
+	}
+	return string(line), nil
 }
+
+func isEnding(c byte) bool { return c == '\n' || c == '\r' || c == 0 || c == 0x1a }
 
 // ErrOpenQuote means that a line ends inside a quoted cell.
 var ErrOpenQuote = errors.New("a quote is left open")

@@ -2,6 +2,7 @@
 package field
 
 import (
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -56,6 +57,9 @@ type Numbers struct {
 
 // Parse returns a number, and the unit that was typed after it, if any.
 func (n *Numbers) Parse(text string) (value float64, unit string, ok bool) {
+	if value, ok := parseShort(text); ok && n.Decimal != Comma {
+		return value, "", true
+	}
 	// A comma with other than three digits after it is common enough to deserve a short way.
 	simple := text
 	if i := strings.IndexByte(text, ','); i >= 0 && (len(text)-i != 4 || n.Decimal == Comma) {
@@ -88,6 +92,28 @@ func (n *Numbers) Parse(text string) (value float64, unit string, ok bool) {
 	}
 	value, err := strconv.ParseFloat(parts[1]+whole+"."+fraction+parts[3], 64)
 	return value, parts[4], err == nil
+}
+
+// parseShort reads nearly every cell, faster than strconv and to the same bit: up to 15 digits
+// and their power of ten are both exact, so their quotient is rounded only once.
+func parseShort(text string) (value float64, ok bool) {
+	const mostDigits = 15
+	if len(text) > mostDigits {
+		return 0, false
+	}
+	var digits int64
+	decimals := 0
+	for i := range len(text) {
+		switch c := text[i]; {
+		case c >= '0' && c <= '9':
+			digits = digits*10 + int64(c-'0')
+		case c == '.' && decimals == 0 && i < len(text)-1:
+			decimals = len(text) - 1 - i
+		default:
+			return 0, false
+		}
+	}
+	return float64(digits) / math.Pow10(decimals), text != ""
 }
 
 // ShownMark returns the decimal mark that a number proves its file to use, or 0.

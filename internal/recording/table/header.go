@@ -68,7 +68,9 @@ func (t *Table) isLabelled() bool {
 }
 
 func isRemark(line string) bool {
-	line = strings.TrimLeft(line, " \t")
+	for line != "" && (line[0] == ' ' || line[0] == '\t') {
+		line = line[1:]
+	}
 	return line == "" || line[0] == '#' || line[0] == '%'
 }
 
