@@ -47,7 +47,7 @@ func (r *release) gather(env []string) (p parts, err error) {
 			return p, err
 		}
 	}
-	if p.documents, err = readTrees("README.md", "docs", "api"); err != nil {
+	if p.documents, err = readTrees("README.md", "docs", "api", "examples"); err != nil {
 		return p, err
 	}
 	p.documents["THIRD-PARTY-LICENSES"], err = thirdPartyLicences(env)
