@@ -99,10 +99,11 @@ func BenchmarkDrainAnHour(b *testing.B) {
 		offline.Stderr.Await(b, "end of the readings")
 		offline.Stop(b, syscall.SIGKILL)
 		rig.Mosquitto(b, broker)
-		listener := rig.Connect(b, broker, "plumb/v1/+/+/baro", "plumb/v1/+/+/gnss")
+		pressures, fixes := rig.Connect(b, broker, "plumb/v1/+/+/baro"), rig.Connect(b, broker, "plumb/v1/+/+/gnss")
 		b.StartTimer()
 		publisher := rig.Start(b, exec.Command(binary, args...))
-		listener.Await(b, 2*5*3600)
+		pressures.Await(b, 5*3600)
+		fixes.Await(b, 5*3600)
 		publisher.Wait(b)
 	}
 }

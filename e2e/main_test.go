@@ -35,7 +35,7 @@ func buildAndRun(m *testing.M) int {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	binary = filepath.Join(dir, "plumb")
-	build := exec.Command("go", "build", "-o", binary, "plumbline/cmd/plumb")
+	build := exec.Command("go", "build", "-ldflags=-w", "-o", binary, "plumbline/cmd/plumb")
 	if output, err := build.CombinedOutput(); err != nil {
 		fmt.Printf("%v\n%s", err, output)
 		return 1

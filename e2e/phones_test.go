@@ -43,7 +43,6 @@ func TestPhonesClimbTheStairs(t *testing.T) {
 	t.Parallel()
 	server := serve(t, "serve", "--phones-listen=127.0.0.1:0", "--floor-height=3")
 	address := server.Stdout.Await(t, `Phones: +(\S+/sensor-logger/)`)
-	// NATS keeps order only within one subscription.
 	client := rig.Connect(t, server.broker, "plumb/v1/home/#")
 	pushes := rig.SensorLoggerPushes(stairClimb(1))
 	// The app's requests may overtake one another.

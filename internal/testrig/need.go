@@ -9,7 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"sync"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -24,6 +24,14 @@ func Missing(t testing.TB, what string) {
 		t.Fatal(what)
 	}
 	t.Skip(what)
+}
+
+// Long skips a test that takes much time, unless LONG_TESTS is set, as .ci/run sets it.
+func Long(t testing.TB) {
+	t.Helper()
+	if os.Getenv("LONG_TESTS") == "" {
+		t.Skip("it takes long: set LONG_TESTS=1 to run it")
+	}
 }
 
 // Program returns the path of a program, or skips the test; under CI=true it fails instead.
@@ -54,20 +62,25 @@ func Shared(t testing.TB, path string) string {
 	return full
 }
 
-var givenPorts sync.Map
-
 // FreeAddress returns a loopback address on which nothing listens. It lies below the ports that
 // the system hands out, one of which any connection might take before the test's server does.
+// Until the test ends it holds a twin port, so that no other test, in any process, is given the same.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
+	const first, count = 12_000, 10_000
+	// A child that is forked meanwhile would hold the port until it has started its program.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
 	for range 100 {
-		address := fmt.Sprint("127.0.0.1:", 12_000+rand.IntN(20_000))
-		if _, given := givenPorts.LoadOrStore(address, true); given {
+		port := first + rand.IntN(count)
+		twin, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port+count))
+		if err != nil {
 			continue
 		}
-		if listener, err := net.Listen("tcp", address); err == nil {
+		t.Cleanup(func() { _ = twin.Close() })
+		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
 			Check(t, listener.Close())
-			return address
+			return listener.Addr().String()
 		}
 	}
 	t.Fatal("found no free port")
