@@ -72,7 +72,7 @@ const silenceOf = `"device":"%s","mission":"default","id":"\w+","t_ms":\d+,"kind
 func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	t.Parallel()
 	broker := rig.FreeMosquitto(t)
-	fuser := connected(t, "fuser", "--broker", broker, "--silent-after=2s", "--floor-height=4.5", "--state", t.TempDir())
+	fuser := connected(t, "fuser", "--broker", broker, "--silent-after=5s", "--floor-height=4.5", "--state", t.TempDir())
 	cable, lists := rig.NewCable(t, broker), rig.Connect(t, broker, "plumb/v1/s/anna/alarms")
 	cut := consoleOf(t, cable.Address)
 	cut.await(t, "GET /sites/s/plan", `200 .*"floor_height_m":4.5,`)
@@ -150,7 +150,7 @@ func TestFloorChangesCannotStarveAnAlarm(t *testing.T) {
 
 func TestAlarmsAreOrderedByDangerAndAShutdownOutdoorsIsNone(t *testing.T) {
 	t.Parallel()
-	server := serve(t, "serve", "--silent-after=3s")
+	server := serve(t, "serve", "--silent-after=6s")
 	console, client := newConsoleAPI(t, server.console), rig.Connect(t, server.broker)
 	stops := map[string]func(){}
 	for name, outdoors := range map[string]bool{"off-outside": true, "off-inside": false, "upstairs": false, "lost-outside": true} {

@@ -32,8 +32,14 @@ func openPage(t testing.TB, url string) page {
 		chromedp.ExecPath(rig.Program(t, "chromium", "chromium")),
 		chromedp.WSURLReadTimeout(rig.Patience),
 		chromedp.WindowSize(1280, 900), chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		// Even without a window, Chromium would spend half its start on drawing its own address bar.
+		chromedp.Flag("disable-features", "Translate,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"),
 		// The page must need nothing but its own server, and the browser must call nobody.
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	// Drawing markers as they glide would take half a core from the other tests.
+	if _, isTest := t.(*testing.T); isTest {
+		options = append(options, chromedp.Flag("force-prefers-reduced-motion", true))
+	}
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
 	}
@@ -103,12 +109,15 @@ func (p page) with(t testing.TB, selector, text, statement string) {
 
 func (p page) click(t testing.TB, selector, text string) {
 	t.Helper()
-	p.with(t, selector, text, "e.click()")
+	p.with(t, selector, text, `if (e.matches(":disabled")) return e.outerHTML + " is disabled"; e.click()`)
 }
 
+// fill waits until the field takes the value: a list or a slider does so only once its data has come.
 func (p page) fill(t testing.TB, selector, value string) {
 	t.Helper()
-	p.with(t, selector, "", fmt.Sprintf(`e.value = %q; for (const type of ["input", "change"]) e.dispatchEvent(new Event(type, {bubbles: true}))`, value))
+	p.with(t, selector, "", fmt.Sprintf(`e.value = %[1]q;
+		if (e.value !== %[1]q) return e.outerHTML + " does not take " + %[1]q;
+		for (const type of ["input", "change"]) e.dispatchEvent(new Event(type, {bubbles: true}))`, value))
 }
 
 // lacks waits until nothing visible fits the selector.

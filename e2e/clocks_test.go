@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
@@ -21,7 +20,6 @@ import (
 
 // Each case has a site of its own, and they all play at once.
 func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
-	t.Parallel()
 	const endMs = 26_000
 	// The wearer reached floor 4 before the script starts.
 	onFloor4 := func(spoil func(cues []script.Cue) []script.Cue) []script.Cue {
@@ -94,22 +92,22 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
 	client := rig.Connect(t, server.broker, "plumb/v1/#")
 	start, done := play(t, all, server.broker)
-	// A client that acknowledges nothing is soon sent nothing.
-	for playing := true; playing; client.Received() {
-		select {
-		case <-done:
-			playing = false
-		case <-time.After(200 * time.Millisecond):
-		}
-	}
-	for site, c := range cases {
-		var got told
+	hearUntil := func(site string, ms int64) (got told) {
 		rig.Eventually(t, func() error {
-			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+endMs-1000+c.clockMs {
+			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+ms {
 				return fmt.Errorf("%s: the last estimate is %+v", site, got.last)
 			}
 			return nil
 		})
+		return got
+	}
+	// The two minutes before the start come at once, and the faults keep their times only if those
+	// are soon fused. So the other tests wait until then.
+	hearUntil("day-old", 0)
+	t.Parallel()
+	<-done
+	for site, c := range cases {
+		got := hearUntil(site, endMs-1000+c.clockMs)
 		// The script's end is a silence too.
 		if !regexp.MustCompile(`^floor_change:[24] ?` + c.story + `( ?device_silent:\d)?$`).MatchString(got.Story()) {
 			t.Errorf("%s: the events are %q", site, got.Story())
@@ -142,10 +140,6 @@ func TestAReadingDatedAheadDoesNotOutliveARestart(t *testing.T) {
 }
 
 func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
-	if testing.Short() {
-		t.Skip("plays 90 s of messages in real time")
-	}
-	t.Parallel()
 	player, python := rig.Shared(t, "inputs/play.py"), rig.Program(t, "python3", "python3")
 	cases := map[string]struct{ floor, story, warning string }{
 		"seconds-as-ms":     {"2", "floor_change:2", "is in seconds"},
@@ -163,7 +157,8 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		port := server.broker[strings.LastIndex(server.broker, ":")+1:]
 		players = append(players, rig.Start(t, exec.Command(python, player, port, rig.Shared(t, "inputs/live-"+site+".jsonl"))))
 	}
-	// The slowest sends its last reading after as long as a test waits for anything.
+	// They play for 90 s, and meanwhile take no other test's turn.
+	t.Parallel()
 	for estimates := 1; estimates <= 7; estimates++ {
 		rig.Eventually(t, func() error {
 			if len(hear(t, client, "every-15-s").Estimates) < estimates {

@@ -8,7 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -60,9 +62,7 @@ func TestThePapersKitFromItsPortsToTheStore(t *testing.T) {
 	rig.Check(t, err)
 	broker, data, record := rig.FreeAddress(t), t.TempDir(), filepath.Join(t.TempDir(), "walk.csv")
 	rig.Mosquitto(t, broker)
-	server := plumb(t, "serve", "--broker", broker, "--data", data, "--listen=127.0.0.1:0", "--floor-height", "3")
-	server.Stderr.Await(t, "msg=connected.*service=fuser|service=fuser.*msg=connected")
-	server.Stderr.Await(t, "msg=connected.*service=ingest|service=ingest.*msg=connected")
+	serve(t, "serve", "--broker", broker, "--data", data, "--floor-height", "3")
 	watcher := rig.Connect(t, broker, "plumb/v1/hall/pi/status")
 	url, base := startRTKLIB(t, password)
 	receiver, barometer := rig.NewDevice(t), rig.NewDevice(t)
@@ -142,12 +142,18 @@ func TestSensorsFailAloneAndAKilledPublisherGoesOn(t *testing.T) {
 		return rig.NavPVT(rig.Located(time.Now().UnixMilli()))
 	})
 	offline := plumb(t, args...)
+	// The spool may trail the recording by a batch and a slow write, so only the first of these must be in it.
+	const recordedLines, spooledLines = 300, 80
+	var recorded [][]byte
 	rig.Eventually(t, func() error {
-		if text, _ := os.ReadFile(record); !bytes.Contains(text, []byte(",90100,")) {
-			return fmt.Errorf("the recording has %d bytes", len(text))
+		text, _ := os.ReadFile(record)
+		if recorded = regexp.MustCompile(`,9\d{4},`).FindAll(text, -1); len(recorded) < recordedLines {
+			return fmt.Errorf("the recording has %d pressures", len(recorded))
 		}
 		return nil
 	})
+	firstPa, err := strconv.ParseFloat(strings.Trim(string(recorded[0]), ","), 64)
+	rig.Check(t, err)
 	offline.Stop(t, syscall.SIGKILL)
 	// A pseudo-terminal, unlike a port, stays locked after its reader is killed.
 	for _, device := range []*rig.Device{receiver, barometer} {
@@ -177,14 +183,14 @@ func TestSensorsFailAloneAndAKilledPublisherGoesOn(t *testing.T) {
 		batch := payload.(*message.Baro)
 		for _, reading := range batch.Readings {
 			// The values count the lines that were sent, and none is missing from before the kill.
-			isEarly := last.PressurePa > 0 && last.PressurePa < 90_080
+			isEarly := last.PressurePa > 0 && last.PressurePa < firstPa+spooledLines
 			if batch.Seq.Value != int64(i+1) || reading.TimeMs <= last.TimeMs || reading.PressurePa <= last.PressurePa || isEarly && reading.PressurePa != last.PressurePa+1 {
 				t.Fatalf("message %d is %s, after %+v", i+1, delivery.Payload(), last)
 			}
 			last = reading
 		}
 	}
-	if samples := succeed(t, "decode", record); !strings.Contains(samples, `"pa":90100`) || !strings.Contains(samples, fmt.Sprint(`"pa":`, last.PressurePa)) {
+	if samples := succeed(t, "decode", record); !strings.Contains(samples, fmt.Sprint(`"pa":`, firstPa+spooledLines)) || !strings.Contains(samples, fmt.Sprint(`"pa":`, last.PressurePa)) {
 		t.Error("the recording lacks one of the runs")
 	}
 }

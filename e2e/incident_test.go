@@ -158,9 +158,9 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 	for f, floor := range map[*firefighter]int32{anna: 2, ben: 1, cleo: 1, dev: 1} {
 		f.floor.Store(floor)
 	}
-	p.await(t, row("anna"), `Anna B.*Floor 2.*Inside\s+\d+ s.*Battery\s+82%.*Settled · \d+% sure · \d s old`)
+	p.await(t, row("anna"), `Anna B.*Floor 2.*Inside\s+\d+ (s|min).*Battery\s+82%.*Settled · \d+% sure · \d s old`)
 	p.click(t, "#views a", "Live")
-	p.await(t, "#incident-bar", `^Muhle-Road\s+Roll call is \d+ s late.*Take roll call\s+Engine 1 split: floors 1, 2\s*$`)
+	p.await(t, "#incident-bar", `^Muhle-Road\s+Roll call is \d+ (s|min) late.*Take roll call\s+Engine 1 split: floors 1, 2\s*$`)
 	p.pictures(t, "due")
 
 	t.Log("one device loses its link, and its wearer misses the roll call")

@@ -21,7 +21,7 @@ import (
 // runIn returns what a program prints, on either stream. It may take as long as a build does.
 func runIn(t *testing.T, dir string, env []string, name string, args ...string) string {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), name, args...)
+	cmd := yielding(t, name, args...)
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
 	printed, err := cmd.CombinedOutput()
 	if err != nil {
@@ -76,9 +76,11 @@ func checkInstalled(t *testing.T, program string) {
 }
 
 func TestInstallFromAClone(t *testing.T) {
+	rig.Long(t)
+	t.Parallel()
 	git := rig.Program(t, "git", "git")
-	if _, err := os.Stat(rig.Root(".git")); err != nil || testing.Short() {
-		t.Skip("it builds the last commit, which takes a git repository and some time")
+	if _, err := os.Stat(rig.Root(".git")); err != nil {
+		t.Skip("it builds the last commit, which takes a git repository")
 	}
 	rig.Check(t, dependOnSource())
 	clone, bin := t.TempDir(), t.TempDir()
@@ -89,8 +91,10 @@ func TestInstallFromAClone(t *testing.T) {
 }
 
 func TestInstallFromARelease(t *testing.T) {
-	if runtime.GOOS != "linux" || testing.Short() {
-		t.Skip("it builds a Debian package, which takes Linux and some time")
+	rig.Long(t)
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("it builds a Debian package, which takes Linux")
 	}
 	dpkgDeb := rig.Program(t, "dpkg-deb", "dpkg")
 	rig.Check(t, dependOnSource())

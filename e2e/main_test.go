@@ -24,7 +24,7 @@ func TestMain(m *testing.M) { os.Exit(buildAndRun(m)) }
 
 func buildAndRun(m *testing.M) int {
 	// Most of these tests wait on real time, so more may run at once than there are cores. -parallel still overrules this.
-	if err := flag.Set("test.parallel", strconv.Itoa(max(4, runtime.GOMAXPROCS(0)))); err != nil {
+	if err := flag.Set("test.parallel", strconv.Itoa(max(6, runtime.GOMAXPROCS(0)))); err != nil {
 		fmt.Println(err)
 		return 1
 	}
@@ -71,7 +71,16 @@ func connected(t testing.TB, args ...string) *rig.Process {
 	t.Helper()
 	p := plumb(t, args...)
 	p.Stderr.Await(t, "msg=connected")
+	// The relay has one more connection for each webhook.
+	for i := range strings.Count(strings.Join(args, " "), "--webhook ") {
+		p.Stderr.Await(t, fmt.Sprintf(`msg=connected.* webhook="%d `, i+1))
+	}
 	return p
+}
+
+// yielding is a command that keeps a core busy for long. It gives way to the tests that keep real time.
+func yielding(t testing.TB, name string, args ...string) *exec.Cmd {
+	return exec.CommandContext(t.Context(), rig.Program(t, "nice", "coreutils"), append([]string{"-n", "10", name}, args...)...)
 }
 
 // succeed returns the standard output of a command that must succeed.
@@ -100,5 +109,11 @@ type served struct {
 func serve(t testing.TB, name string, args ...string) served {
 	t.Helper()
 	p := plumb(t, append([]string{name, "--listen=127.0.0.1:0", "--mqtt-listen=127.0.0.1:0"}, args...)...)
+	// With a broker that is not its own, it gives the addresses before its services have subscribed.
+	if slices.Contains(args, "--broker") {
+		for _, service := range []string{"fuser", "ingest", "console"} {
+			p.Stderr.Await(t, "msg=connected service="+service)
+		}
+	}
 	return served{p, p.Stdout.Await(t, `Console: (\S+)\n`), p.Stdout.Await(t, `Broker: +(\S+)\n`)}
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -57,20 +58,30 @@ func TestServeTellsEveryOutletOfAWalkInMessagesThatFitTheirSchemas(t *testing.T)
 	sink.got.Await(t, `^.*"LATE, .* phone reached floor 2 \(Loft\) from floor 0\. Not live: replay.*\n.*reached floor -1 .*\n.*reached floor 0 .*\n.*came outdoors.*\n$`)
 	markers.Await(t, `uid="plumbline.hall.phone" type="a-f-G-U-C" how="m-s"[^>]*><point lat="30.5283" lon="114.3571" hae="3[12]\.?\d*" ce="0.015" le="0.\d+"`)
 	home.Await(t, 1)
-	valid := map[message.Kind]func(string) error{"webhook": rig.Schema(t, "webhook")}
+	validAlert := rig.Schema(t, "webhook")
 	for line := range strings.Lines(sink.got.String()) {
-		rig.Check(t, valid["webhook"](line))
+		rig.Check(t, validAlert(line))
 	}
-	for _, delivery := range everything.Received() {
-		topic, err := message.ParseTopic(delivery.Topic())
-		if rig.Check(t, err); valid[topic.Kind] == nil {
-			valid[topic.Kind] = rig.Schema(t, string(topic.Kind))
+	valid := map[message.Kind]func(string) error{}
+	rig.Eventually(t, func() error {
+		for _, delivery := range everything.Received() {
+			// That is how the fuser removes what it had retained.
+			if len(delivery.Payload()) == 0 && regexp.MustCompile(`/(inside|alarms|building)$`).MatchString(delivery.Topic()) {
+				continue
+			}
+			topic, err := message.ParseTopic(delivery.Topic())
+			if rig.Check(t, err); valid[topic.Kind] == nil {
+				valid[topic.Kind] = rig.Schema(t, string(topic.Kind))
+			}
+			rig.Check(t, valid[topic.Kind](string(delivery.Payload())))
 		}
-		rig.Check(t, valid[topic.Kind](string(delivery.Payload())))
-	}
-	if len(valid) != 7 {
-		t.Errorf("checked only %v", valid)
-	}
+		for _, kind := range []message.Kind{message.KindStatus, message.KindBaro, message.KindGNSS, message.KindEstimate, message.KindEvent, message.KindInside} {
+			if valid[kind] == nil {
+				return fmt.Errorf("no %s has come", kind)
+			}
+		}
+		return nil
+	})
 	stopCleanly(t, server.Process, os.Interrupt)
 }
 

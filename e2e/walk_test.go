@@ -88,24 +88,47 @@ func publish(t *testing.T, broker, recording string, more ...string) {
 	succeed(t, publisherArgs(broker, recording, more...)...)
 }
 
+// readPoints returns a measurement's points in time order, or an error if fewer than count are stored.
+func readPoints(t *testing.T, db store.Store, m *store.Measurement, count int) (points []store.Point, err error) {
+	err = db.Read(t.Context(), m, 0, func(p store.Point) {
+		// These two depend on the wall clock, which replay does not have.
+		if p.Kind != model.EventDeviceSilent && p.Kind != model.EventDeviceBack {
+			points = append(points, p)
+		}
+	})
+	if err == nil && len(points) < count {
+		return nil, fmt.Errorf("%d of %d %s points are stored", len(points), count, m.Name)
+	}
+	sort.SliceStable(points, func(i, j int) bool { return points[i].TimeMs < points[j].TimeMs })
+	return points, err
+}
+
 // awaitPoints returns a measurement's points in time order, once at least count are stored.
 func awaitPoints(t *testing.T, db store.Store, m *store.Measurement, count int) (points []store.Point) {
 	t.Helper()
-	rig.Eventually(t, func() error {
-		points = nil
-		err := db.Read(t.Context(), m, 0, func(p store.Point) {
-			// These two depend on the wall clock, which replay does not have.
-			if p.Kind != model.EventDeviceSilent && p.Kind != model.EventDeviceBack {
-				points = append(points, p)
-			}
+	// InfluxDB shows a write field by field, so the first read that has all the points may lack parts of them.
+	for range 2 {
+		rig.Eventually(t, func() (err error) {
+			points, err = readPoints(t, db, m, count)
+			return err
 		})
-		if err == nil && len(points) < count {
-			return fmt.Errorf("%d of %d %s points are stored", len(points), count, m.Name)
+	}
+	return points
+}
+
+// awaitExactly waits until a measurement has just so many points, of which none is wrong.
+func awaitExactly(t *testing.T, db store.Store, m *store.Measurement, count int, check func(int, store.Point) error) {
+	t.Helper()
+	rig.Eventually(t, func() error {
+		points, err := readPoints(t, db, m, count)
+		for i := 0; err == nil && i < min(len(points), count); i++ {
+			err = check(i, points[i])
+		}
+		if len(points) > count {
+			t.Fatalf("%d %s points are stored, and not %d (%v)", len(points), m.Name, count, err)
 		}
 		return err
 	})
-	sort.SliceStable(points, func(i, j int) bool { return points[i].TimeMs < points[j].TimeMs })
-	return points
 }
 
 type csvRow struct {
@@ -148,38 +171,32 @@ func checkStoredAt(t *testing.T, db store.Store, site, recording string, flags .
 	const pressureColumn, fixColumn = 1, 6
 	for m, column := range map[*store.Measurement]int{store.Baro: pressureColumn, store.GNSS: fixColumn} {
 		rows := slices.DeleteFunc(readCSV(t, recording), func(row csvRow) bool { return row.cells[column] == "" })
-		points := awaitPoints(t, db, m, len(rows))
-		if len(points) != len(rows) {
-			t.Fatalf("%d %s points for %d readings", len(points), m.Name, len(rows))
-		}
-		for i, p := range points {
+		awaitExactly(t, db, m, len(rows), func(i int, p store.Point) error {
 			want := store.Value{Valid: true, Text: rows[i].cells[column]}
 			if pa, err := strconv.ParseFloat(want.Text, 64); err == nil {
 				want = store.Value{Valid: true, Number: pa}
 			}
 			if p.TimeMs != rows[i].timeMs || p.Values[0] != want || p.Site+p.Name+p.Mission != site+"phonetrial" {
-				t.Fatalf("stored %+v for %v", p, rows[i])
+				return fmt.Errorf("stored %+v for %v", p, rows[i])
 			}
-		}
+			return nil
+		})
 	}
 
 	estimates := replayed[model.Estimate](t, append(flags, recording)...)
-	stored := awaitPoints(t, db, store.Estimate, len(estimates))
-	for i, p := range stored {
-		if i >= len(estimates) || p.AsEstimate().Estimate != estimates[i] {
-			t.Fatalf("estimate %d of %d is stored as %+v, but replay gives %+v", i, len(estimates), p.AsEstimate(), estimates[min(i, len(estimates)-1)])
+	awaitExactly(t, db, store.Estimate, len(estimates), func(i int, p store.Point) error {
+		if p.AsEstimate().Estimate != estimates[i] {
+			return fmt.Errorf("estimate %d of %d is stored as %+v, but replay gives %+v", i, len(estimates), p.AsEstimate(), estimates[i])
 		}
-	}
+		return nil
+	})
 	events := replayed[model.Event](t, append(flags, recording, "--events")...)
-	storedEvents := awaitPoints(t, db, store.Event, len(events))
-	for _, p := range storedEvents {
+	awaitExactly(t, db, store.Event, len(events), func(_ int, p store.Point) error {
 		if !slices.Contains(events, p.AsEvent().Event) {
-			t.Errorf("stored event %+v is not one of replay's", p.AsEvent())
+			return fmt.Errorf("stored event %+v is not one of replay's", p.AsEvent())
 		}
-	}
-	if len(storedEvents) != len(events) {
-		t.Fatalf("%d events are stored, but replay gives %d", len(storedEvents), len(events))
-	}
+		return nil
+	})
 	return estimates
 }
 

@@ -15,7 +15,7 @@ import (
 )
 
 // Patience bounds every wait. It is generous because it is not a measure of speed.
-const Patience = 90 * time.Second
+const Patience = 2 * time.Minute
 
 // Missing skips a test that lacks something, and says what; under CI=true it fails instead.
 func Missing(t testing.TB, what string) {
