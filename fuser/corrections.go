@@ -11,14 +11,13 @@ import (
 	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
+	"plumbline/internal/air"
 	"plumbline/internal/bus/message"
 )
 
 const (
 	// Within presentMs of the newest reading, a correction is of the present: nobody changes floor so fast.
 	presentMs = 2000
-	// levelPa, about 1.5 m, is less than any storey.
-	levelPa = 18.0
 	// quietAfter is the pause at which a backlog has stopped short of a correction.
 	quietAfter                   = 2 * time.Second
 	maxPending, maxFloorsVisited = 16, 64
@@ -172,7 +171,7 @@ func (d *device) Add(reading model.Reading) {
 		return
 	}
 	if len(c.Pending) > 0 {
-		level := math.Abs(r.PressurePa-c.Last.PressurePa) < levelPa
+		level := math.Abs(r.PressurePa-c.Last.PressurePa) < air.LevelPa
 		if c.Shown && level && r.TimeMs >= c.Pending[len(c.Pending)-1].AtMs {
 			// There is no backlog, and what was shown still holds.
 			d.confirmShown()

@@ -1,6 +1,9 @@
 package track
 
-import "plumbline/fuser/model"
+import (
+	"plumbline/fuser/model"
+	"plumbline/internal/air"
+)
 
 // rhythm knows when a sensor last spoke, and how often it usually does.
 type rhythm struct {
@@ -38,8 +41,8 @@ type afterGap struct {
 
 // see takes a reading before the rhythm does.
 func (g *afterGap) see(reading model.Baro, r *rhythm) {
-	const levelPa, leastMs, intervals = 18, 2000, 4
-	if r.isGap(reading.TimeMs) && max(reading.PressurePa-g.lastPa, g.lastPa-reading.PressurePa) > levelPa {
+	const leastMs, intervals = 2000, 4
+	if r.isGap(reading.TimeMs) && max(reading.PressurePa-g.lastPa, g.lastPa-reading.PressurePa) > air.LevelPa {
 		g.untilMs = reading.TimeMs + max(leastMs, int64(intervals*r.intervalMs))
 	}
 	g.lastPa = reading.PressurePa
