@@ -36,6 +36,11 @@ func (a *altimeter) findStep(nowMs int64) (stepM float64) {
 	}
 	before, after := fit(earlier), fit(later)
 	stepM = after.meanM - before.meanM
+	// Across missing readings, a ride looks like a step.
+	spacingMs := max(before.spanMs/int64(len(earlier)-1), after.spanMs/int64(len(later)-1))
+	if later[0].timeMs-earlier[len(earlier)-1].timeMs > stepMs+2*spacingMs {
+		return 0
+	}
 	if min(before.spanMs, after.spanMs) < flankMs*2/3 || acrossM/stepM < stepShare ||
 		math.Abs(stepM) < stepScatters*max(before.scatterM, after.scatterM) {
 		return 0
