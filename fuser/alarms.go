@@ -41,6 +41,9 @@ type alarmKeeper struct {
 func (k *alarmKeeper) publish(topic message.Topic, payload message.Payload) {
 	switch payload := payload.(type) {
 	case *message.Event:
+		if d := k.fleet.devices[topic.Device]; d != nil {
+			payload.Distinguish(d.timing.SetBacks)
+		}
 		if !k.excuses(topic.Device, payload) {
 			k.next(topic, payload)
 			k.set(topic.Device, k.devices[topic.Device].List.WithEvent(payload, k.fleet.latest.UnixMilli()))

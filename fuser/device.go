@@ -81,7 +81,8 @@ func (d *device) Estimate(estimate model.Estimate) {
 		estimate.Floor != last.Floor || estimate.FloorSettled != last.FloorSettled || estimate.Indoor != last.Indoor {
 		d.published = estimate
 		d.publish(message.Topic{Device: d.id, Kind: message.KindEstimate}, &message.Estimate{
-			Mission: d.mission, Estimate: estimate, Warning: d.warnings.text(d.now), Motion: d.manDown.motionAt(estimate.TimeMs),
+			Mission: d.mission, Estimate: estimate, ClockOffsetMs: d.timing.OffsetMs,
+			Warning: d.warnings.text(d.now), Motion: d.manDown.motionAt(estimate.TimeMs),
 		})
 	}
 }

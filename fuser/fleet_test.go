@@ -360,5 +360,18 @@ func TestAMessageIsWaitedForWhileTheBrokerSendsOthersAgain(t *testing.T) {
 		b.apply(input{topic: message.Topic{Device: message.Device{Site: "s", Name: "other"}, Kind: message.KindReference}, payload: []byte(`{"pa":1e5}`), repeated: true})
 		b.deliver(t, []sent{m}, "d")
 	}
-	b.deliver(t, all[30:31], "d").wantStory(t, "")
+	// Nothing is lost, but for 24 s nobody saw the wearer.
+	b.deliver(t, all[30:31], "d").wantStory(t, "device_silent:0 device_back:0")
+	if len(b.Events) == 0 || b.Events[0].TimeMs > all[30].atMs+10_000 || !strings.Contains(b.Events[0].Detail, "broker") {
+		t.Errorf("%+v", b.Events)
+	}
+}
+
+func TestASlowDevicesLostMessageIsNotWaitedForWithoutEnd(t *testing.T) {
+	all := messages(rig.Readings(sim.Sensor{RateHz: 0.5, NoisePa: 2}, new(sim.Route).Stay(60)), "m", true)
+	b := newBench(t, track.Robust).deliver(t, slices.Delete(all, 10, 11), "d")
+	if newest := b.Estimates[len(b.Estimates)-1].TimeMs; newest < sim.StartMs+55_000 {
+		t.Errorf("still waiting at %d", newest)
+	}
+	b.wantStory(t, "data_gap:0")
 }

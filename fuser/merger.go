@@ -72,7 +72,8 @@ func (s *site) merge(now time.Time, mayPass func(nextReading) bool) (passed bool
 }
 
 // outruns reports whether a device is catching up, and would leave behind a reading that is in
-// step and held. A device that keeps real time never waits for another.
+// step and held. A device that keeps real time never waits for another, and none waits
+// longer than for a message of its own.
 func (m *merger) outruns(next nextReading, now time.Time) bool {
 	d := next.device
 	i, _ := slices.BinarySearchFunc(m.held, d.sequencer.baro.lastMs.Value-inStepMs, func(h nextReading, ms int64) int { return cmp.Compare(h.timeMs, ms) })
@@ -80,6 +81,10 @@ func (m *merger) outruns(next nextReading, now time.Time) bool {
 		return false
 	}
 	held := m.held[i]
+	// One that is slow, or whose clock is behind, always has such a reading.
+	if next.timeMs <= d.sequencer.expiring.reached(now) && !held.device.sequencer.awaitsRedelivery(now) {
+		return false
+	}
 	return next.timeMs > held.timeMs+leadMs && d.newestMs > held.timeMs+inStepMs+held.device.sequencer.heldFor(now).Milliseconds()
 }
 

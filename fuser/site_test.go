@@ -325,3 +325,40 @@ func TestACrewSavedWithoutItsSiteKeepsItsFloors(t *testing.T) {
 	second.nowMs = first.nowMs
 	second.play(t, all[len(all)/2:]).wantFloors(t, map[string]int{"anna": 5, "ben": 2})
 }
+
+func TestAClockThatIsBehindHoldsUpNobodysBacklog(t *testing.T) {
+	b, all := newCrewBench(t), walk(new(sim.Route).Stay(60), "m")
+	both := crewOf(map[string][]sent{
+		"behind": redated(all, by(-20_000)),
+		"unseen": slices.Concat(during(all, 0, 20), arriving(during(all, 20, 39), 38, 20), during(all, 39, 42)),
+	})
+	b.play(t, slices.DeleteFunc(both, func(m crewSent) bool { return m.atMs > sim.StartMs+42_000 }))
+	if ageMs := b.nowMs - b.last("unseen").TimeMs; ageMs > 2000 {
+		t.Errorf("3 s after the backlog, the estimate is %d ms old", ageMs)
+	}
+}
+
+func TestClocksThatAreAheadDoNotTakeTheSiteFromTheCrew(t *testing.T) {
+	t.Parallel()
+	all := walk(new(sim.Route).Stay(400), "m")
+	for name, ahead := range map[string][]sent{
+		"from the start": redated(during(all, 30, 400), by(3600_000)),
+		"after a step":   slices.Concat(during(all, 90, 120), redated(during(all, 120, 400), by(120_000))),
+		"with a backlog": redated(slices.Concat(during(all, 30, 100), arriving(during(all, 100, 120), 119, 100), during(all, 120, 400)), by(20_000)),
+	} {
+		crew := slices.Concat(crewMessages(rig.Incident(), onTime), crewOf(map[string][]sent{"x": ahead, "y": ahead}))
+		slices.SortStableFunc(crew, func(x, y crewSent) int { return cmp.Compare(x.atMs, y.atMs) })
+		t.Run(name, func(t *testing.T) { newCrewBench(t).play(t, crew).finish().wantFloors(t, rig.IncidentFloors) })
+	}
+}
+
+// crewOf merges devices' messages in their order of arrival.
+func crewOf(devices map[string][]sent) (all []crewSent) {
+	for device, own := range devices {
+		for _, m := range own {
+			all = append(all, crewSent{m, device})
+		}
+	}
+	slices.SortStableFunc(all, func(x, y crewSent) int { return cmp.Or(cmp.Compare(x.atMs, y.atMs), cmp.Compare(x.device, y.device)) })
+	return all
+}

@@ -10,6 +10,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
+	"plumbline/internal/air"
 	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 )
@@ -66,6 +67,10 @@ type timing struct {
 	Clock, FixClock deviceclock.Clock
 	PressureHeard   time.Time
 	PressureMission string
+	// OffsetMs is the one that estimates carry.
+	OffsetMs int64
+	// SetBacks is how often the clock has been set back.
+	SetBacks int
 	// Recorded is whether the track follows a recording.
 	Recorded bool
 	// aside holds the batches that may turn out to be the first on a clock that was set.
@@ -76,8 +81,9 @@ type timing struct {
 // hear begins the work on a message.
 func (d *device) hear(now time.Time) {
 	d.now = now
-	// A cluster that loses a node pauses like this, and the connection stays up.
-	if !d.heard.IsZero() && now.Sub(d.heard) > d.sequencer.wait && d.sequencer.wait > 0 {
+	// A cluster that loses a node pauses like this, and the connection stays up. So does a slow
+	// device before every message, which must not prolong a wait.
+	if !d.heard.IsZero() && now.Sub(d.heard) > d.sequencer.wait && d.sequencer.wait > 0 && !d.sequencer.awaitsRedelivery(now) {
 		d.sequencer.redeliveryUntil = now.Add(redeliveryWait)
 	}
 }
@@ -138,6 +144,9 @@ func (d *device) place(b batch) (used bool) {
 	if verdict == deviceclock.Stepped && (!b.recorded || t.Clock.StepMs < 0) {
 		d.stepClock(min(firstMs, before.TimeMs+t.Clock.StepMs+track.PeriodMs))
 	}
+	// Only now, since what was still held was dated by the old clock.
+	t.OffsetMs = t.Clock.OffsetToPublish(t.OffsetMs)
+	d.track.SetClockOffset(t.OffsetMs)
 	for _, earlier := range run {
 		d.take(earlier)
 	}
@@ -213,6 +222,9 @@ func (d *device) take(b batch) (fresh bool) {
 func (d *device) stepClock(resumeMs int64) {
 	clock := &d.timing.Clock
 	d.sequencer.reset()
+	if clock.StepMs < 0 {
+		d.timing.SetBacks++
+	}
 	d.stepCorrections(clock.StepMs)
 	d.track.StepClock(resumeMs)
 	d.manDown.restart()
@@ -234,7 +246,7 @@ func (d *device) isAnotherRecording(b batch) bool {
 		return true
 	}
 	return !first.IsFix && d.timing.PressureMission != "" && b.mission != d.timing.PressureMission &&
-		first.TimeMs()-last.TimeMs > leapMs && math.Abs(first.Baro.PressurePa-last.PressurePa) > levelPa
+		first.TimeMs()-last.TimeMs > leapMs && math.Abs(first.Baro.PressurePa-last.PressurePa) > air.LevelPa
 }
 
 func (d *device) restart() {

@@ -322,3 +322,24 @@ func TestTheOldFloorIsNeverSureAfterAnUnheardClimb(t *testing.T) {
 	}
 	b.wantSureOf(t, 2)
 }
+
+func TestARideInABriefGapIsNotTakenForTheAir(t *testing.T) {
+	all := walk(new(sim.Route).Stay(20).Move(3, sim.LiftMps).Stay(10), "m")
+	for fromMs := int64(19_200); fromMs <= 20_000; fromMs += 200 {
+		heard := slices.DeleteFunc(slices.Clone(all), func(m sent) bool { return m.atMs >= sim.StartMs+fromMs && m.atMs < sim.StartMs+fromMs+3800 })
+		newBench(t, track.Robust).deliver(t, heard, "d").wantSureOf(t, 1)
+	}
+}
+
+func TestAnAlarmAtTheSameTimeOnAClockThatWasSetBackIsANewOne(t *testing.T) {
+	all := walk(new(sim.Route).Stay(100), "m")
+	b := newBench(t, track.Robust).deliver(t, slices.Concat(during(all, 0, 20), during(all, 40, 50), redated(during(all, 50, 80), by(-60_000))), "d")
+	b.waitUntil(b.nowMs+11_000, true)
+	first, last := b.Events[0], b.Events[len(b.Events)-1]
+	if first.Kind != model.EventDeviceSilent || last.Kind != first.Kind || last.TimeMs != first.TimeMs {
+		t.Fatalf("the events are %+v", b.Events)
+	}
+	if a, _ := b.fleet.alarms.devices[message.Device{Site: "s", Name: "d"}].List.Find(b.event.ID); a.ID == "" || !a.IsOpen() {
+		t.Errorf("the second alarm is %+v", a)
+	}
+}

@@ -78,8 +78,15 @@ func (d *device) checkSeen(listened time.Duration) (raised bool) {
 	if w.Silence.isOpen() {
 		overdue = !w.Returned.IsZero() && min(d.now.Sub(w.Returned), listened) >= w.Estimates.OverdueAfter(lag)
 	}
-	if !overdue || d.sequencer.awaitsRedelivery(d.now) {
+	if !overdue {
 		return false
+	}
+	if d.sequencer.awaitsRedelivery(d.now) {
+		// That is not the barometer's fault, but the wearer is unseen all the same.
+		if raised = !w.Silence.isOpen(); raised {
+			d.beginLapse(&w.Silence, model.EventDeviceSilent, since, cmp.Or(d.estimate.TimeMs, d.newestMs), limit, "the broker is holding back some of its messages")
+		}
+		return raised
 	}
 	if !w.Failure.isOpen() {
 		why := cmp.Or(d.track.SensorFault(), w.SensorState, "the barometer gives no usable readings")

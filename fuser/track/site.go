@@ -163,6 +163,7 @@ func (t *Track) share(estimate model.Estimate) model.Estimate {
 			*timeMs = max(*timeMs-t.clockMs, 1)
 		}
 	}
+	report.ClockOffsetMs = t.clockOffsetMs
 	report.Own = site.Count{SiteM: estimate.SiteM.Value, Basis: estimate.FloorBasis, Trust: t.trust}
 	if estimate.FloorSettled && estimate.FloorConfidence > sureShare {
 		report.Own.Floor = estimate.Floor

@@ -72,6 +72,8 @@ type Track struct {
 	hasLast bool
 	// clockMs is added to the device's time, so that the track's own never runs backwards.
 	clockMs int64
+	// clockOffsetMs is for the site.
+	clockOffsetMs int64
 }
 
 // New returns a track that has seen nothing yet.
@@ -161,7 +163,13 @@ func (t *Track) NoteLoss() { t.lost = true }
 // StepClock says that the device's clock has been set, and now reads timeMs. The floor is kept.
 func (t *Track) StepClock(timeMs int64) {
 	t.clockMs = max(t.baro.lastMs.Value, t.lastFix.Value, t.last.TimeMs) + PeriodMs - timeMs
+	if m := t.member(); m != nil {
+		m.StepClock()
+	}
 }
+
+// SetClockOffset gives the true time less the device's, so that a site does not follow a clock that is ahead.
+func (t *Track) SetClockOffset(offsetMs int64) { t.clockOffsetMs = offsetMs }
 
 // SetFloor takes a person's word for the floor, and at once gives an estimate and an event.
 func (t *Track) SetFloor(number int) error {

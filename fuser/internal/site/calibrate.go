@@ -142,6 +142,7 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 	z, w := m.zone, &m.walker
 	if found == atStop {
 		m.trip = arrival{presence{m.device, m.second}, m.leftS, m.second, w.placeM, w.placeM - m.fromM, m.guessed}
+		z.stops = kept(z.stops, m.trip, func(a arrival) presence { return a.presence })
 	}
 	if m.trip.leftS != 0 && m.second-m.trip.second >= partnersS {
 		m.findPartners()
@@ -167,21 +168,35 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 
 // findPartners takes someone who left and arrived with the member, and rose as far, to be beside it.
 func (m *Member) findPartners() {
-	// Strangers do so by chance about once in 25 climbs.
-	const leastRiseM, chanceShare = 2.0, 0.04
+	// In a quiet building, strangers do so by chance about once in 25 climbs. Each who has just made
+	// another climb stands for a chance of busyShare that one made this climb, and ended on a given floor.
+	const leastRiseM, chanceShare, busyShare = 2.0, 0.04, 0.06
 	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 && !m.guessed {
 		return
 	}
-	for _, a := range m.zone.arrivals {
-		if a.device != m.device && math.Abs(float64(a.second-m.trip.second)) <= partnersS && math.Abs(a.riseM-m.trip.riseM) < samePlaceM {
-			m.weigh(chanceShare/buildingTallM, guess{1, m.trip.heightM - a.heightM, square(1.5 * carryM)})
-			if m.offset.isKnown() && !m.apart {
-				m.suspect, m.misfit, m.guessed = false, 0, m.guessed && a.guessed
-				if !m.guessed {
-					m.basis = model.BasisCrew
-				}
-			}
-			return
+	isMeanwhile := func(a arrival) bool {
+		return a.device != m.device && math.Abs(float64(a.second-m.trip.second)) <= partnersS
+	}
+	isAlike := func(a arrival) bool { return math.Abs(a.riseM-m.trip.riseM) < samePlaceM }
+	partners := slices.DeleteFunc(slices.Clone(m.zone.arrivals), func(a arrival) bool { return !isMeanwhile(a) || !isAlike(a) })
+	if len(partners) == 0 {
+		return
+	}
+	flat, evidence := chanceShare/buildingTallM, make([]guess, len(partners))
+	for _, a := range m.zone.stops {
+		if isMeanwhile(a) && !isAlike(a) {
+			flat += busyShare
+		}
+	}
+	for i, a := range partners {
+		evidence[i] = guess{1 / float64(len(partners)), m.trip.heightM - a.heightM, square(1.5 * carryM)}
+	}
+	m.weigh(flat, evidence...)
+	beside := slices.IndexFunc(evidence, func(g guess) bool { return math.Abs(g.meanM-m.offset[0].meanM) < samePlaceM })
+	if beside >= 0 && m.offset.isKnown() && !m.apart {
+		m.suspect, m.misfit, m.guessed = false, 0, m.guessed && partners[beside].guessed
+		if !m.guessed {
+			m.basis = model.BasisCrew
 		}
 	}
 }

@@ -32,6 +32,8 @@ const (
 // Report is what a track knows at one estimate. Heights are pressure heights.
 type Report struct {
 	TimeMs int64
+	// ClockOffsetMs is the true time less the device's, as far as that is known.
+	ClockOffsetMs int64
 	// ReadingM is the newest measurement, and NoiseM2 its variance. HeightM and SpeedMps are smoothed.
 	ReadingM, NoiseM2, HeightM, SpeedMps float64
 	// DoubtM is how far a swinging or faulty sensor may be out.
@@ -110,6 +112,8 @@ type outing struct {
 	strayS   int
 	behindS  int64
 	mistimed bool
+	// keepsTime is set once its clock is known not to be ahead of its zone's.
+	keepsTime bool
 
 	walker   walker
 	walkedS  int64
@@ -167,8 +171,10 @@ func (m *Member) Hear(r *Report, reference Reference) {
 	if m.zone == nil || r.Door.TimeMs != 0 || isNew && m.needsZone() {
 		m.site.assign(m, r)
 	}
-	if isNew {
-		m.zone.advance(m.site, m.zone.clock.hear(m.device, second), reference)
+	if m.keepsTime = m.keepsTime || !m.zone.clock.isAhead(r); isNew && m.keepsTime {
+		if m.zone.advance(m.site, m.zone.clock.hear(m.device, second), reference); m.isLive() {
+			m.zone.clock.offsetS = r.offsetS()
+		}
 	}
 	m.sum.heightM, m.sum.noiseM2, m.count = m.sum.heightM+m.now.ReadingM, r.NoiseM2, m.count+1
 	if r.Turn.TimeMs != 0 {
@@ -233,7 +239,7 @@ func (m *Member) needsZone() bool {
 
 // isLive is false for a backlog, which learns from the zone and teaches it nothing.
 func (m *Member) isLive() bool {
-	return m.second > m.zone.clock.doneS && m.second <= m.zone.clock.doneS+keptS
+	return m.keepsTime && m.second > m.zone.clock.doneS && m.second <= m.zone.clock.doneS+keptS
 }
 
 // think does a second's work: it follows the member's motion, learns its offset and weighs its floors.

@@ -173,7 +173,7 @@ func (s *Site) assign(m *Member, r *Report) {
 	var best *zone
 	leastM := weatherM
 	for _, z := range s.zones {
-		if m.mistimed && z.clock.doneS != 0 && (m.second <= z.clock.doneS || m.second > z.clock.doneS+keptS) {
+		if m.mistimed && z.clock.doneS != 0 && (m.second <= z.clock.doneS || m.second > z.clock.doneS+keptS) || z != m.zone && z.clock.isAnother(r) {
 			continue
 		}
 		// Of zones that are as near, it stays in its own, unless it only went there for its clock.
@@ -193,7 +193,7 @@ func (s *Site) assign(m *Member, r *Report) {
 	if m.zone != nil {
 		m.zone.unseat(m)
 	}
-	m.zone, m.zoneID, m.left = best, best.id, false
+	m.zone, m.zoneID, m.left, m.keepsTime = best, best.id, false, false
 	m.rejoin(true)
 	m.calibrations++
 	m.guessed, m.correction.anchors = false, 0
@@ -207,7 +207,7 @@ func (s *Site) assign(m *Member, r *Report) {
 func (s *Site) addZone(first *Member) *zone {
 	crowded := len(s.zones) > maxZones
 	s.zones = slices.DeleteFunc(s.zones, func(z *zone) bool {
-		z.gone = first.second-z.clock.doneS > idleS && (crowded || !z.founded) && len(z.foreknown) == 0
+		z.gone = first.second+first.now.offsetS()-z.clock.doneS-z.clock.offsetS > idleS && (crowded || !z.founded) && len(z.foreknown) == 0
 		return z.gone
 	})
 	if len(first.offset) == 0 || first.offset[0].weight < knownShare || first.offset[0].varianceM2 > square(unknownM/2) {

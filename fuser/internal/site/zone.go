@@ -72,7 +72,8 @@ type zone struct {
 	visitors int
 	doors    []door
 	marks    []mark
-	arrivals []arrival
+	// arrivals are the last stops of calibrated members, and stops those of any.
+	arrivals, stops []arrival
 	// People have stayed at the heights visitedM over floor 0, and named these floors.
 	visitedM []float64
 	named    []int

@@ -15,6 +15,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"plumbline/internal/air"
 )
 
 const (
@@ -35,8 +37,8 @@ const (
 	maxOutages      = 16
 	// longestIntervalMs keeps an outage from passing for the pace of a slow device.
 	longestIntervalMs = 30_000
-	// Setting a clock moves nobody: the pressure stays within stillPa, and what a climb adds.
-	stillPa, climbPaPerS = 18.0, 24.0
+	// Setting a clock moves nobody: the pressure stays within air.LevelPa, and what a climb adds.
+	climbPaPerS = 24.0
 )
 
 // Verdict says where a message lies in its device's time.
@@ -77,7 +79,7 @@ func (m Mark) keepsPaceWith(first Mark) bool { return abs(m.delayMs()-first.dela
 
 func (m Mark) isLevelWith(before Mark) bool {
 	return m.PressurePa == 0 || before.PressurePa == 0 ||
-		math.Abs(m.PressurePa-before.PressurePa) <= stillPa+climbPaPerS*float64(m.ArrivedMs-before.ArrivedMs)/1000
+		math.Abs(m.PressurePa-before.PressurePa) <= air.LevelPa+climbPaPerS*float64(m.ArrivedMs-before.ArrivedMs)/1000
 }
 
 // Run is a row of messages that follow each other, but not the present.
@@ -243,6 +245,24 @@ func (c *Clock) offsetMs() int64 {
 		return delayMs
 	}
 	return 0
+}
+
+// isKnown reports whether the stream has shown how its clock stands. Until then an old recording must not pass for live data.
+func (c *Clock) isKnown() bool {
+	return c.Measured || c.IntervalMs > 0 && c.Newest.TimeMs < unsetBeforeMs
+}
+
+// OffsetToPublish returns this machine's time less the device's, for an estimate. It keeps to the
+// last one given, at first 0, while that is nearly right, so that estimates' times keep rising.
+func (c *Clock) OffsetToPublish(lastMs int64) int64 {
+	const nearMs = 2000
+	switch offsetMs := c.offsetMs(); {
+	case offsetMs > 0 && !c.isKnown(), abs(offsetMs) <= nearMs/2:
+		return 0
+	case abs(offsetMs-lastMs) > nearMs:
+		return offsetMs
+	}
+	return lastMs
 }
 
 // DeviceMs returns what the device's clock read at a time of this machine's.

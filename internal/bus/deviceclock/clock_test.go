@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"plumbline/internal/bus/message"
 	rig "plumbline/internal/testrig"
 )
 
@@ -76,5 +77,35 @@ func TestOldTimesFromAnotherHeightAreFollowedOnlyLateAndInDoubt(t *testing.T) {
 	s.send(10, 0, 1e5)
 	if at := slices.Index(s.send(40, -hourMs, 1e5+150), Stepped); at != doubtfulAfterMs/1000 || !s.Doubtful {
 		t.Errorf("stepped at message %d, doubtful %v", at, s.Doubtful)
+	}
+}
+
+func TestAViewerThatHasJustStartedKnowsABacklogOnAnyClockForOld(t *testing.T) {
+	rig.Property(t, func(r *rapid.T) {
+		s, offMs := stream{nowMs: startMs}, drawOffMs(r)
+		s.send(10, offMs, 1e5)
+		e := &message.Estimate{ClockOffsetMs: s.OffsetToPublish(0)}
+		e.TimeMs = s.nowMs + offMs
+		var viewer Estimates
+		now := time.UnixMilli(s.nowMs + 9000)
+		if isNews := viewer.Observe(e, now); !isNews || now.Sub(viewer.When(e.TimeMs, now)) != 9*time.Second {
+			r.Fatalf("news %v, from %v before", isNews, now.Sub(viewer.When(e.TimeMs, now)))
+		}
+		if viewer.Observe(e, now.Add(time.Second)) {
+			r.Fatal("a repeat is news")
+		}
+	})
+}
+
+func TestDelaysOnTheWayLeaveThePublishedOffset(t *testing.T) {
+	for _, offMs := range []int64{0, -hourMs} {
+		s := stream{nowMs: startMs}
+		s.send(10, offMs, 1e5)
+		for i := range int64(30) {
+			s.send(1, offMs-i%3*300, 1e5)
+			if got := s.OffsetToPublish(-offMs); got != -offMs {
+				t.Fatalf("a clock that is off by %d ms has the offset %d", offMs, got)
+			}
+		}
 	}
 }

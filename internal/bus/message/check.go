@@ -43,6 +43,9 @@ func (e *Estimate) check(arrivalMs int64) error {
 	if e.FloorConfidence < 0 || e.FloorConfidence > 1 {
 		return fmt.Errorf("floor_confidence %v is outside 0 to 1", e.FloorConfidence)
 	}
+	if model.ValidateTime(max(e.ClockOffsetMs, -e.ClockOffsetMs)) != nil {
+		return fmt.Errorf("clock_offset_ms %d is more than two times can differ by", e.ClockOffsetMs)
+	}
 	return cmp.Or(checkHeader(&e.Mission, &e.TimeMs, arrivalMs), e.Fix.Validate(), e.FloorBasis.Validate(), e.Motion.validate(), checkText("warning", &e.Warning))
 }
 

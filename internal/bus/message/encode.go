@@ -47,6 +47,9 @@ func (e *Estimate) encode() []byte {
 	out = appendField(out, `,"speed_mps":`, model.Some(e.SpeedMps))
 	out = appendField(out, `,"lat":`, e.LatDeg)
 	out = appendField(out, `,"lon":`, e.LonDeg)
+	if e.ClockOffsetMs != 0 {
+		out = strconv.AppendInt(append(out, `,"clock_offset_ms":`...), e.ClockOffsetMs, 10)
+	}
 	if e.Motion != "" {
 		out = append(append(append(out, `,"motion":"`...), e.Motion...), '"')
 	}

@@ -24,6 +24,8 @@ type GNSS struct {
 type Estimate struct {
 	Mission string `json:"mission"`
 	model.Estimate
+	// ClockOffsetMs, added to TimeMs, gives the time by the fuser's clock. It is 0 for a clock that is right within 2 s.
+	ClockOffsetMs int64 `json:"clock_offset_ms,omitzero"`
 	// Warning says what is wrong with the device's clock or name, for as long as it is.
 	Warning string `json:"warning,omitzero"`
 	// Motion is empty while no accelerometer reports: a fall would then go unnoticed.
@@ -72,8 +74,20 @@ type Event struct {
 
 // NewEvent gives an event its id, which is the same whenever the same input is fused again.
 func NewEvent(device Device, mission string, event model.Event) *Event {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%s/%s/%s/%s/%d", device.Site, device.Name, mission, event.Kind, event.TimeMs))
-	return &Event{Mission: mission, ID: hex.EncodeToString(sum[:12]), Event: event}
+	return &Event{Mission: mission, ID: hashID("%s/%s/%s/%s/%d", device.Site, device.Name, mission, event.Kind, event.TimeMs), Event: event}
+}
+
+// Distinguish changes the id by how often the device's clock has been set back. Its times then come
+// again, and an alarm with the id of an earlier one would be taken for a repeat.
+func (e *Event) Distinguish(setBacks int) {
+	if setBacks > 0 {
+		e.ID = hashID("%s/%d", e.ID, setBacks)
+	}
+}
+
+func hashID(format string, parts ...any) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, format, parts...))
+	return hex.EncodeToString(sum[:12])
 }
 
 // Command is the payload of a command topic.

@@ -140,6 +140,8 @@ func (r *plainReader) estimate(s *scanner) *Estimate {
 			e.FloorBasis = model.FloorBasis(s.text())
 		case "site_m":
 			e.SiteM = s.float()
+		case "clock_offset_ms":
+			e.ClockOffsetMs = scanInteger[int64](s).Value
 		case "motion":
 			e.Motion = Motion(s.text())
 		case "floor_settled":

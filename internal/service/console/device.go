@@ -52,10 +52,10 @@ type tracePoint struct {
 // follow takes an estimate, and reports whether it was news.
 func (d *deviceView) follow(e *message.Estimate, arrivedMs, version int64) bool {
 	last, arrived := d.Estimate, time.UnixMilli(arrivedMs)
-	switch verdict := d.clock.Observe(e, arrived); {
-	case verdict == deviceclock.Past || verdict == deviceclock.Ahead:
+	if !d.clock.Observe(e, arrived) {
 		return false
-	case verdict == deviceclock.Stepped || last != nil && e.TimeMs < last.TimeMs:
+	}
+	if last != nil && e.TimeMs < last.TimeMs {
 		d.Trace = nil
 	}
 	if d.FromAlarm {

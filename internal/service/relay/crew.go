@@ -148,7 +148,7 @@ func (c *crew) note(topic message.Topic, payload message.Payload, arrived time.T
 	case *message.GNSS:
 		p.fix = payload.Fix
 	case *message.Estimate:
-		if verdict := p.clock.Observe(payload, arrived); verdict == deviceclock.Present || verdict == deviceclock.Stepped {
+		if p.clock.Observe(payload, arrived) {
 			p.estimate, p.measured, p.revision = payload.Estimate, p.clock.When(payload.TimeMs, arrived), c.revision
 			p.motion = payload.Motion
 		}
