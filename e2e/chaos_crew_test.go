@@ -6,6 +6,7 @@ import (
 	"flag"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"testing"
 	"time"
 
@@ -48,7 +49,7 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 	check.Start = start
 	polls := time.NewTicker(500 * time.Millisecond)
 	defer polls.Stop()
-	restarts, connectedPolls := 0, 0
+	restarts := 0
 	for playing := true; playing; {
 		select {
 		case <-done:
@@ -59,7 +60,7 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 		if time.Since(start) > time.Duration(restarts+1)*11*time.Second {
 			if restarts++; restarts%2 == 0 {
 				console.Kill(t)
-				console, connectedPolls = console.Again(t), 0
+				console = console.Again(t)
 			} else {
 				relay.Kill(t)
 				relay = relay.Again(t)
@@ -70,11 +71,10 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 			// The page says that it is cut off.
 			continue
 		}
-		// The retained alarms come just after the connection.
-		if check.Floors(&state); connectedPolls > 0 {
+		// The retained alarms come just after the connection, and before any estimate.
+		if check.Floors(&state); slices.ContainsFunc(state.Devices, func(d script.ShownDevice) bool { return d.MeasuredMs != 0 && !d.FromAlarm }) {
 			check.Alarms(&state)
 		}
-		connectedPolls++
 	}
 	t.Log(restarts, "restarts")
 	check.Report(t)

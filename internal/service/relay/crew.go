@@ -88,6 +88,15 @@ func (c *crew) watch(ctx context.Context, sites []string, config mqttlink.Config
 
 	in := reader{sites: sites}
 	var lull <-chan time.Time
+	take := func() {
+		for _, delivery := range link.Take(takeLimit) {
+			refusals.Note(delivery.Arrived, delivery.Topic(), c.receive(&in, delivery))
+			delivery.Ack()
+			if lull != nil && delivery.Retained() {
+				lull = time.After(briefingLull)
+			}
+		}
+	}
 	for starting, seconds := subscribed, time.Tick(time.Second); ; {
 		select {
 		case <-ctx.Done():
@@ -95,20 +104,18 @@ func (c *crew) watch(ctx context.Context, sites []string, config mqttlink.Config
 		case <-starting:
 			starting, lull = nil, time.After(briefingLull)
 		case <-lull:
-			lull = nil
-			close(c.briefed)
+			// It was no lull if the process was held up while more came.
+			ended := lull
+			if take(); lull == ended {
+				lull = nil
+				close(c.briefed)
+			}
 		case now := <-sweeps.C:
 			c.forget(now)
 		case now := <-seconds:
 			c.checkFusers(sites, !link.Responsive(), now)
 		case <-link.Arrivals():
-			for _, delivery := range link.Take(takeLimit) {
-				refusals.Note(delivery.Arrived, delivery.Topic(), c.receive(&in, delivery))
-				delivery.Ack()
-				if lull != nil && delivery.Retained() {
-					lull = time.After(briefingLull)
-				}
-			}
+			take()
 		}
 	}
 }

@@ -32,6 +32,7 @@ type ShownDevice struct {
 	message.Device
 	Estimate   model.Estimate
 	MeasuredMs int64 `json:"measured_ms"`
+	FromAlarm  bool  `json:"from_alarm"`
 }
 
 // ShownAlarm is an alarm of a State.
