@@ -17,7 +17,7 @@ const shutdownWithin = 2 * time.Second
 type deviceAlarms struct {
 	List    alarm.List
 	Changed time.Time
-	// Inherited are the ids of open alarms that an earlier fuser raised. No track of this one will close them.
+	// Inherited are the ids of open alarms that an earlier fuser raised, or left to raise. No track of this one will close them.
 	Inherited []string
 	// Goodbye is when the device said that it was shutting down, and SwitchedOff whether its silence was put down to that.
 	Goodbye     time.Time
@@ -96,6 +96,23 @@ func (k *alarmKeeper) excuses(id message.Device, event *message.Event) (excused 
 	}
 	k.devices[id] = own
 	return excused
+}
+
+// raiseUnheard is for someone whom an earlier fuser left indoors, and who has no track here to notice
+// their silence. It reports whether the alarm is new.
+func (k *alarmKeeper) raiseUnheard(id message.Device, now time.Time) bool {
+	if slices.ContainsFunc(k.devices[id].List, func(a message.Alarm) bool { return a.Kind == model.EventDeviceSilent && a.IsOpen() }) {
+		return false
+	}
+	event := message.NewEvent(id, message.DefaultMission, model.Event{
+		TimeMs: now.UnixMilli(), Kind: model.EventDeviceSilent, Indoor: true, DurationS: model.Some(k.fleet.config.SilentAfter.Seconds()),
+		Detail: "it was indoors before the fuser started, and has not been heard since",
+	})
+	k.publish(message.Topic{Device: id, Kind: message.KindEvent}, event)
+	own := k.devices[id]
+	own.Inherited = append(own.Inherited, event.ID)
+	k.devices[id] = own
+	return true
 }
 
 func (k *alarmKeeper) closeInherited(id message.Device, e *message.Estimate) {

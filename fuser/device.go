@@ -106,6 +106,7 @@ func (d *device) Event(event model.Event) {
 }
 
 func (d *device) announce(event model.Event) {
+	event.Unplaced = d.published.TimeMs < 0 && !event.Indoor
 	announced := message.NewEvent(d.id, d.mission, event)
 	d.corrections.attribute(announced)
 	d.publish(message.Topic{Device: d.id, Kind: message.KindEvent}, announced)

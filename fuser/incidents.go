@@ -151,10 +151,15 @@ func (k *incidentKeeper) sweep(now time.Time, listened time.Duration) (changed b
 		return false
 	}
 	for id, s := range k.stays {
-		if k.fleet.devices[id] == nil && now.UnixMilli()-s.SeenMs >= forgetAfter.Milliseconds() {
-			k.forget(id)
-			changed = true
-			continue
+		if k.fleet.devices[id] == nil {
+			if now.UnixMilli()-s.SeenMs >= forgetAfter.Milliseconds() {
+				k.forget(id)
+				changed = true
+				continue
+			}
+			if s.Inside && min(listened, now.Sub(time.UnixMilli(s.FirstMs))) >= k.fleet.config.SilentAfter {
+				changed = k.fleet.alarms.raiseUnheard(id, now) || changed
+			}
 		}
 		site, alarms := k.sites[id.Site], k.fleet.alarms.devices[id].List
 		open := slices.IndexFunc(alarms, func(a message.Alarm) bool { return a.Kind == model.EventOverdue && a.IsOpen() })
@@ -198,7 +203,7 @@ func (site *siteIncident) whyAccountedFor(s stay, overdue string) string {
 
 func (k *incidentKeeper) raise(id message.Device, s stay, kind model.EventKind, detail string, now time.Time) {
 	event := k.fleet.alarms.eventNow(id, "", kind, now)
-	if event.Indoor = event.Indoor || s.Inside; event.Detail != "" {
+	if event.Indoor, event.Unplaced = event.Indoor || s.Inside, event.Unplaced && !s.Inside; event.Detail != "" {
 		detail += "; " + event.Detail
 	}
 	// An event's id comes from its time, and one with the id of an earlier alarm would be taken for a repeat.

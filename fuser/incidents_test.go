@@ -179,3 +179,19 @@ func TestANewBuildingStartsOnceForEachIncident(t *testing.T) {
 		t.Errorf("%d new buildings", got)
 	}
 }
+
+func TestSomeoneIndoorsWhoFellSilentWhileNoFuserRanRaisesAnAlarm(t *testing.T) {
+	b := newIncidentBench(t)
+	for _, device := range []string{"d", "known"} {
+		b.receive(device, message.KindInside, fmt.Appendf(nil, `{"since_ms":%d}`, b.nowMs-60_000))
+	}
+	b.receive("known", message.KindAlarms, []byte(`{"alarms":[{"id":"a","kind":"device_silent","indoor":true,"opened_ms":1}]}`))
+	b.waitUntil(b.nowMs+9000, true)
+	b.wantStory(t, "")
+	b.waitUntil(b.nowMs+20_000, true)
+	if b.wantStory(t, "device_silent"); !b.event.Indoor || !strings.HasPrefix(b.ids[0], "d ") {
+		t.Errorf("%v: %+v", b.ids, b.event)
+	}
+	b.standInside(3)
+	b.wantStory(t, "device_silent device_back:0")
+}

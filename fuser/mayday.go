@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/internal/bus/alarm"
 	"plumbline/internal/bus/limit"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
@@ -86,7 +85,7 @@ func (k *alarmKeeper) receiveBattery(in *input, status *message.Status) {
 func (k *alarmKeeper) eventNow(id message.Device, mission string, kind model.EventKind, now time.Time) message.Event {
 	d := k.fleet.devices[id]
 	if d == nil || d.published.TimeMs < 0 {
-		event := model.Event{TimeMs: now.UnixMilli(), Kind: kind, Detail: alarm.NoPlace}
+		event := model.Event{TimeMs: now.UnixMilli(), Kind: kind, Unplaced: true, Detail: "the device has given no place"}
 		return message.Event{Mission: cmp.Or(mission, message.DefaultMission), Event: event}
 	}
 	event, age := d.estimate.Event(kind), d.timing.Clock.Age(d.estimate.TimeMs, now)

@@ -163,11 +163,9 @@ func (g *gapWatch) appendDue(points []store.Point, now time.Time) []store.Point 
 }
 
 func (h hole) appendEvent(points []store.Point, device message.Device) []store.Point {
-	event := model.Event{TimeMs: h.lastMs, Kind: model.EventDataGap, DurationS: model.Some(float64(h.lastMs-h.firstMs) / 1000)}
-	points = store.AppendPoints(points, message.Topic{Device: device, Kind: message.KindEvent}, message.NewEvent(device, h.mission, event))
 	// Only the fuser knows where the wearer was.
-	points[len(points)-1].Values[slices.IndexFunc(store.Event.Fields, func(f store.Field) bool { return f.Name == "indoor" })] = store.Value{}
-	return points
+	event := model.Event{TimeMs: h.lastMs, Kind: model.EventDataGap, Unplaced: true, DurationS: model.Some(float64(h.lastMs-h.firstMs) / 1000)}
+	return store.AppendPoints(points, message.Topic{Device: device, Kind: message.KindEvent}, message.NewEvent(device, h.mission, event))
 }
 
 func (w *watched) isDue(h hole, now time.Time) bool {

@@ -91,6 +91,8 @@ type Event struct {
 	Floor           Optional[int]     `json:"floor,omitzero"`
 	FloorConfidence Optional[float64] `json:"floor_confidence,omitzero"`
 	Indoor          bool              `json:"indoor"`
+	// Unplaced is set if nothing is known of where the wearer is, not even that they are outdoors.
+	Unplaced bool `json:"unplaced,omitzero"`
 	// FloorLow, FloorHigh, FloorBasis and SiteM are those of the last estimate.
 	FloorLow   Optional[int]     `json:"floor_low,omitzero"`
 	FloorHigh  Optional[int]     `json:"floor_high,omitzero"`
@@ -103,6 +105,9 @@ type Event struct {
 	// Detail says in a few plain words what the kind leaves open, such as a sensor's fault.
 	Detail string `json:"detail,omitzero"`
 }
+
+// HasUnknownFloor reports whether the event lacks a floor, and not because the wearer is outdoors.
+func (e *Event) HasUnknownFloor() bool { return !e.Floor.Valid && (e.Indoor || e.Unplaced) }
 
 // Event returns an event of the given kind, at the estimate's time and place.
 func (e *Estimate) Event(kind EventKind) Event {

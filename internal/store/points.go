@@ -40,8 +40,10 @@ func AppendPoints(points []Point, topic message.Topic, payload message.Payload) 
 			Truth(p.Indoor), text(p.Fix), float(p.SpeedMps), optional(p.LatDeg), optional(p.LonDeg),
 			optional(p.FloorAlt), optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Warning))
 	case *message.Event:
+		indoor := Truth(p.Indoor)
+		indoor.Valid = !p.Unplaced
 		add(Event, p.Mission, p.TimeMs, text(p.ID), optional(p.Floor), optional(p.FloorConfidence),
-			Truth(p.Indoor), optional(p.FromFloor), optional(p.DurationS),
+			indoor, optional(p.FromFloor), optional(p.DurationS),
 			optional(p.FloorLow), optional(p.FloorHigh), text(p.FloorBasis), optional(p.SiteM), text(p.Detail),
 			text(p.By), optional(p.SetFloor), instant(p.SetAtMs))
 		points[len(points)-1].Kind = p.Kind
@@ -83,7 +85,7 @@ func (p Point) AsEvent() *message.Event {
 	v := p.Values
 	return &message.Event{Mission: p.Mission, ID: v[0].Text, Event: model.Event{
 		TimeMs: p.TimeMs, Kind: p.Kind, Floor: number[int](v[1]), FloorConfidence: number[float64](v[2]),
-		Indoor: v[3].Number != 0, FromFloor: number[int](v[4]), DurationS: number[float64](v[5]),
+		Indoor: v[3].Number != 0, Unplaced: !v[3].Valid, FromFloor: number[int](v[4]), DurationS: number[float64](v[5]),
 		FloorLow: number[int](v[6]), FloorHigh: number[int](v[7]), FloorBasis: model.FloorBasis(v[8].Text),
 		SiteM: number[float64](v[9]), Detail: v[10].Text,
 	}, By: v[11].Text, SetFloor: number[int](v[12]), SetAtMs: int64(v[13].Number)}

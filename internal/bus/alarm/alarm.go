@@ -8,9 +8,6 @@ import (
 	"plumbline/fuser/model"
 )
 
-// NoPlace is the detail of an alarm from a device that has no estimate, and so is not known to be outdoors.
-const NoPlace = "the device has given no place"
-
 // Severity is how grave an event is. A greater one is graver.
 type Severity int
 

@@ -60,7 +60,8 @@ func (r *report) mark(device string, at *model.Event, m mark) Who {
 		return Who{Device: device}
 	}
 	m.column, m.Y, m.Title = timeAxis(r.Period).column(at.TimeMs), int(r.Chart.y(at.Floor, i)), r.People[i].Title()+": "+m.Title
-	if m.Class != alarm.Minor.String() {
+	// The chart's only row without a floor is that of outdoors.
+	if m.Class != alarm.Minor.String() && !at.HasUnknownFloor() {
 		r.Chart.Marks = addMark(r.Chart.Marks, m)
 	}
 	const midLanePx = 10
@@ -139,8 +140,7 @@ func eventPlace(e *model.Event) string {
 	switch {
 	case !e.Floor.Valid && e.Indoor:
 		return "indoors"
-	case !e.Floor.Valid && (e.Kind == model.EventDataGap || e.Detail == alarm.NoPlace):
-		// A gap that ingest has found has no place.
+	case e.Unplaced:
 		return "on no known floor"
 	case !e.Floor.Valid:
 		return "outdoors"

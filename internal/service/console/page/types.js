@@ -77,6 +77,7 @@
  * @property {string} [detail]
  * @property {number} [floor_confidence]
  * @property {boolean} indoor
+ * @property {boolean} [unplaced] whether indoor says nothing
  * @property {number} [duration_s]
  * @property {Severity} severity
  * @property {boolean} [alert]

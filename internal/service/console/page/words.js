@@ -85,8 +85,8 @@ export function describe(event) {
   const doubt = [event.floor_basis === "assumed" && "assumed", isDoubtful(event) && `doubtful, ${percent(event.floor_confidence ?? 0)}`].filter(Boolean).join("; ");
   const wide = wideRange(event), on = wide?.height ? "" : "on ";
   const floor = event.floor === undefined ? "" : wide?.text ?? `floor ${signed(event.floor)}${doubt && ` (${doubt})`}`;
-  const last = floor ? `, last ${on}${floor}` : event.indoor ? "" : " outdoors";
-  const here = floor ? `, ${on}${floor}` : event.indoor || event.detail ? "" : " outdoors";
+  const last = floor ? `, last ${on}${floor}` : event.indoor || event.unplaced ? "" : " outdoors";
+  const here = floor ? `, ${on}${floor}` : event.indoor || event.unplaced ? "" : " outdoors";
   const from = event.from_floor === undefined ? "" : `, from ${signed(event.from_floor)}`;
   const why = event.detail ? `: ${event.detail}` : "";
   const lasted = duration((event.duration_s ?? 0) * 1000);
