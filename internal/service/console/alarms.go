@@ -34,8 +34,8 @@ func (b *board) placeUnseen(id message.Device) {
 		return
 	}
 	a := slices.MinFunc(b.alarms[id], alarm.Compare)
-	// A mayday with no floor does not say that its caller is outdoors.
-	if !a.IsOpen() || alarm.SeverityOf(a.Event.Event) < alarm.Critical || a.Kind == model.EventMayday && !a.Floor.Valid {
+	// The page draws whoever has no floor outdoors.
+	if !a.IsOpen() || alarm.SeverityOf(a.Event.Event) < alarm.Critical || a.HasUnknownFloor() {
 		return
 	}
 	d, unseenMs := b.device(id), int64(a.DurationS.Value*1000)
@@ -51,20 +51,20 @@ func (b *board) placeUnseen(id message.Device) {
 func (b *board) alarmViews() []eventView {
 	type owned struct {
 		id message.Device
-		message.Alarm
+		*message.Alarm
 	}
 	var all []owned
 	for id, list := range b.alarms {
-		for _, a := range list {
-			if a.IsOpen() || !a.IsAcknowledged() {
+		for i := range list {
+			if a := &list[i]; a.IsOpen() || !a.IsAcknowledged() {
 				all = append(all, owned{id, a})
 			}
 		}
 	}
-	slices.SortFunc(all, func(x, y owned) int { return alarm.Compare(x.Alarm, y.Alarm) })
+	slices.SortFunc(all, func(x, y owned) int { return alarm.Compare(*x.Alarm, *y.Alarm) })
 	views := make([]eventView, len(all))
 	for i, a := range all {
-		views[i] = newAlarmView(a.id, a.Alarm)
+		views[i] = newAlarmView(a.id, *a.Alarm)
 	}
 	return views
 }
@@ -79,9 +79,8 @@ func newAlarmView(id message.Device, a message.Alarm) eventView {
 // reconcile brings a device's events into line with its alarms, and adds those that were missed.
 func (l *eventLog) reconcile(id message.Device, list alarm.List, version int64) {
 	logged := map[string]bool{}
-	for i := range l.events {
-		e := &l.events[i]
-		if !e.Alert || e.Device != id {
+	for _, e := range l.byDevice[id] {
+		if !e.Alert {
 			continue
 		}
 		next := *e

@@ -65,7 +65,7 @@ type board struct {
 func newBoard(plan *building.Plan) *board {
 	return &board{
 		version: 1, devices: map[message.Device]*deviceView{}, labels: map[message.Device]string{},
-		log: eventLog{acks: map[message.Device]message.Ack{}}, alarms: map[message.Device]alarm.List{}, alarmsVersion: 1,
+		log: newEventLog(), alarms: map[message.Device]alarm.List{}, alarmsVersion: 1,
 		plans: siteplan.New(plan, "plan"), plansVersion: 1,
 		grounds: map[string]ground{}, accountability: newAccountability(), learntBuildings: newLearntBuildings(), news: make(chan struct{}),
 	}
@@ -217,11 +217,7 @@ func (b *board) backfill(past *board) {
 			d.Trace[i].version = b.version
 		}
 	}
-	events := slices.Concat(past.log.events, b.log.events)
-	b.log.events = nil
-	for _, event := range events {
-		b.log.add(event, b.version)
-	}
+	b.log.prepend(past.log.events, b.version)
 	// A fuser from before alarms were a state has left only events.
 	for _, event := range past.log.events {
 		past.alarms[event.Device] = past.alarms[event.Device].WithEvent(&event.Event, event.TimeMs)
@@ -247,7 +243,7 @@ type cursor struct {
 func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	changes := update{NowMs: now.UnixMilli(), Devices: []deviceView{}, Events: b.log.since(seen.version)}
+	changes := update{NowMs: now.UnixMilli(), Events: b.log.since(seen.version)}
 	if b.plansVersion > seen.version {
 		changes.Plans = newPlansView(b.plans)
 	}
@@ -264,15 +260,25 @@ func (b *board) since(seen cursor, now time.Time, traces bool) (update, cursor) 
 	if traces {
 		traceVersion = seen.version
 	}
-	for id, d := range b.devices {
-		if changes.NowMs-max(d.HeardMs, d.statusMs) > forgetAfter.Milliseconds() {
-			delete(b.devices, id)
-		} else if d.version > seen.version {
-			changes.Devices = append(changes.Devices, b.view(d, traceVersion))
+	var changed []*deviceView
+	for _, d := range b.devices {
+		if d.version > seen.version && !d.isForgotten(now) {
+			changed = append(changed, d)
 		}
 	}
-	slices.SortFunc(changes.Devices, func(x, y deviceView) int { return cmp.Or(cmp.Compare(x.Site, y.Site), cmp.Compare(x.Name, y.Name)) })
+	slices.SortFunc(changed, func(x, y *deviceView) int { return cmp.Or(cmp.Compare(x.Site, y.Site), cmp.Compare(x.Name, y.Name)) })
+	changes.Devices = make([]deviceView, len(changed))
+	for i, d := range changed {
+		changes.Devices[i] = b.view(d, traceVersion)
+	}
 	return changes, cursor{b.version, b.news}
+}
+
+// forget frees the devices that are no longer shown.
+func (b *board) forget(now time.Time) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	maps.DeleteFunc(b.devices, func(_ message.Device, d *deviceView) bool { return d.isForgotten(now) })
 }
 
 // view copies a device, with the part of its trace that came after a version.

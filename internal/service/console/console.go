@@ -106,6 +106,7 @@ func (s *server) follow(ctx context.Context, retained *notes) {
 			return
 		case <-s.link.Arrivals():
 		case now := <-ticks:
+			s.board.forget(now)
 			if count := retained.restore(ctx, s.link, now); count > 0 {
 				s.config.Log.Warn("the broker had lost plans, names, incidents or acknowledgements, and has been given them again; switch on its persistence", "count", count)
 			}

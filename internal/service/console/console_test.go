@@ -89,3 +89,15 @@ func TestSomeoneSeenOutdoorsIsNoLongerInsideThoughTheFusersWordWasMissed(t *test
 		t.Errorf("%v are inside", inside)
 	}
 }
+
+func TestAnAlarmOnAnUnknownFloorPutsNobodyOutdoors(t *testing.T) {
+	for event, placed := range map[model.Event]bool{
+		{Kind: model.EventMayday}: true, {Kind: model.EventMayday, Unplaced: true}: false, {Kind: model.EventDeviceSilent, Indoor: true}: false,
+	} {
+		b, topic := newBoard(threeMetreStoreys(t)), message.Topic{Device: message.Device{Site: "s", Name: "d"}}
+		rig.Check(t, b.apply(topic, &message.Alarms{Alarms: []message.Alarm{{Event: message.Event{ID: "a", Event: event}, OpenedMs: 1}}}, 1))
+		if _, known := b.detail(topic.Device); known != placed {
+			t.Errorf("%+v: placed is %v", event, known)
+		}
+	}
+}

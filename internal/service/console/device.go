@@ -49,6 +49,10 @@ type tracePoint struct {
 	version   int64
 }
 
+func (d *deviceView) isForgotten(now time.Time) bool {
+	return now.UnixMilli()-max(d.HeardMs, d.statusMs) > forgetAfter.Milliseconds()
+}
+
 // follow takes an estimate, and reports whether it was news.
 func (d *deviceView) follow(e *message.Estimate, arrivedMs, version int64) bool {
 	last, arrived := d.Estimate, time.UnixMilli(arrivedMs)
@@ -68,10 +72,19 @@ func (d *deviceView) follow(e *message.Estimate, arrivedMs, version int64) bool 
 	}
 	d.Estimate, d.HeardMs = e, arrivedMs
 	if len(d.Trace) == 0 || e.TimeMs/traceStepMs > d.Trace[len(d.Trace)-1].TimeMs/traceStepMs {
-		d.Trace = append(d.Trace, tracePoint{e.TimeMs, e.RelativeM, e.HeightM, e.SigmaM, version})
-	}
-	for e.TimeMs-d.Trace[0].TimeMs > traceSpan.Milliseconds() {
-		d.Trace = d.Trace[1:]
+		d.addToTrace(tracePoint{e.TimeMs, e.RelativeM, e.HeightM, e.SigmaM, version})
 	}
 	return true
+}
+
+func (d *deviceView) addToTrace(p tracePoint) {
+	for len(d.Trace) > 0 && p.TimeMs-d.Trace[0].TimeMs > traceSpan.Milliseconds() {
+		d.Trace = d.Trace[1:]
+	}
+	// Traces are most of the console's memory, and append would double each.
+	const sparePoints = 32
+	if len(d.Trace) == cap(d.Trace) {
+		d.Trace = append(make([]tracePoint, 0, len(d.Trace)+sparePoints), d.Trace...)
+	}
+	d.Trace = append(d.Trace, p)
 }

@@ -41,28 +41,50 @@ func (e *eventView) needsAttention() bool { return e.Open || e.Alert && !e.Ackno
 
 // eventLog is the events in their order of arrival, and what has been acknowledged.
 type eventLog struct {
-	events []eventView
+	events []*eventView
+	// byDevice has the same events, so that one device's news costs no search through everyone's.
+	byDevice map[message.Device][]*eventView
 	// An acknowledgement is retained, so it may come before its event does.
 	acks map[message.Device]message.Ack
 }
 
+func newEventLog() eventLog {
+	return eventLog{byDevice: map[message.Device][]*eventView{}, acks: map[message.Device]message.Ack{}}
+}
+
 // add reports false for a repeat.
 func (l *eventLog) add(event eventView, version int64) bool {
-	repeated := func(e eventView) bool {
-		return e.TimeMs == event.TimeMs && e.ID == event.ID && e.Kind == event.Kind && e.Device == event.Device
-	}
-	if slices.ContainsFunc(l.events, repeated) {
+	if slices.ContainsFunc(l.byDevice[event.Device], func(e *eventView) bool { return e.TimeMs == event.TimeMs && e.ID == event.ID && e.Kind == event.Kind }) {
 		return false
 	}
 	if ack := l.acks[event.Device]; !event.Acknowledged && slices.Contains(ack.IDs, event.ID) {
 		event.Acknowledged, event.AcknowledgedBy = true, ack.By
 	}
 	event.version = version
-	if l.events = append(l.events, event); len(l.events) > keptEvents {
-		oldest := max(slices.IndexFunc(l.events[:keptEvents-recentEvents], func(e eventView) bool { return !e.needsAttention() }), 0)
-		l.events = slices.Delete(l.events, oldest, oldest+1)
+	l.byDevice[event.Device] = append(l.byDevice[event.Device], &event)
+	if l.events = append(l.events, &event); len(l.events) > keptEvents {
+		l.remove(max(slices.IndexFunc(l.events[:keptEvents-recentEvents], func(e *eventView) bool { return !e.needsAttention() }), 0))
 	}
 	return true
+}
+
+func (l *eventLog) remove(index int) {
+	gone := l.events[index]
+	l.events = slices.Delete(l.events, index, index+1)
+	own := slices.DeleteFunc(l.byDevice[gone.Device], func(e *eventView) bool { return e == gone })
+	if l.byDevice[gone.Device] = own; len(own) == 0 {
+		delete(l.byDevice, gone.Device)
+	}
+}
+
+// prepend puts older events before all that there are.
+func (l *eventLog) prepend(older []*eventView, version int64) {
+	events := slices.Concat(older, l.events)
+	l.events = nil
+	clear(l.byDevice)
+	for _, event := range events {
+		l.add(*event, version)
+	}
 }
 
 // merged returns a device's acknowledgements with more added, so that two consoles never undo each other's.
@@ -74,8 +96,8 @@ func (l *eventLog) merged(device message.Device, more message.Ack) message.Ack {
 
 func (l *eventLog) acknowledge(device message.Device, ack message.Ack, version int64) {
 	l.acks[device] = l.merged(device, ack)
-	for i := range l.events {
-		if e := &l.events[i]; e.Device == device && !e.Acknowledged && slices.Contains(ack.IDs, e.ID) {
+	for _, e := range l.byDevice[device] {
+		if !e.Acknowledged && slices.Contains(ack.IDs, e.ID) {
 			e.Acknowledged, e.AcknowledgedBy, e.version = true, ack.By, version
 		}
 	}
@@ -85,8 +107,8 @@ func (l *eventLog) acknowledge(device message.Device, ack message.Ack, version i
 // until it is closed and acknowledged, and then once more to say so.
 func (l *eventLog) since(version int64) []eventView {
 	events := []eventView{}
-	for i := range l.events {
-		if e := &l.events[i]; e.version > version && (i >= len(l.events)-recentEvents || e.needsAttention() || (e.Alert || e.Acknowledged) && version > 0) {
+	for i, e := range l.events {
+		if e.version > version && (i >= len(l.events)-recentEvents || e.needsAttention() || (e.Alert || e.Acknowledged) && version > 0) {
 			events = append(events, *e)
 		}
 	}
@@ -94,11 +116,9 @@ func (l *eventLog) since(version int64) []eventView {
 }
 
 func (l *eventLog) of(device message.Device) []eventView {
-	events := []eventView{}
-	for i := range l.events {
-		if l.events[i].Device == device {
-			events = append(events, l.events[i])
-		}
+	events, own := []eventView{}, l.byDevice[device]
+	for _, e := range own[max(0, len(own)-recentEvents):] {
+		events = append(events, *e)
 	}
-	return events[max(0, len(events)-recentEvents):]
+	return events
 }

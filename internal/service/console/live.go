@@ -14,6 +14,8 @@ const (
 	// Estimates are gathered for a frame. An event waits only for leastFrame, which bounds a storm of them.
 	frame      = 100 * time.Millisecond
 	leastFrame = 20 * time.Millisecond
+	// A page waits restShare times as long as its last frame took to make, since each change of the alarms lists them all.
+	restShare = 4
 	// heartbeat lets the page tell a quiet crew from a dead server.
 	heartbeat = time.Second
 )
@@ -52,12 +54,15 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request) {
 	var sent time.Time
 	for {
 		var u update
+		var rest time.Duration
+		began := time.Now()
 		if u, seen = s.changes(seen, wantsTraces(r)); !u.isEmpty() || time.Since(sent) >= heartbeat {
 			sent = time.Now()
 			data, err := json.Marshal(u)
 			if err != nil {
 				return
 			}
+			rest = min(restShare*time.Since(began), heartbeat)
 			if _, err := fmt.Fprintf(&transfer{w: w}, "data: %s\n\n", data); err != nil || control.Flush() != nil {
 				return
 			}
@@ -66,7 +71,7 @@ func (s *server) stream(w http.ResponseWriter, r *http.Request) {
 		case <-seen.news:
 		case <-time.After(frame):
 		}
-		if wait.Sleep(r.Context(), leastFrame-time.Since(sent)) != nil {
+		if wait.Sleep(r.Context(), max(leastFrame, rest)-time.Since(sent)) != nil {
 			return
 		}
 	}

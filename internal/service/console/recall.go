@@ -101,9 +101,9 @@ func (s *server) readPast(ctx context.Context, now time.Time) (*board, error) {
 	}
 	err = s.config.Store.Read(ctx, store.Event, now.Add(-eventHistory).UnixMilli(), func(p store.Point) {
 		if s.serves(p.Site) {
-			past.log.events = append(past.log.events, newEventView(p.Device, *p.AsEvent()))
+			past.log.events = append(past.log.events, new(newEventView(p.Device, *p.AsEvent())))
 		}
 	})
-	slices.SortStableFunc(past.log.events, func(x, y eventView) int { return cmp.Compare(x.TimeMs, y.TimeMs) })
+	slices.SortStableFunc(past.log.events, func(x, y *eventView) int { return cmp.Compare(x.TimeMs, y.TimeMs) })
 	return past, err
 }
