@@ -32,14 +32,14 @@ func hostPath(deployment, source string) string {
 }
 
 func TestComposeNeedsInit(t *testing.T) {
-	if _, err := rig.Compose(t, t.TempDir()); err == nil || !strings.Contains(err.Error(), "run plumb init first") {
+	if _, err := loadCompose(t, t.TempDir()); err == nil || !strings.Contains(err.Error(), "run plumb init first") {
 		t.Errorf("without .env: %v", err)
 	}
 }
 
 func TestComposeServicesAreSafeByDefault(t *testing.T) {
 	deployment := rig.Deployment(t)
-	project, err := rig.Compose(t, deployment)
+	project, err := loadCompose(t, deployment)
 	rig.Check(t, err)
 	var published []string
 	for name, service := range project.Services {
@@ -78,7 +78,7 @@ func TestComposeServicesAreSafeByDefault(t *testing.T) {
 }
 
 func TestComposeGivesIngestTheFusersPlan(t *testing.T) {
-	project, err := rig.Compose(t, rig.Deployment(t))
+	project, err := loadCompose(t, rig.Deployment(t))
 	rig.Check(t, err)
 	planOf := func(name string) (settings []string) {
 		service := project.Services[name]
@@ -215,7 +215,7 @@ func TestTheComposeStackRunsWithoutDocker(t *testing.T) {
 	env, err := os.ReadFile(filepath.Join(crew.dir, ".env"))
 	rig.Check(t, err)
 	rig.Check(t, os.WriteFile(filepath.Join(crew.dir, ".env"), append(env, "RELAY_WEBHOOK="+webhook.URL+"\n"...), 0o600))
-	project, err := rig.Compose(t, crew.dir)
+	project, err := loadCompose(t, crew.dir)
 	rig.Check(t, err)
 
 	inner, outer, database, console, push := rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t)

@@ -96,7 +96,7 @@ func TestGrafanaMapFetchesNoTiles(t *testing.T) {
 func TestComposeGivesGrafanaWhatItsFilesNeed(t *testing.T) {
 	t.Parallel()
 	deployment := rig.Deployment(t)
-	project, err := rig.Compose(t, deployment)
+	project, err := loadCompose(t, deployment)
 	rig.Check(t, err)
 	env := func(service string) map[string]string { return project.Services[service].Environment.ToMapping() }
 	g := grafana.Provision(t, env("grafana"))

@@ -7,9 +7,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/compose-spec/compose-go/v2/cli"
-	"github.com/compose-spec/compose-go/v2/types"
-
 	"plumbline/internal/auth/secrets"
 )
 
@@ -20,15 +17,6 @@ func Deployment(t testing.TB) string {
 	_, err := secrets.Init(dir, secrets.Options{Hosts: []string{"127.0.0.1"}})
 	Check(t, err)
 	return dir
-}
-
-// Compose loads docker-compose.yml, with all its profiles, as if it were in the deployment's directory.
-func Compose(t testing.TB, deployment string) (*types.Project, error) {
-	t.Helper()
-	options, err := cli.NewProjectOptions([]string{Root("docker-compose.yml")},
-		cli.WithWorkingDirectory(deployment), cli.WithEnvFiles(), cli.WithDotEnv, cli.WithProfiles([]string{"*"}))
-	Check(t, err)
-	return options.LoadProject(t.Context())
 }
 
 // Listener spells an address as Mosquitto does.
