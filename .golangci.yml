@@ -4,10 +4,16 @@ linters:
   enable:
     - bodyclose
     - errorlint
+    - forbidigo
     - nolintlint
     - revive
     - unconvert
     - unparam
+  settings:
+    forbidigo:
+      forbid:
+        - pattern: ^rapid\.Check$
+          msg: use rig.Property, whose cases are the same in every run
 formatters:
   enable:
     - gofmt

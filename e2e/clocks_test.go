@@ -140,6 +140,7 @@ func TestAReadingDatedAheadDoesNotOutliveARestart(t *testing.T) {
 }
 
 func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
+	rig.Long(t)
 	player, python := rig.Shared(t, "inputs/play.py"), rig.Program(t, "python3", "python3")
 	cases := map[string]struct{ floor, story, warning string }{
 		"seconds-as-ms":     {"2", "floor_change:2", "is in seconds"},

@@ -19,7 +19,7 @@ import (
 // natsCluster starts three nodes on the shipped configuration, and returns their MQTT addresses.
 func natsCluster(t *testing.T) (nodes []*rig.Process, addresses []string) {
 	program := filepath.Join(t.TempDir(), "nats-server")
-	build := exec.Command("go", "build", "-o", program, "github.com/nats-io/nats-server/v2")
+	build := exec.Command("go", "build", "-ldflags=-w", "-o", program, "github.com/nats-io/nats-server/v2")
 	build.Stderr = os.Stderr
 	rig.Check(t, build.Run())
 	peers := []string{rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t)}
@@ -82,6 +82,7 @@ func walkOnCluster(t *testing.T, urls []string, victim int, login func(account s
 }
 
 func TestAClusterLosesNothingWithANode(t *testing.T) {
+	rig.Long(t)
 	t.Parallel()
 	nodes, addresses := natsCluster(t)
 	victim := int(*chaosSeed % 3)
@@ -89,6 +90,7 @@ func TestAClusterLosesNothingWithANode(t *testing.T) {
 }
 
 func TestAClusterWithLoginsLosesNothingAndLetsNoStrangerIn(t *testing.T) {
+	rig.Long(t)
 	t.Parallel()
 	crew := enrolCrew(t)
 	dir := secrets.In(crew.dir)
@@ -138,6 +140,7 @@ func TestTwoFusersOnOneSiteSaySo(t *testing.T) {
 
 // NATS gives each site's queue a window, but the client only one, and holds back what does not fit until its ack_wait.
 func TestAFuserOfSeveralSitesCatchesUpInOrder(t *testing.T) {
+	rig.Long(t)
 	t.Parallel()
 	data, sites := t.TempDir(), []string{"north", "south", "west"}
 	broker := plumb(t, "broker", "--mqtt-listen=127.0.0.1:0").Stdout.Await(t, `Broker: (\S+)\n`)

@@ -19,6 +19,7 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
+	"github.com/getkin/kin-openapi/routers"
 	"github.com/getkin/kin-openapi/routers/legacy"
 
 	rig "plumbline/internal/testrig"
@@ -29,6 +30,7 @@ type consoleAPI struct {
 	url, user, password string
 	header              http.Header
 	spec                *openapi3.T
+	router              routers.Router
 	// succeeded has the operations that have had an answer of success.
 	succeeded map[string]bool
 }
@@ -37,11 +39,13 @@ func newConsoleAPI(t testing.TB, url string) consoleAPI {
 	t.Helper()
 	spec, err := openapi3.NewLoader().LoadFromFile(rig.Root("api", "openapi.yaml"))
 	rig.Check(t, err)
-	rig.Check(t, spec.Validate(t.Context()))
+	// This validates the file too.
+	router, err := legacy.NewRouter(spec)
+	rig.Check(t, err)
 	for _, schema := range spec.Components.Schemas {
 		forbidUndescribed(schema.Value)
 	}
-	return consoleAPI{url: url, spec: spec, succeeded: map[string]bool{}}
+	return consoleAPI{url: url, spec: spec, router: router, succeeded: map[string]bool{}}
 }
 
 // forbidUndescribed makes a field that the file lacks a failure here, though clients must allow for one.
@@ -87,11 +91,9 @@ func (c consoleAPI) try(t testing.TB, line, body, pattern string) error {
 	response := c.send(t, line, body)
 	data, err := io.ReadAll(response.Body)
 	rig.Check(t, errors.Join(err, response.Body.Close()))
-	router, err := legacy.NewRouter(c.spec)
-	rig.Check(t, err)
 	request := response.Request.Clone(t.Context())
 	request.URL.Scheme, request.URL.Host = "", ""
-	route, params, err := router.FindRoute(request)
+	route, params, err := c.router.FindRoute(request)
 	rig.Check(t, err)
 	rig.Check(t, openapi3filter.ValidateResponse(t.Context(), &openapi3filter.ResponseValidationInput{
 		RequestValidationInput: &openapi3filter.RequestValidationInput{Request: request, Route: route, PathParams: params},

@@ -17,6 +17,7 @@ import (
 const pageMarkup = `<img src=x onerror=alert(1)></script>`
 
 func TestDemoShowsASimulatedCrewChangingFloor(t *testing.T) {
+	rig.Long(t)
 	t.Parallel()
 	demo := serve(t, "demo")
 	p := openPage(t, demo.console)

@@ -351,7 +351,7 @@ func TestAWordCorrectsOneAssumedStartAndLeavesTheOthers(t *testing.T) {
 // Whatever readings come, in whatever order, estimates stay finite and a word is obeyed.
 func TestASiteTakesAnyReadings(t *testing.T) {
 	t.Parallel()
-	rapid.Check(t, func(r *rapid.T) {
+	rig.Property(t, func(r *rapid.T) {
 		s := newScene(t, rapid.SampledFrom([]*building.Plan{storeys(3), building.Unknown()}).Draw(r, "plan"))
 		nowMs := rapid.SampledFrom([]int64{0, sim.StartMs}).Draw(r, "start")
 		for range 6 {

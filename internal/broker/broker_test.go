@@ -43,7 +43,7 @@ func startBroker(t *testing.T, address, dir string) *rig.Process {
 
 func anonymous(address, id string, durable bool) login {
 	return login{address: address, options: paho.NewClientOptions().AddBroker("mqtt://broker").
-		SetProtocolVersion(4).SetAutoReconnect(false).SetClientID(id).SetCleanSession(!durable).SetWriteTimeout(time.Second)}
+		SetProtocolVersion(4).SetAutoReconnect(false).SetClientID(id).SetCleanSession(!durable).SetWriteTimeout(5 * time.Second)}
 }
 
 func TestNothingAcknowledgedIsLostThroughKill(t *testing.T) {

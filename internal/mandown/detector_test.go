@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"plumbline/fuser/model"
+	rig "plumbline/internal/testrig"
 )
 
 const startMs = 1_765_000_000_000
@@ -102,7 +103,7 @@ func TestStories(t *testing.T) {
 }
 
 func TestNeitherAxesNorInterleavingChangeTheEvents(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	rig.Property(t, func(t *rapid.T) {
 		parts := rapid.SliceOfN(rapid.SampledFrom([]string{"wwwwww", "flllll", "xxxx", strings.Repeat("s", 20), "__"}), 1, 8).Draw(t, "parts")
 		pressures, accelerations := act("wwwwww"+strings.Join(parts, "")+"ssssss", 20)
 		want := play(new(Detector), pressures, accelerations, 0)

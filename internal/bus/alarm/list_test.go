@@ -10,10 +10,11 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	rig "plumbline/internal/testrig"
 )
 
 func TestAnAlarmIsOpenFromItsEventToItsEndWhateverElseHappens(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	rig.Property(t, func(t *rapid.T) {
 		var list List
 		silence, seenBy := "", ""
 		for i := range rapid.IntRange(1, 200).Draw(t, "steps") {

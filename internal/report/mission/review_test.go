@@ -249,7 +249,7 @@ func testReport(t *testing.T, db store.Store) {
 func TestAPeriodsAnswerIsThatPartOfTheWhole(t *testing.T) {
 	db, missions := openSQLite(t), 0
 	places := []model.Estimate{outdoors, onFloor(1, 0.9), between(1, 0, 2), passing(2), onFloor(2, 1)}
-	rapid.Check(t, func(r *rapid.T) {
+	rig.Property(t, func(r *rapid.T) {
 		missions++
 		w := newWearer(fmt.Sprintf("s/m%d/d", missions))
 		w.periodMs = 1000

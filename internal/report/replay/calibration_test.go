@@ -62,6 +62,7 @@ func estimatesOf(t *testing.T, path string, plan *building.Plan) []model.Estimat
 
 // With -v this prints the table in docs/figures.md: every recorded case, with its plan and without.
 func TestCalibration(t *testing.T) {
+	rig.Long(t)
 	t.Parallel()
 	plans, err := filepath.Glob(filepath.Join(rig.Shared(t, "accuracy/recorded"), "*", "*", "building.toml"))
 	rig.Check(t, err)
