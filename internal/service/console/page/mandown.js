@@ -34,7 +34,7 @@ export function nearest(feed, alarm) {
   const others = [...feed.devices.values()].filter((device) =>
     device.site === alarm.site && device.estimate && !machineOf(device) && !helpless.has(keyOf(device)) && !warningOf(device, feed.nowMs));
   const plan = feed.plan(alarm.site), floorOf = (/** @type {Device} */ device) => device.estimate?.floor ?? plan.entry_floor;
-  const floors = floorsOf(plan, [floor, ...others.map(floorOf)]);
+  const floors = floorsOf(plan, [floor, ...others.map(floorOf)], feed.buildings.get(alarm.site));
   // A plan may skip a number, so floors are counted in its list.
   const indexOf = (/** @type {number} */ number) => floors.findIndex((listed) => listed.number === number);
   /** @param {Device | undefined} device @param {number} number */

@@ -37,7 +37,7 @@ export function teamsAt(feed, site) {
     feed.alarms.some((alarm) => alarm.open && alarm.site === site && alarm.device === device.device && (alarm.opened_ms ?? 0) >= (open?.started_ms ?? 0)) ||
     device.status?.online !== false && device.heard_ms >= (open?.started_ms ?? 0) - 60_000;
   const devices = [...feed.devices.values()].filter((device) => device.site === site && !machineOf(device) && present(device));
-  const floors = floorsOf(feed.plan(site), devices.flatMap((device) => device.estimate?.floor ?? []));
+  const floors = floorsOf(feed.plan(site), devices.flatMap((device) => device.estimate?.floor ?? []), feed.buildings.get(site));
   const people = devices.flatMap((device) => (device.estimate ? [personOf(device, device.estimate, floors, nowMs)] : []));
   people.sort((a, b) => byName(a.name, b.name));
   const names = [...new Set(people.map((person) => person.device.team ?? ""))].sort((a, b) => Number(!a) - Number(!b) || byName(a, b));
