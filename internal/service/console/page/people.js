@@ -108,7 +108,7 @@ function indoors({ estimate, doubtful, assumed, wide, maybe, storey }, floors, i
   }
   if (between) {
     const certainty = `Nearest to ${number}${doubtful ? " · floor in doubt" : ""}`;
-    return { look: "between", note: `between ${between.join(", ")}${query}`, flag: between.join("/") + query, place, certainty };
+    return { look: "between", note: `between ${between.join(", ")}${query}`, shortNote: between.join(" to ") + query, flag: between.join("/") + query, place, certainty };
   }
   if (maybe !== undefined) {
     const note = `${number}, maybe ${signed(maybe)}`;
