@@ -18,7 +18,8 @@ func (e *Estimator) Report() (r site.Report, ok bool) {
 		return r, false
 	}
 	r = site.Report{
-		TimeMs: e.lastMs, ReadingM: a.history.points[len(a.history.points)-1].heightM, NoiseM2: a.history.lastingM2(),
+		TimeMs: e.lastMs, RunningS: (e.lastMs - e.place.start.timeMs) / 1000,
+		ReadingM: a.history.points[len(a.history.points)-1].heightM, NoiseM2: a.history.lastingM2(),
 		HeightM: a.heightM, SpeedMps: a.speedMps, DoubtM: a.doubtM(), Door: e.passedDoor, Turn: e.passedTurn,
 		Here: sky.here.onSite(),
 	}

@@ -128,11 +128,17 @@ func (m *Member) appear(then moment) {
 	levelM, levelM2 := views[0].project(rowOf(elevationM))
 	evidence := []guess{{ownShare, heightM - levelM, varianceM2 + min(levelM2, square(2*carryM))}}
 	company := slices.DeleteFunc(slices.Clone(z.arrivals), func(a arrival) bool { return m.second-a.seenS > silentS })
-	for _, a := range company {
-		hereM := m.now.HeightM - then.levelM(true) - then.rateMps*lagS
-		evidence = append(evidence, guess{(1 - ownShare) * companyShare / float64(len(company)), hereM - a.heightM, varianceM2})
-	}
 	anywhere := guess{(1 - ownShare) * (1 - companyShare), m.now.HeightM - then.zeroM - buildingTallM/4, square(buildingTallM / 2)}
+	hasMoved := own.Basis == model.BasisAssumed && math.Abs(own.SiteM) > samePlaceM
+	for _, a := range company {
+		share, hereM := (1-ownShare)*companyShare/float64(len(company)), m.now.HeightM-then.levelM(true)-then.rateMps*lagS
+		// Once either has moved, having been switched on beside that person says nothing of the height.
+		if hasMoved || a.second > m.second-m.now.RunningS+partnersS {
+			anywhere.weight += share
+		} else {
+			evidence = append(evidence, guess{share, hereM - a.heightM, varianceM2})
+		}
+	}
 	m.weigh(0, append(evidence, anywhere)...)
 	m.basis, m.guessed, m.guessedAt = own.Basis, own.Basis == model.BasisAssumed, z.anchors
 }
@@ -168,9 +174,9 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 
 // findPartners takes someone who left and arrived with the member, and rose as far, to be beside it.
 func (m *Member) findPartners() {
-	// In a quiet building, strangers do so by chance about once in 25 climbs. Each who has just made
-	// another climb stands for a chance of busyShare that one made this climb, and ended on a given floor.
-	const leastRiseM, chanceShare, busyShare = 2.0, 0.04, 0.06
+	// In a quiet building, strangers do so by chance about once in 25 climbs, and each who has just made
+	// another climb adds busyShare. They end within about half a metre of one of a few floors: usedM in all.
+	const leastRiseM, chanceShare, busyShare, usedM = 2.0, 0.04, 0.24, 4.0
 	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 && !m.guessed {
 		return
 	}
@@ -182,10 +188,10 @@ func (m *Member) findPartners() {
 	if len(partners) == 0 {
 		return
 	}
-	flat, evidence := chanceShare/buildingTallM, make([]guess, len(partners))
+	flat, evidence := chanceShare/usedM, make([]guess, len(partners))
 	for _, a := range m.zone.stops {
 		if isMeanwhile(a) && !isAlike(a) {
-			flat += busyShare
+			flat += busyShare / usedM
 		}
 	}
 	for i, a := range partners {

@@ -34,6 +34,8 @@ type Report struct {
 	TimeMs int64
 	// ClockOffsetMs is the true time less the device's, as far as that is known.
 	ClockOffsetMs int64
+	// RunningS is how long ago the track began.
+	RunningS int64
 	// ReadingM is the newest measurement, and NoiseM2 its variance. HeightM and SpeedMps are smoothed.
 	ReadingM, NoiseM2, HeightM, SpeedMps float64
 	// DoubtM is how far a swinging or faulty sensor may be out.
