@@ -37,9 +37,12 @@ func (d Distribution) Append(floor building.Floor, chance float64) Distribution 
 
 // Mix adds the other's chances, times a weight.
 func (d Distribution) Mix(other Distribution, weight float64) Distribution {
+	i := 0
 	for _, o := range other {
-		i, found := slices.BinarySearchFunc(d, o.floor.Number, func(f floorChance, n int) int { return f.floor.Number - n })
-		if !found {
+		for i < len(d) && d[i].floor.Number < o.floor.Number {
+			i++
+		}
+		if i == len(d) || d[i].floor.Number != o.floor.Number {
 			d = slices.Insert(d, i, floorChance{floor: o.floor})
 		}
 		d[i].chance += weight * o.chance

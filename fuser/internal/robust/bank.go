@@ -2,6 +2,7 @@ package robust
 
 import (
 	"math"
+	"sync"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/internal/kalman"
@@ -67,7 +68,6 @@ type bank struct {
 	slackM       float64
 	sensedAir    float64
 	airGuessed   bool
-	spare        []hypothesis `state:"-"`
 }
 
 func (b *bank) start() {
@@ -150,6 +150,20 @@ const (
 	// leastWeight is the probability below which a hypothesis is forgotten.
 	leastWeight = 1e-4
 )
+
+// branchRoom is lent to a bank while it branches, so that it keeps room only for the few hypotheses that survive.
+var branchRoom = sync.Pool{New: func() any { return new([mostBranches]hypothesis) }}
+
+// replace has addChildren add the successors of the present hypotheses.
+func (b *bank) replace(addChildren func(parents []hypothesis)) {
+	room, _ := branchRoom.Get().(*[mostBranches]hypothesis)
+	defer branchRoom.Put(room)
+	parents := b.all
+	b.all = room[:0]
+	addChildren(parents)
+	b.normalise()
+	b.all = append(parents[:0], b.all...)
+}
 
 // normalise puts the likeliest first, forgets the unlikely, and makes the weights sum to 1.
 func (b *bank) normalise() {

@@ -22,30 +22,28 @@ func (b *bank) enter(d door, sinceM float64) {
 	if !returning {
 		b.anchor, b.regularShare = state.Anchor{}, firstRegularShare
 	}
-	parents := b.all
-	b.all = b.spare[:0]
-	for _, h := range parents {
-		if returning {
-			same := h
-			heightM, varianceM2 := same.planHeight()
-			offM := heightM - sinceM - b.plan.Nearest(heightM-sinceM).ElevationM
-			same.weight *= sameBuildingShare * kalman.Density(offM, varianceM2+square(d.sigmaM)+square(carryM))
-			same.passDoorway(1)
-			b.add(&same)
-			h.weight *= (1 - sameBuildingShare) * neighbourPerM
+	b.replace(func(parents []hypothesis) {
+		for _, h := range parents {
+			if returning {
+				same := h
+				heightM, varianceM2 := same.planHeight()
+				offM := heightM - sinceM - b.plan.Nearest(heightM-sinceM).ElevationM
+				same.weight *= sameBuildingShare * kalman.Density(offM, varianceM2+square(d.sigmaM)+square(carryM))
+				same.passDoorway(1)
+				b.add(&same)
+				h.weight *= (1 - sameBuildingShare) * neighbourPerM
+			}
+			h.guessIndoorAir(b.sensedAir)
+			if b.plan.IsUnknown() {
+				b.guessStoreys(&h)
+			}
+			h.anchorAt(0, d.sigmaM)
+			h.AddScaled(entry, -sinceM, airOut)
+			h.passDoorway(1)
+			h.floor, h.onFloor, h.vague = b.plan.Entry(), true, false
+			b.add(&h)
 		}
-		h.guessIndoorAir(b.sensedAir)
-		if b.plan.IsUnknown() {
-			b.guessStoreys(&h)
-		}
-		h.anchorAt(0, d.sigmaM)
-		h.AddScaled(entry, -sinceM, airOut)
-		h.passDoorway(1)
-		h.floor, h.onFloor, h.vague = b.plan.Entry(), true, false
-		b.add(&h)
-	}
-	b.spare = parents
-	b.normalise()
+	})
 }
 
 // exit gives back the building's pressure, which may differ at this door.

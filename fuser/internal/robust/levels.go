@@ -59,30 +59,29 @@ type stop struct {
 // to the same place are merged, so the bank stays small.
 func (b *bank) branch(s stop) {
 	b.stoodM, _ = b.all[0].planHeight()
-	parents := b.all
-	b.all = b.spare[:0]
-	for i := range parents {
-		parent := &parents[i]
-		offM, varianceM2 := parent.against(s.sample)
-		movedM := math.Abs(offM) + math.Sqrt(varianceM2)
-		if b.weighed {
-			same, odds := *parent, returnOdds
-			if s.awayS < stillS {
-				odds = stillOdds
+	b.replace(func(parents []hypothesis) {
+		for i := range parents {
+			parent := &parents[i]
+			offM, varianceM2 := parent.against(s.sample)
+			movedM := math.Abs(offM) + math.Sqrt(varianceM2)
+			if b.weighed {
+				same, odds := *parent, returnOdds
+				if s.awayS < stillS {
+					odds = stillOdds
+				}
+				same.weight *= odds * same.stand(s.sample)
+				b.merge(&same)
 			}
-			same.weight *= odds * same.stand(s.sample)
-			b.merge(&same)
+			if b.faultM > 0 {
+				same := *parent
+				same.Shift(height, 0, square(b.faultM))
+				same.weight *= square(square(b.faultM/shiftedM)) * shiftedS / max(s.awayS, flightS) * same.stand(s.sample)
+				b.merge(&same)
+			}
+			b.spread(parent, s, movedM)
 		}
-		if b.faultM > 0 {
-			same := *parent
-			same.Shift(height, 0, square(b.faultM))
-			same.weight *= square(square(b.faultM/shiftedM)) * shiftedS / max(s.awayS, flightS) * same.stand(s.sample)
-			b.merge(&same)
-		}
-		b.spread(parent, s, movedM)
-	}
-	b.spare, b.weighed = parents, true
-	b.normalise()
+	})
+	b.weighed = true
 	if best := &b.all[0]; best.onFloor && best.floor != b.plan.Entry() || best.vague {
 		b.knowsBuilding = true
 	}

@@ -62,17 +62,21 @@ func (m *Member) weighFloors(then moment, views frames) {
 			varianceM2 += g.varianceM2 + square(m.now.DoubtM)
 			reachM := min(3*math.Sqrt(varianceM2+square(anyCarryM))+anyCarryM, mostFloors*storeyM)
 			near, sum, on, under := make(floorodds.Distribution, 0, 2*mostFloors+4), 0.0, 0.0, 0.0
+			anyCarry, postures := kalman.NewNormal(varianceM2+square(anyCarryM)), make([]kalman.Normal, 0, 4)
+			for _, p := range anyPosture {
+				postures = append(postures, kalman.NewNormal(varianceM2+square(p.sigmaM)+square(unevenM)))
+			}
 			for floor := plan.Nearest(view.elevationAt(atM - reachM)); len(near) < cap(near); {
 				_, aboveM := plan.Storeys(floor)
 				next := plan.Nearest(floor.ElevationM + aboveM)
 				floorM, halfM := view.heightOf(floor.ElevationM), view.heightOf(floor.ElevationM+aboveM/2)
 				upTo, last := 1.0, next.Number == floor.Number || halfM > atM+reachM
 				if !last {
-					upTo = kalman.Below(halfM-atM, varianceM2+square(anyCarryM))
+					upTo = anyCarry.Below(halfM - atM)
 				}
 				var standing float64
-				for _, p := range anyPosture {
-					standing += floorShare * p.share * storeyM * kalman.Density(atM-floorM-p.meanM, varianceM2+square(p.sigmaM)+square(unevenM))
+				for k, p := range anyPosture {
+					standing += floorShare * p.share * storeyM * postures[k].Density(atM-floorM-p.meanM)
 				}
 				chance := standing + (1-floorShare)*(upTo-under)
 				near, sum, on, under, floor = near.Append(floor, chance), sum+chance, on+standing, upTo, next
