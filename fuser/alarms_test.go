@@ -40,7 +40,7 @@ func TestAnAlarmOutlivesACheckpointAndIsClosedBeforeItIsForgotten(t *testing.T) 
 	before.receive("d", message.KindAck, fmt.Appendf(nil, `{"ids":[%q],"by":"kim"}`, (*lists)[0][0].ID))
 	saved, err := before.fleet.save()
 	rig.Check(t, err)
-	checkpoint, err := saved.encode()
+	checkpoint, err := joined(saved)
 	rig.Check(t, err)
 
 	after := newBench(t, track.Robust)
@@ -52,7 +52,7 @@ func TestAnAlarmOutlivesACheckpointAndIsClosedBeforeItIsForgotten(t *testing.T) 
 		t.Fatalf("on reconnecting it publishes %+v", *lists)
 	}
 	after.nowMs += (forgetAfter + time.Minute).Milliseconds()
-	after.waitUntil(after.nowMs+100, true)
+	after.waitUntil(after.nowMs+sweepEvery.Milliseconds(), true)
 	if len(*lists) != 3 || (*lists)[1][0].IsOpen() || len((*lists)[2]) != 0 || len(after.fleet.alarms.devices) != 0 {
 		t.Errorf("a day later it has published %+v", *lists)
 	}

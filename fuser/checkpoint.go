@@ -9,11 +9,12 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
+	"plumbline/fuser/track"
 	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 )
 
-// A checkpoint is a savedFleet in gob, which goes by field names: fields may be added to these
+// A checkpoint is a savedFleet in gob, and then each device's track. Gob goes by field names: fields may be added to these
 // types and to those of package model, but none may be renamed. PatientUntil is thus the saved name of redeliveryUntil.
 
 type savedFleet struct {
@@ -25,6 +26,10 @@ type savedFleet struct {
 	Alarms                                                 map[message.Device]deviceAlarms
 	Incidents                                              map[string]siteIncident
 	Stays                                                  map[message.Device]stay
+	// tracks are most of the bytes, which gob would copy several times.
+	tracks [][]byte
+	// uncopied are the devices whose tracks may not be there yet.
+	uncopied []*device
 }
 
 type savedSite struct {
@@ -50,9 +55,11 @@ type savedDevice struct {
 	ManDown                 manDown
 	CommandID               uint16
 	CommandFloor            int
-	Track                   []byte
-	Baro, Fixes             savedStream
-	Ripening, Expiring      savedDeadlines
+	// The first release kept the Track here, and had no TrackBytes.
+	Track              []byte
+	TrackBytes         int
+	Baro, Fixes        savedStream
+	Ripening, Expiring savedDeadlines
 }
 
 type savedStream struct {
@@ -69,7 +76,8 @@ type savedDeadlines struct {
 	ReachedMs model.Optional[int64]
 }
 
-// save returns a copy that shares nothing with the fleet.
+// save returns a copy that shares nothing with the fleet, once copyTracks has finished. Copying
+// all tracks at once would hold up a large fleet's estimates, so each is copied just before it next changes.
 func (f *fleet) save() (*savedFleet, error) {
 	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
 	saved.Alarms = maps.Clone(f.alarms.devices)
@@ -86,36 +94,66 @@ func (f *fleet) save() (*savedFleet, error) {
 		saved.Sites = append(saved.Sites, savedSite{name, f.plans.TOML(name), s.referenceDevice, s.referenceHeard, reference, shared, watch, s.learnt})
 	}
 	saved.Devices = make([]savedDevice, 0, len(f.devices))
-	var scratch []byte
+	saved.tracks = make([][]byte, len(f.devices))
 	for _, d := range f.devices {
-		var err error
-		if scratch, err = d.track.AppendBinary(scratch[:0]); err != nil {
-			return nil, err
-		}
+		d.copyTrack()
+		d.trackCopy, saved.uncopied = &saved.tracks[len(saved.Devices)], append(saved.uncopied, d)
 		s, warnings, corrections := &d.sequencer, d.warnings, d.corrections
 		warnings.All, corrections.Pending, corrections.Visits = slices.Clone(warnings.All), slices.Clone(corrections.Pending), slices.Clone(corrections.Visits)
 		saved.Devices = append(saved.Devices, savedDevice{
 			Site: d.id.Site, Name: d.id.Name, Mission: d.mission, NewestMs: d.newestMs,
 			Estimate: d.estimate, Published: d.published, Heard: d.heard, Timing: d.timing, Warnings: warnings, Watch: d.watch, Corrections: corrections,
 			PatientUntil: s.redeliveryUntil, Joined: s.joined, Doubted: s.doubted, CommandID: corrections.obeyed.packetID, CommandFloor: corrections.obeyed.floor,
-			Track: bytes.Clone(scratch), Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
+			Baro: s.baro.save(), Fixes: s.fixes.save(), Ripening: s.ripening.save(), Expiring: s.expiring.save(),
 			ManDown: d.manDown.clone(),
 		})
 	}
 	return saved, nil
 }
 
-func (saved *savedFleet) encode() ([]byte, error) {
+func (d *device) changeTrack() *track.Track {
+	d.copyTrack()
+	return d.track
+}
+
+func (d *device) copyTrack() {
+	if d.trackCopy != nil {
+		// It never fails.
+		d.site.scratch, _ = d.track.AppendBinary(d.site.scratch[:0])
+		*d.trackCopy, d.trackCopy = bytes.Clone(d.site.scratch), nil
+	}
+}
+
+// copyTracks sees to at most so many devices, and reports whether all are done.
+func (saved *savedFleet) copyTracks(most int) (done bool) {
+	for ; most > 0 && len(saved.uncopied) > 0; most-- {
+		saved.uncopied[0].copyTrack()
+		saved.uncopied = saved.uncopied[1:]
+	}
+	return len(saved.uncopied) == 0
+}
+
+// encode returns the checkpoint in parts. It may run beside the fleet.
+func (saved *savedFleet) encode() ([][]byte, error) {
+	for i, track := range saved.tracks {
+		saved.Devices[i].TrackBytes = len(track)
+	}
 	var out bytes.Buffer
 	err := gob.NewEncoder(&out).Encode(saved)
-	return out.Bytes(), err
+	return append([][]byte{out.Bytes()}, saved.tracks...), err
 }
 
 // Restore implements journal.State.
 func (f *fleet) Restore(checkpoint []byte) error {
 	var saved savedFleet
-	if err := gob.NewDecoder(bytes.NewReader(checkpoint)).Decode(&saved); err != nil {
+	rest := bytes.NewBuffer(checkpoint)
+	if err := gob.NewDecoder(rest).Decode(&saved); err != nil {
 		return err
+	}
+	for i := range saved.Devices {
+		if d := &saved.Devices[i]; d.TrackBytes > 0 {
+			d.Track = rest.Next(d.TrackBytes)
+		}
 	}
 	var errs []error
 	for i := range saved.Sites {
@@ -175,6 +213,7 @@ func (f *fleet) restoreDevice(from *savedDevice) error {
 	s := &d.sequencer
 	s.joined, s.doubted, s.redeliveryUntil = from.Joined, from.Doubted, from.PatientUntil
 	s.baro, s.fixes, s.ripening, s.expiring = from.Baro.restore(), from.Fixes.restore(), from.Ripening.restore(), from.Expiring.restore()
+	d.site.merger.expect(d)
 	return d.track.UnmarshalBinary(from.Track)
 }
 

@@ -3,6 +3,7 @@ package fuser
 import (
 	"encoding/base64"
 	"flag"
+	"math"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -22,7 +23,13 @@ func (f *fleet) checkpoint() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return saved.encode()
+	return joined(saved)
+}
+
+func joined(saved *savedFleet) ([]byte, error) {
+	saved.copyTracks(math.MaxInt)
+	parts, err := saved.encode()
+	return slices.Concat(parts...), err
 }
 
 // restart returns a bench that has only b's last checkpoint and the journal since.
@@ -52,11 +59,15 @@ func TestAKilledFuserGivesWhatAnUnbrokenOneDoes(t *testing.T) {
 		savedAt := rapid.IntRange(0, len(all)-1).Draw(r, "savedAt")
 		killedAt := rapid.IntRange(savedAt, len(all)-1).Draw(r, "killedAt")
 		first := newBench(t, method).deliver(t, all[:savedAt], "d")
-		checkpoint, err := first.fleet.checkpoint()
+		saved, err := first.fleet.save()
 		rig.Check(t, err)
 		estimates, ids := slices.Clone(first.Estimates), slices.Clone(first.ids)
 		first.journal = nil
-		second := first.deliver(t, all[savedAt:killedAt], "d").restart(t, checkpoint)
+		// The fleet goes on while its checkpoint is completed.
+		first.deliver(t, all[savedAt:killedAt], "d")
+		checkpoint, err := joined(saved)
+		rig.Check(t, err)
+		second := first.restart(t, checkpoint)
 
 		// After the outage the broker sends again what was not yet acknowledged, and then the rest.
 		outageMs := rapid.SampledFrom([]int64{100, 30_000, 7200_000}).Draw(r, "outageMs")

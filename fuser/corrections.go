@@ -120,7 +120,7 @@ func (c *corrections) carryForward(past correction, now model.Optional[int]) (in
 
 // setFloor with a shownAtMs corrects only a copy of the track: the site would keep what it was told.
 func (d *device) setFloor(floor int, shownAtMs int64, again bool) error {
-	c, corrected := &d.corrections, d.track
+	c, corrected := &d.corrections, d.changeTrack()
 	if shownAtMs != 0 {
 		// Neither can fail for a track that is running.
 		state, _ := d.track.AppendBinary(nil)
@@ -167,7 +167,7 @@ func (c *corrections) isOverdue(timeMs int64) bool {
 func (d *device) Add(reading model.Reading) {
 	c, r := &d.corrections, reading.Baro
 	if reading.IsFix {
-		d.track.Add(reading)
+		d.changeTrack().Add(reading)
 		return
 	}
 	if len(c.Pending) > 0 {
@@ -180,14 +180,14 @@ func (d *device) Add(reading model.Reading) {
 		}
 	}
 	c.Last = r
-	d.track.Add(reading)
+	d.changeTrack().Add(reading)
 	d.notePressure(r)
 	// After a gap the track needs a few readings to believe the new pressure.
 	for len(c.Pending) > 0 && r.TimeMs >= max(c.Pending[0].AtMs, c.ResumedMs+presentMs) {
 		due := c.Pending[0]
 		c.Pending = c.Pending[1:]
 		if due.AtMs < c.ResumedMs-presentMs && d.estimate.Floor != model.Some(due.Floor) {
-			d.track.JoinLate()
+			d.changeTrack().JoinLate()
 			d.log.Warn("a floor was named while the device moved unheard, so the floor is in doubt: name it again", "site", d.id.Site, "device", d.id.Name)
 		} else if err := d.setFloor(due.Floor, 0, true); err != nil {
 			d.log.Warn("cannot apply a correction", "site", d.id.Site, "device", d.id.Name, "error", err)
@@ -200,7 +200,7 @@ func (d *device) confirmShown() {
 	c := &d.corrections
 	c.silent = true
 	// The copy took it.
-	_ = d.track.SetFloor(c.Pending[len(c.Pending)-1].Floor)
+	_ = d.changeTrack().SetFloor(c.Pending[len(c.Pending)-1].Floor)
 	c.Pending, c.Shown, c.Visits, c.silent = nil, false, nil, false
 }
 

@@ -15,14 +15,21 @@ const doubtedConfidence = 0.3
 
 // device is one track, and what it takes to feed it from a network.
 type device struct {
-	id        message.Device
-	publish   publishFunc
-	log       *slog.Logger
-	site      *site
-	method    track.Method
-	track     *track.Track
+	id      message.Device
+	publish publishFunc
+	log     *slog.Logger
+	site    *site
+	method  track.Method
+	// track may be changed only through changeTrack.
+	track *track.Track
+	// trackCopy, unless nil, is where a checkpoint still awaits the track as it is now.
+	trackCopy *[]byte
 	sequencer sequencer
-	everyMs   int64
+	// merging is whether the site's merger lists it as waiting.
+	merging bool
+	// rank orders a site's devices as their names do.
+	rank    int
+	everyMs int64
 	// now is the time of the input that is being worked on.
 	now time.Time
 
@@ -55,10 +62,10 @@ func (d *device) trackConfig() track.Config {
 }
 
 // NoteLoss implements orderedSink.
-func (d *device) NoteLoss() { d.track.NoteLoss() }
+func (d *device) NoteLoss() { d.changeTrack().NoteLoss() }
 
 // JoinLate implements orderedSink.
-func (d *device) JoinLate() { d.track.JoinLate() }
+func (d *device) JoinLate() { d.changeTrack().JoinLate() }
 
 // Estimate implements track.Sink.
 func (d *device) Estimate(estimate model.Estimate) {

@@ -65,7 +65,7 @@ func newFleet(config Config, publish publishFunc) (*fleet, error) {
 func (f *fleet) Doubt() {
 	f.doubtAnew = true
 	for _, d := range f.devices {
-		d.track.JoinLate()
+		d.changeTrack().JoinLate()
 	}
 }
 
@@ -253,6 +253,18 @@ func (f *fleet) sweep(now time.Time, connected bool) (changed bool) {
 		changed = f.sweepSite(s, now, listened) || changed
 	}
 	return f.incidents.sweep(now, listened) || changed
+}
+
+// release is the part of a sweep that cannot wait. Its cost follows the readings, and not the fleet's size.
+func (f *fleet) release(now time.Time) (changed bool) {
+	changed = f.hear(now)
+	for _, s := range f.sites {
+		if s.release(now) {
+			changed, s.learnt.Stale = true, true
+			f.takeWarnings(s)
+		}
+	}
+	return changed
 }
 
 // drain releases every held reading.

@@ -86,7 +86,7 @@ func newBench(t *testing.T, method track.Method) *bench {
 
 func (b *bench) waitUntil(atMs int64, connected bool) {
 	for ; b.nowMs < atMs; b.nowMs += 20 {
-		b.apply(input{connected: connected})
+		b.apply(input{connected: connected, releaseOnly: connected && b.nowMs%sweepEvery.Milliseconds() >= 20})
 	}
 }
 
@@ -117,7 +117,7 @@ func (b *bench) apply(in input) {
 	if in.topic.Kind != "" {
 		_, b.refusal = b.fleet.receive(&in)
 		b.journal = append(b.journal, in.appendRecord(nil, in.topic.String()))
-	} else if b.fleet.sweep(in.at, in.connected) {
+	} else if in.releaseOnly && b.fleet.release(in.at) || !in.releaseOnly && b.fleet.sweep(in.at, in.connected) {
 		b.journal = append(b.journal, in.appendRecord(nil, ""))
 	}
 }

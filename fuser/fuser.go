@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -127,7 +128,7 @@ func Run(ctx context.Context, config Config) (err error) {
 		s.fleet.drain()
 	}
 	s.outflow.drain()
-	s.commitCheckpoint()
+	s.commitCheckpoint(math.MaxInt)
 	if s.link.Connected() && s.link.Flush(publishing) != nil {
 		config.Log.Warn("stopped before the broker had the last estimates")
 	}

@@ -92,7 +92,7 @@ func TestASilentWearerBecomesOverdueAcrossRestarts(t *testing.T) {
 	before.standInside(10)
 	saved, err := before.fleet.save()
 	rig.Check(t, err)
-	checkpoint, err := saved.encode()
+	checkpoint, err := joined(saved)
 	rig.Check(t, err)
 
 	for want, restart := range map[string]func(b *incidentBench){
@@ -107,12 +107,12 @@ func TestASilentWearerBecomesOverdueAcrossRestarts(t *testing.T) {
 		restart(b)
 		b.waitUntil(before.sinceMs[0]+59_900, true)
 		b.want(t)
-		b.waitUntil(b.nowMs+200, true)
+		b.waitUntil(b.nowMs+100+sweepEvery.Milliseconds(), true)
 		if len(b.Events) != 1 || !b.Events[0].Indoor || !strings.HasPrefix(string(b.Events[0].Kind)+": "+b.Events[0].Detail, want) {
 			t.Errorf("got %+v, want %q", b.Events, want)
 		}
 		b.nowMs += (forgetAfter + time.Minute).Milliseconds()
-		if b.waitUntil(b.nowMs+100, true); len(b.fleet.incidents.stays) > 0 || b.sinceMs[len(b.sinceMs)-1] != 0 {
+		if b.waitUntil(b.nowMs+sweepEvery.Milliseconds(), true); len(b.fleet.incidents.stays) > 0 || b.sinceMs[len(b.sinceMs)-1] != 0 {
 			t.Errorf("a day later it keeps %v, and has published %v", b.fleet.incidents.stays, b.sinceMs)
 		}
 	}

@@ -19,12 +19,15 @@ type input struct {
 	repeated  bool
 	retained  bool
 	connected bool
+	// releaseOnly is a sweep that looks only at held readings.
+	releaseOnly bool
 }
 
 const (
 	inputRepeated = 1 << iota
 	inputConnected
 	inputRetained
+	inputReleaseOnly
 )
 
 // inputHeadBytes covers Unix nanoseconds, flags, the packet id and the topic's length.
@@ -42,6 +45,9 @@ func (in *input) appendRecord(out []byte, topicText string) []byte {
 	if in.connected {
 		flags |= inputConnected
 	}
+	if in.releaseOnly {
+		flags |= inputReleaseOnly
+	}
 	out = append(binary.LittleEndian.AppendUint64(out, uint64(in.at.UnixNano())), flags)
 	out = append(binary.LittleEndian.AppendUint16(out, in.packetID), byte(len(topicText)))
 	return append(append(out, topicText...), in.payload...)
@@ -56,6 +62,10 @@ func (f *fleet) Redo(record []byte) error {
 	in := input{
 		at: time.Unix(0, int64(binary.LittleEndian.Uint64(record))), payload: record[topicEnd:], packetID: binary.LittleEndian.Uint16(record[9:]),
 		repeated: record[8]&inputRepeated != 0, connected: record[8]&inputConnected != 0, retained: record[8]&inputRetained != 0,
+	}
+	if record[8]&inputReleaseOnly != 0 {
+		f.release(in.at)
+		return nil
 	}
 	if topicEnd == inputHeadBytes {
 		f.sweep(in.at, in.connected)

@@ -31,7 +31,7 @@ type gathered struct {
 	count      int
 	deliveries []mqttlink.Delivery
 	// checkpoint covers the first so many records. It may be nil.
-	checkpoint func() ([]byte, error)
+	checkpoint func() ([][]byte, error)
 	covers     uint64
 }
 
@@ -72,7 +72,7 @@ func (w *journalWriter) acknowledge(deliveries []mqttlink.Delivery) {
 	wait.Signal(w.wake)
 }
 
-func (w *journalWriter) save(covers uint64, checkpoint func() ([]byte, error)) {
+func (w *journalWriter) save(covers uint64, checkpoint func() ([][]byte, error)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.waiting.checkpoint, w.waiting.covers = checkpoint, covers
@@ -126,8 +126,8 @@ func (w *journalWriter) run(ctx context.Context, link *mqttlink.Link) {
 		}
 		// The journal still has everything, so a failure costs only room.
 		checkpoint, err := work.checkpoint()
-		if err == nil {
-			err = w.journal.Save(work.covers, checkpoint)
+		if work.checkpoint = nil; err == nil {
+			err = w.journal.Save(work.covers, checkpoint...)
 		}
 		if err != nil {
 			w.log.Error("cannot write the checkpoint", "error", err)

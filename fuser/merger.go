@@ -16,16 +16,27 @@ const (
 
 // merger passes on the readings of a site's devices in time order. That matters when they come
 // faster than they were taken, as a broker's queue does after a restart: the site must still hear
-// everyone's second together. It keeps nothing from one call to the next.
+// everyone's second together.
 type merger struct {
-	queue mergeQueue
+	// waiting has every device that holds readings, and some that did.
+	waiting []*device
+	queue   mergeQueue
 	// held are the devices whose next reading must wait, earliest first.
 	held []nextReading
 }
 
 type nextReading struct {
 	timeMs int64
+	// rank is the device's, at hand.
+	rank   int
 	device *device
+}
+
+// expect is told of a device that has been given readings.
+func (m *merger) expect(d *device) {
+	if !d.merging {
+		d.merging, m.waiting = true, append(m.waiting, d)
+	}
 }
 
 // release passes on the readings that need not wait any longer, and reports whether there were any.
@@ -50,11 +61,13 @@ func (s *site) flush(d *device) {
 func (s *site) merge(now time.Time, mayPass func(nextReading) bool) (passed bool) {
 	m := &s.merger
 	m.queue, m.held = m.queue[:0], m.held[:0]
-	for _, d := range s.devices {
-		if timeMs, waiting := d.sequencer.nextMs(); waiting {
-			m.queue = append(m.queue, nextReading{timeMs, d})
+	m.waiting = slices.DeleteFunc(m.waiting, func(d *device) bool {
+		var timeMs int64
+		if timeMs, d.merging = d.sequencer.nextMs(); d.merging {
+			m.queue = append(m.queue, nextReading{timeMs, d.rank, d})
 		}
-	}
+		return !d.merging
+	})
 	for heap.Init(&m.queue); len(m.queue) > 0; heap.Fix(&m.queue, 0) {
 		next, more := &m.queue[0], false
 		if d := next.device; mayPass(*next) {
@@ -94,7 +107,7 @@ type mergeQueue []nextReading
 func (q mergeQueue) Len() int      { return len(q) }
 func (q mergeQueue) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
 func (q mergeQueue) Less(i, j int) bool {
-	return q[i].timeMs < q[j].timeMs || q[i].timeMs == q[j].timeMs && q[i].device.id.Name < q[j].device.id.Name
+	return q[i].timeMs < q[j].timeMs || q[i].timeMs == q[j].timeMs && q[i].rank < q[j].rank
 }
 func (mergeQueue) Push(any) {}
 func (mergeQueue) Pop() any { return nil }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,11 +16,13 @@ import (
 )
 
 const (
-	// sweepEvery is how often held readings and silent devices are looked at.
-	sweepEvery = 20 * time.Millisecond
-	takeLimit  = 1000
+	// Held readings are looked at every releaseEvery, and all devices and their alarms every sweepEvery.
+	releaseEvery, sweepEvery = 20 * time.Millisecond, 200 * time.Millisecond
+	takeLimit                = 1000
 	// checkpointEvery bounds the journal, and what is published again after a crash.
 	checkpointEvery = 10 * time.Second
+	// tracksAtOnce are copied for a checkpoint between two looks at the broker.
+	tracksAtOnce = 10
 )
 
 var (
@@ -49,9 +50,9 @@ type service struct {
 	publishing context.Context
 	outflow    *outflow
 	// lostResults forbids a checkpoint: only the journal can still bring them back.
-	lostResults  bool
-	swept, saved time.Time
-	savedCount   uint64
+	lostResults            bool
+	released, swept, saved time.Time
+	savedCount             uint64
 	// draft is a checkpoint that waits for results. It may be nil.
 	draft *draft
 }
@@ -59,7 +60,7 @@ type service struct {
 // draft is a checkpoint that covers so many records of the journal, and so many results.
 type draft struct {
 	records, results uint64
-	encode           func() ([]byte, error)
+	saved            *savedFleet
 }
 
 func (s *service) publish(topic message.Topic, payload message.Payload) {
@@ -83,7 +84,7 @@ func (s *service) send(topic message.Topic, payload message.Payload) {
 }
 
 func (s *service) run(ctx context.Context) {
-	sweeps := time.NewTicker(sweepEvery)
+	sweeps := time.NewTicker(releaseEvery)
 	defer sweeps.Stop()
 	for ctx.Err() == nil {
 		arrivals := s.link.Arrivals()
@@ -111,10 +112,16 @@ func (s *service) run(ctx context.Context) {
 			now = deliveries[len(deliveries)-1].Arrived
 			s.acknowledge(deliveries)
 		}
-		if now.Sub(s.swept) >= sweepEvery/2 {
-			s.swept = now
+		if now.Sub(s.released) >= releaseEvery/2 {
+			s.released = now
 			s.noteOutage(now)
-			s.sweep(now, s.link.Responsive() && (s.journalWriter == nil || !s.journalWriter.stuck.Load()))
+			connected := s.link.Responsive() && (s.journalWriter == nil || !s.journalWriter.stuck.Load())
+			if connected && now.Sub(s.swept) < sweepEvery {
+				s.release(now)
+			} else {
+				s.swept = now
+				s.sweep(now, connected)
+			}
 		}
 		if s.rivals.due(now) && s.link.Responsive() {
 			_ = s.link.Publish(ctx, s.rivals.message)
@@ -122,7 +129,7 @@ func (s *service) run(ctx context.Context) {
 		if s.journalWriter != nil && s.draft == nil && time.Since(s.saved) >= checkpointEvery && s.link.Connected() {
 			s.draftCheckpoint()
 		}
-		s.commitCheckpoint()
+		s.commitCheckpoint(tracksAtOnce)
 	}
 }
 
@@ -204,6 +211,12 @@ func (s *service) sweep(now time.Time, connected bool) {
 	tracked.Set(float64(len(s.fleet.devices)))
 }
 
+func (s *service) release(now time.Time) {
+	if s.fleet.release(now) && s.journalWriter != nil {
+		s.journalWriter.note(&input{at: now, releaseOnly: true}, "")
+	}
+}
+
 func (s *service) draftCheckpoint() {
 	s.saved = time.Now()
 	covers, _ := s.journalWriter.progress()
@@ -216,16 +229,13 @@ func (s *service) draftCheckpoint() {
 		s.config.Log.Error("cannot make a checkpoint", "error", err)
 		return
 	}
-	// Encoding a large fleet would hold up its estimates.
-	encode := sync.OnceValues(saved.encode)
-	go func() { _, _ = encode() }()
-	s.draft = &draft{covers, s.outflow.count, encode}
+	s.draft = &draft{covers, s.outflow.count, saved}
 }
 
 // commitCheckpoint has the draft take effect once the broker has every result that it covers.
-func (s *service) commitCheckpoint() {
-	if d := s.draft; d != nil && !s.lostResults && s.outflow.hasSent(d.results) {
+func (s *service) commitCheckpoint(mostTracks int) {
+	if d := s.draft; d != nil && d.saved.copyTracks(mostTracks) && !s.lostResults && s.outflow.hasSent(d.results) {
 		s.draft = nil
-		_ = s.link.Mark(s.publishing, func() { s.journalWriter.save(d.records, d.encode) })
+		_ = s.link.Mark(s.publishing, func() { s.journalWriter.save(d.records, d.saved.encode) })
 	}
 }

@@ -21,6 +21,8 @@ type site struct {
 	devices []*device
 	merger  merger
 	learnt  learnt
+	// scratch is reused for each track that is saved.
+	scratch []byte
 
 	reference       track.Reference
 	referenceDevice string
@@ -58,12 +60,16 @@ func compareName(d *device, name string) int { return cmp.Compare(d.id.Name, nam
 func (s *site) add(d *device) {
 	i, _ := s.find(d.id.Name)
 	s.devices = slices.Insert(s.devices, i, d)
+	for rank, each := range s.devices {
+		each.rank = rank
+	}
 }
 
 func (s *site) remove(d *device) {
 	if i, found := s.find(d.id.Name); found {
 		s.devices = slices.Delete(s.devices, i, i+1)
 	}
+	s.merger.waiting = slices.DeleteFunc(s.merger.waiting, func(other *device) bool { return other == d })
 	s.shared.Remove(d.id.Name)
 }
 
@@ -116,7 +122,7 @@ func (f *fleet) setPlan(name, text string) error {
 	s.learnt.Stale, err = true, s.shared.SetPlan(plan)
 	for _, d := range s.devices {
 		d.corrections.plan, d.corrections.Visits = plan, nil
-		err = errors.Join(err, d.track.SetPlan(plan))
+		err = errors.Join(err, d.changeTrack().SetPlan(plan))
 	}
 	return err
 }

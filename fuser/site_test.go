@@ -318,7 +318,7 @@ func TestACrewSavedWithoutItsSiteKeepsItsFloors(t *testing.T) {
 	rig.Check(t, err)
 	// The first release saved none of these.
 	saved.Sites[0].Shared, saved.Sites[0].Learnt = nil, learnt{}
-	checkpoint, err := saved.encode()
+	checkpoint, err := joined(saved)
 	rig.Check(t, err)
 	second := newCrewBench(t)
 	rig.Check(t, second.fleet.Restore(checkpoint))

@@ -3,10 +3,16 @@ package fuser
 import (
 	"cmp"
 	"slices"
+	"sync"
 	"time"
 
 	"plumbline/fuser/model"
 )
+
+// room holds what a live device has waiting. Few devices wait at once, so they share the rooms.
+type room [64]held
+
+var rooms = sync.Pool{New: func() any { return new(room) }}
 
 // held is a reading that waits, with its message's number.
 type held struct {
@@ -17,7 +23,9 @@ type held struct {
 // stream is the readings of one sensor: those that wait, and what is known of those passed on.
 type stream struct {
 	pending []held // oldest first
-	heard   time.Time
+	// room is borrowed from rooms while pending lies in it. It may be nil.
+	room  *room
+	heard time.Time
 
 	lastMs, lastSeq model.Optional[int64]
 	// usualMs follows the spacing of readings, and shortestMs its recent minimum.
@@ -26,8 +34,8 @@ type stream struct {
 
 // insert takes readings in time order, and reports false if all are repeated or too late.
 func (s *stream) insert(readings []model.Reading, seq model.Optional[int64]) bool {
-	var room [16]model.Reading
-	fresh, afterMs := room[:0], s.lastMs.Or(-1)
+	var usual [32]model.Reading
+	fresh, afterMs := usual[:0], s.lastMs.Or(-1)
 	for _, reading := range readings {
 		if reading.TimeMs() > afterMs && !s.holds(reading.TimeMs()) {
 			fresh, afterMs = append(fresh, reading), reading.TimeMs()
@@ -35,7 +43,7 @@ func (s *stream) insert(readings []model.Reading, seq model.Optional[int64]) boo
 	}
 	// Merging from the end moves each held reading once, however large a batch lands before it.
 	from := len(s.pending) - 1
-	s.pending = slices.Grow(s.pending, len(fresh))[:len(s.pending)+len(fresh)]
+	s.grow(len(fresh))
 	for to, next := len(s.pending)-1, len(fresh)-1; next >= 0; to-- {
 		if from >= 0 && s.pending[from].TimeMs() > fresh[next].TimeMs() {
 			s.pending[to], from = s.pending[from], from-1
@@ -44,6 +52,22 @@ func (s *stream) insert(readings []model.Reading, seq model.Optional[int64]) boo
 		}
 	}
 	return len(fresh) > 0
+}
+
+// grow lengthens pending, in a steady stream without allocating.
+func (s *stream) grow(count int) {
+	size := len(s.pending) + count
+	// A fix or two wait for the next pressure most of the time, and would each hold a room.
+	const few = 4
+	if size <= few || size > len(room{}) {
+		s.pending = slices.Grow(s.pending, count)
+	} else if size > cap(s.pending) {
+		if s.room == nil {
+			s.room, _ = rooms.Get().(*room)
+		}
+		s.pending = append(s.room[:0], s.pending...)
+	}
+	s.pending = s.pending[:size]
 }
 
 func (s *stream) holds(timeMs int64) bool {
@@ -65,6 +89,12 @@ func (s *stream) pop() model.Reading {
 		s.shortestMs = min(stepMs, s.shortestMs*1.01)
 	}
 	s.lastMs, s.lastSeq, s.pending = model.Some(head.TimeMs()), head.seq, s.pending[1:]
+	if len(s.pending) == 0 {
+		if s.room != nil {
+			rooms.Put(s.room)
+		}
+		s.pending, s.room = nil, nil
+	}
 	return head.Reading
 }
 

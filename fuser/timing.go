@@ -200,6 +200,7 @@ func (d *device) take(b batch) (fresh bool) {
 	if !d.sequencer.insert(b, d.now) {
 		return false
 	}
+	d.site.merger.expect(d)
 	d.noteReading(firstMs)
 	d.newestMs = max(d.newestMs, lastMs)
 	if b.mission == d.mission {
@@ -226,10 +227,10 @@ func (d *device) stepClock(resumeMs int64) {
 		d.timing.SetBacks++
 	}
 	d.stepCorrections(clock.StepMs)
-	d.track.StepClock(resumeMs)
+	d.changeTrack().StepClock(resumeMs)
 	d.manDown.restart()
 	if clock.Doubtful {
-		d.track.JoinLate()
+		d.changeTrack().JoinLate()
 	}
 	d.newestMs, d.watch.NoticeMs, d.warnings.Jumps = resumeMs-1, 0, deviceclock.Jumps{}
 	d.log.Info("a device's clock was set", "site", d.id.Site, "device", d.id.Name, "by", time.Duration(clock.StepMs)*time.Millisecond)
@@ -251,7 +252,7 @@ func (d *device) isAnotherRecording(b batch) bool {
 
 func (d *device) restart() {
 	d.sequencer.reset()
-	d.track.Restart()
+	d.changeTrack().Restart()
 	d.manDown.restart()
 	d.timing, d.corrections, d.mission, d.newestMs, d.watch.NoticeMs = timing{}, corrections{plan: d.corrections.plan}, "", 0, 0
 }

@@ -18,9 +18,10 @@ import (
 
 // Both kinds of file are a line of text with the version, and then frames: a length and a
 // CRC-32C, each of four bytes with the lowest first, and the bytes themselves. A checkpoint's
-// one frame begins with the count of records that it covers, in eight bytes.
+// one frame begins with the count of records that it covers, in eight bytes. Version 1 is framed
+// alike, but the release that wrote it cannot read what version 2's frames hold.
 const (
-	version        = 1
+	version        = 2
 	magic          = "plumb state "
 	checkpointName = "checkpoint"
 	segmentPrefix  = "journal-"
@@ -37,8 +38,15 @@ var (
 
 // AppendFrame adds one record to bytes that are meant for Commit.
 func AppendFrame(frames, record []byte) []byte {
-	frames = binary.LittleEndian.AppendUint32(frames, uint32(len(record)))
-	return append(binary.LittleEndian.AppendUint32(frames, crc32.Checksum(record, castagnoli)), record...)
+	return append(appendFrameHead(frames, record), record...)
+}
+
+func appendFrameHead(frames []byte, parts ...[]byte) []byte {
+	var sizeBytes, checksum uint32
+	for _, part := range parts {
+		sizeBytes, checksum = sizeBytes+uint32(len(part)), crc32.Update(checksum, castagnoli, part)
+	}
+	return binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(frames, sizeBytes), checksum)
 }
 
 // readFrames passes on a file's frames. A file that ends within one gives io.ErrUnexpectedEOF.
@@ -50,7 +58,7 @@ func readFrames(path string, each func([]byte) error) (err error) {
 	defer func() { err = errors.Join(err, file.Close()) }()
 	in := bufio.NewReader(file)
 	line, err := in.ReadSlice('\n')
-	if string(line) != heading {
+	if string(line) != heading && string(line) != magic+"1\n" {
 		if found, _ := strconv.Atoi(strings.TrimSpace(strings.TrimPrefix(string(line), magic))); err == nil && found > version {
 			return fmt.Errorf("%s %w", path, errNewer)
 		}

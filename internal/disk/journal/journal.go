@@ -155,10 +155,11 @@ func (j *Journal) Commit(frames []byte, count int) error {
 }
 
 // Save replaces the checkpoint with one that covers the first so many records, which must have
-// been committed, and deletes the files that hold nothing later.
-func (j *Journal) Save(covers uint64, checkpoint []byte) error {
-	frame := AppendFrame(nil, append(binary.LittleEndian.AppendUint64(nil, covers), checkpoint...))
-	if err := errors.Join(wholefile.Replace(filepath.Join(j.dir, checkpointName), []byte(heading), frame), j.closeSegment()); err != nil {
+// been committed, and deletes the files that hold nothing later. A large checkpoint may come in parts, to spare a copy.
+func (j *Journal) Save(covers uint64, checkpoint ...[]byte) error {
+	parts := append([][]byte{nil, binary.LittleEndian.AppendUint64(nil, covers)}, checkpoint...)
+	parts[0] = appendFrameHead([]byte(heading), parts[1:]...)
+	if err := errors.Join(wholefile.Replace(filepath.Join(j.dir, checkpointName), parts...), j.closeSegment()); err != nil {
 		return err
 	}
 	firsts, err := segments(j.dir)

@@ -123,7 +123,7 @@ func TestDamageIsSetAsideAndDoubted(t *testing.T) {
 }
 
 func TestALaterVersionAndASecondUserAreRefused(t *testing.T) {
-	later := rig.WriteFile(t, "checkpoint", "plumb state 2\n")
+	later := rig.WriteFile(t, "checkpoint", "plumb state 3\n")
 	if _, err := journal.Open(filepath.Dir(later), &text{}, rig.Quiet); err == nil || !strings.Contains(err.Error(), "later plumb") || len(files(t, later, "")) != 1 {
 		t.Error(err)
 	}
