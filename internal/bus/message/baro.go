@@ -1,6 +1,7 @@
 package message
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/text/decimal"
 )
 
 // Baro is the payload of a baro or reference topic.
@@ -30,18 +32,27 @@ type baroWire struct {
 
 // MarshalJSON sends the first reading's temperature for the whole batch.
 func (b *Baro) MarshalJSON() ([]byte, error) {
-	wire := struct {
-		Mission string                  `json:"mission"`
-		Seq     model.Optional[int64]   `json:"seq,omitzero"`
-		TimesMs []int64                 `json:"t_ms"`
-		Pa      []float64               `json:"pa"`
-		TempC   model.Optional[float64] `json:"temp_c,omitzero"`
-	}{Mission: b.Mission, Seq: b.Seq}
-	for _, reading := range b.Readings {
-		wire.TimesMs, wire.Pa = append(wire.TimesMs, reading.TimeMs), append(wire.Pa, reading.PressurePa)
-		wire.TempC = cmp.Or(wire.TempC, reading.TemperatureC)
+	mission, err := json.Marshal(b.Mission)
+	const headBytes, readingBytes = 64, 25
+	out := append(append(make([]byte, 0, headBytes+len(mission)+readingBytes*len(b.Readings)), `{"mission":`...), mission...)
+	if b.Seq.Valid {
+		out = strconv.AppendInt(append(out, `,"seq":`...), b.Seq.Value, 10)
 	}
-	return json.Marshal(wire)
+	out = append(out, `,"t_ms":[`...)
+	for i := range b.Readings {
+		out = append(strconv.AppendInt(out, b.Readings[i].TimeMs, 10), ',')
+	}
+	out = append(bytes.TrimSuffix(out, []byte(",")), `],"pa":[`...)
+	var temperatureC model.Optional[float64]
+	for _, reading := range b.Readings {
+		temperatureC = cmp.Or(temperatureC, reading.TemperatureC)
+		if sum := reading.PressurePa + temperatureC.Value; math.IsNaN(sum) || math.IsInf(sum, 0) {
+			err = errors.New("a pressure or a temperature is not a finite number")
+		}
+		out = append(decimal.Append(out, reading.PressurePa), ',')
+	}
+	out = append(bytes.TrimSuffix(out, []byte(",")), ']')
+	return append(appendField(out, `,"temp_c":`, temperatureC), '}'), err
 }
 
 // UnmarshalJSON only takes the fields in; check makes readings of them.

@@ -14,6 +14,10 @@ func Encode(payload Payload) ([]byte, error) {
 	if e, isEstimate := payload.(*Estimate); isEstimate && e.isPlain() {
 		return e.encode(), nil
 	}
+	if b, isBaro := payload.(*Baro); isBaro {
+		// This spares a second pass over the text.
+		return b.MarshalJSON()
+	}
 	return json.Marshal(payload)
 }
 
