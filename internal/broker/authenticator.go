@@ -52,6 +52,12 @@ func (a *authenticator) Check(client server.ClientAuthentication) bool {
 	if subtle.ConstantTimeCompare([]byte(client.GetOpts().Password), []byte(a.password)) == 1 {
 		if id, err := a.clientID(client); err == nil {
 			a.claims.add(id)
+			if hasRole(id, "fuser") {
+				// It must subscribe to everything to get it in order, and its own estimates would fill its window.
+				client.RegisterUser(&server.User{Username: serviceUser, Permissions: &server.Permissions{
+					Subscribe: &server.SubjectPermission{Deny: []string{"plumb.v1.*.*.estimate"}},
+				}})
+			}
 		}
 		return true
 	}

@@ -1,7 +1,7 @@
 // Package broker is the embedded MQTT broker: a NATS server with its MQTT listener.
 //
 // NATS listens on a free loopback port, and clients reach it through package front, which acknowledges
-// nothing and so adds no way to lose a message. Three faults of NATS 2.15 are worked round. If it deletes
+// nothing that NATS lacks, and so adds no way to lose a message. Three faults of NATS 2.15 are worked round. If it deletes
 // a departing subscriber's queue while it stops, it can empty all queues, so clients are disconnected
 // first. After a kill it leaves clean sessions' queues, so they are deleted at the start. After one failed
 // write it never writes again, so it is started anew once there is room.
@@ -50,6 +50,9 @@ type Broker struct {
 	// engine is nil while it is being replaced.
 	engine   atomic.Pointer[engine]
 	services mqttlink.Endpoint
+	// shortcut is nil in a cluster. Until audienceKnown is called, nothing is bundled.
+	shortcut      *front.Shortcut
+	audienceKnown func()
 	// password is that of this process's services.
 	password string
 	claims   claims
@@ -81,6 +84,9 @@ func Open(ctx context.Context, config Config) (b *Broker, err error) {
 	if err != nil {
 		b.Close()
 		return nil, err
+	}
+	if config.Cluster == nil {
+		b.openShortcut()
 	}
 	b.front.Serve(b.listener)
 	b.watching.Go(func() { b.watch(running) })
@@ -183,13 +189,21 @@ func (b *Broker) dial(ctx context.Context) (net.Conn, error) {
 
 // Admit lets devices in, and may be called once. A message that came before the services had
 // first subscribed would be acknowledged and yet reach nobody.
-func (b *Broker) Admit() { close(b.admitted) }
+func (b *Broker) Admit() {
+	close(b.admitted)
+	if err := b.learnAudience(); err != nil {
+		b.config.Log.Warn("cannot read the sessions' subscriptions, so this run will carry fewer devices", "error", err)
+	}
+}
 
 // Close stops the broker.
 func (b *Broker) Close() {
 	b.stop()
 	b.watching.Wait()
 	b.front.Close()
+	if b.shortcut != nil {
+		b.shortcut.Link.Close()
+	}
 	_ = b.listener.Close()
 	if e := b.engine.Swap(nil); e != nil {
 		e.stop()

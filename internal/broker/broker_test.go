@@ -31,13 +31,19 @@ func TestMain(m *testing.M) {
 	if err != nil {
 		panic(err)
 	}
+	if os.Getenv(withServiceVariable) != "" {
+		openService(running, "plumb/v1/#", true)
+	}
 	running.Admit()
 	time.Sleep(5 * rig.Patience)
 }
 
-func startBroker(t *testing.T, address, dir string) *rig.Process {
+// withServiceVariable gives that broker a service of its own, which acknowledges nothing.
+const withServiceVariable = "BROKER_HAS_SERVICE"
+
+func startBroker(t *testing.T, address, dir string, variables ...string) *rig.Process {
 	cmd := exec.Command(os.Args[0])
-	cmd.Env = append(os.Environ(), "BROKER_TO_KILL="+address+" "+dir)
+	cmd.Env = append(append(os.Environ(), variables...), "BROKER_TO_KILL="+address+" "+dir)
 	return rig.Start(t, cmd)
 }
 

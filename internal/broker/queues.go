@@ -134,29 +134,19 @@ type session struct {
 	Origin string                           `json:"origin"`
 	Clean  bool                             `json:"clean"`
 	Queues map[string]server.ConsumerConfig `json:"cons"`
+	// Subscriptions lead from a subject to its QoS.
+	Subscriptions map[string]byte `json:"subs"`
 }
 
 // sessionOf returns nil for a queue that belongs to none.
 func sessionOf(ctx context.Context, conn *nats.Conn, queue string) (*session, error) {
 	clientHash, _, _ := strings.Cut(queue, "_")
-	// A struct of strings and numbers always encodes.
-	request, _ := json.Marshal(server.JSApiMsgGetRequest{LastFor: sessionPrefix + clientHash})
-	reply, err := conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiMsgGetT, sessionStream), request)
-	if err != nil {
+	stored, err := storedSession(ctx, conn, server.JSApiMsgGetRequest{LastFor: sessionPrefix + clientHash})
+	if stored == nil {
 		return nil, err
-	}
-	var stored server.JSApiMsgGetResponse
-	if err := json.Unmarshal(reply.Data, &stored); err != nil {
-		return nil, err
-	}
-	if server.IsNatsErr(stored.ToError(), server.JSNoMessageFoundErr) {
-		return nil, nil
-	}
-	if stored.Message == nil {
-		return nil, errors.Join(errors.New("no session is in the answer"), stored.ToError())
 	}
 	var owner session
-	if err := json.Unmarshal(stored.Message.Data, &owner); err != nil {
+	if err := json.Unmarshal(stored.Data, &owner); err != nil {
 		return nil, err
 	}
 	for _, subscription := range owner.Queues {
@@ -165,4 +155,22 @@ func sessionOf(ctx context.Context, conn *nats.Conn, queue string) (*session, er
 		}
 	}
 	return nil, nil
+}
+
+// storedSession returns nil if there is no such record.
+func storedSession(ctx context.Context, conn *nats.Conn, which server.JSApiMsgGetRequest) (*server.StoredMsg, error) {
+	// A struct of strings and numbers always encodes.
+	request, _ := json.Marshal(which)
+	reply, err := conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiMsgGetT, sessionStream), request)
+	if err != nil {
+		return nil, err
+	}
+	var stored server.JSApiMsgGetResponse
+	if err := json.Unmarshal(reply.Data, &stored); err != nil {
+		return nil, err
+	}
+	if stored.Message == nil && !server.IsNatsErr(stored.ToError(), server.JSNoMessageFoundErr) {
+		return nil, errors.Join(errors.New("no session is in the answer"), stored.ToError())
+	}
+	return stored.Message, nil
 }

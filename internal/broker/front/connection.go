@@ -3,15 +3,10 @@ package front
 import (
 	"bufio"
 	"context"
-	"errors"
-	"io"
 	"net"
-	"os"
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/eclipse/paho.mqtt.golang/packets"
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
@@ -20,11 +15,12 @@ import (
 
 const (
 	// patience ends a connection of which one side has stopped reading, or will not hang up.
-	patience    = 30 * time.Second
-	bufferBytes = 4 << 10
+	patience = 30 * time.Second
+	// Each client has both, so they are small. A topic must fit the first to be seen.
+	bufferBytes, outBufferBytes = 4 << 10, 1 << 10
 )
 
-// connection joins one client to the broker. It acknowledges nothing itself, and so can lose nothing that was promised.
+// connection joins one client to the broker. It acknowledges nothing that the broker lacks, and so can lose nothing that was promised.
 type connection struct {
 	client, broker net.Conn
 	in             *bufio.Reader
@@ -33,17 +29,34 @@ type connection struct {
 	topics         *topicLog
 	masksTopics    bool
 	// device is nil unless the client's login is one's.
-	device *message.Device
+	device  *message.Device
+	replies *replies
+	// shortcut may be nil, and keepAlive is then zero.
+	shortcut  *shortcutUser
+	keepAlive time.Duration
 }
 
 func newConnection(client net.Conn, throttle *throttle, topics *topicLog, masksTopics bool) *connection {
-	out := bufio.NewWriterSize(nil, bufferBytes)
-	return &connection{client: client, in: bufio.NewReaderSize(flushingReader{client, out}, bufferBytes), out: out, throttle: throttle, topics: topics, masksTopics: masksTopics}
+	c := &connection{client: client, out: bufio.NewWriterSize(nil, outBufferBytes), throttle: throttle, topics: topics, masksTopics: masksTopics}
+	c.in = bufio.NewReaderSize(c, bufferBytes)
+	return c
+}
+
+// Read sends what has gathered before it waits for more from the client.
+func (c *connection) Read(buffer []byte) (int, error) {
+	if err := c.out.Flush(); err != nil {
+		return 0, err
+	}
+	if c.keepAlive > 0 {
+		// MQTT allows half as long again.
+		_ = c.client.SetReadDeadline(time.Now().Add(c.keepAlive * 3 / 2))
+	}
+	return c.client.Read(buffer)
 }
 
 // run returns once the broker has hung up, and leaves the client closed.
 func (c *connection) run(ctx context.Context, broker net.Conn, login []byte) {
-	c.broker = broker
+	c.broker, c.replies = broker, newReplies(c.client, broker)
 	c.out.Reset(broker)
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
@@ -62,13 +75,16 @@ func (c *connection) run(ctx context.Context, broker net.Conn, login []byte) {
 			case <-ctx.Done():
 			}
 		}
+		if c.shortcut != nil {
+			c.shortcut.leave(ctx)
+		}
 		// The broker reads what is left, and then hangs up.
 		if half, ok := c.broker.(interface{ CloseWrite() error }); !ok || half.CloseWrite() != nil {
 			_ = c.broker.Close()
 		}
 		_ = c.broker.SetDeadline(time.Now().Add(patience))
 	})
-	c.answer(admitted)
+	c.replies.relay(admitted)
 	hangUp()
 	forwarding.Wait()
 }
@@ -84,7 +100,14 @@ func (c *connection) forward(ctx context.Context) {
 		}
 		c.checkTopic(head)
 		delay := c.throttle.charge(c.device, head, time.Now())
-		if delay > 0 && (out.Flush() != nil || wait.Sleep(ctx, delay) != nil) || pass(out, in, head.SizeBytes) != nil {
+		if delay > 0 && (out.Flush() != nil || wait.Sleep(ctx, delay) != nil) {
+			return
+		}
+		taken := false
+		if c.shortcut != nil {
+			taken, err = c.shortcut.take(ctx, c, head)
+		}
+		if err != nil || !taken && pass(out, in, head.SizeBytes) != nil {
 			return
 		}
 	}
@@ -114,49 +137,4 @@ func pass(out *bufio.Writer, in *bufio.Reader, sizeBytes int) error {
 		sizeBytes -= passed
 	}
 	return nil
-}
-
-// flushingReader sends what has gathered before it waits for more.
-type flushingReader struct {
-	io.Reader
-	gathered *bufio.Writer
-}
-
-func (r flushingReader) Read(buffer []byte) (int, error) {
-	if err := r.gathered.Flush(); err != nil {
-		return 0, err
-	}
-	return r.Reader.Read(buffer)
-}
-
-// answer passes on what the broker sends, until it hangs up. That may be after the client
-// has gone, whose last messages may still be waiting for their turn.
-func (c *connection) answer(admitted chan<- struct{}) {
-	in, buffer := bufio.NewReaderSize(c.broker, 16), make([]byte, bufferBytes)
-	if accepts(in) {
-		close(admitted)
-	}
-	for heard := true; ; {
-		n, err := in.Read(buffer)
-		if heard && n > 0 {
-			_ = c.client.SetWriteDeadline(time.Now().Add(patience))
-			_, failure := c.client.Write(buffer[:n])
-			if heard = failure == nil; errors.Is(failure, os.ErrDeadlineExceeded) {
-				return
-			}
-		}
-		if err != nil {
-			return
-		}
-	}
-}
-
-// accepts peeks at the broker's answer to a login. In every version the verdict is the body's second byte.
-func accepts(in *bufio.Reader) bool {
-	head, err := mqttlink.PeekHead(in)
-	if err != nil {
-		return false
-	}
-	start, err := in.Peek(min(head.BodyStart+2, head.SizeBytes))
-	return err == nil && len(start) == head.BodyStart+2 && start[0] == packets.Connack<<4 && start[len(start)-1] == packets.Accepted
 }

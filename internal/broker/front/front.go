@@ -36,7 +36,9 @@ type Config struct {
 
 // Front is safe for concurrent use.
 type Front struct {
-	config   Config
+	config Config
+	// shortcut may be nil.
+	shortcut *Shortcut
 	throttle *throttle
 	topics   *topicLog
 	logNews  *rate.Limiter
@@ -55,6 +57,9 @@ func New(config Config) *Front {
 	f.running, f.stop = context.WithCancel(context.Background())
 	return f
 }
+
+// Use may be called before Serve, on a front of the embedded broker.
+func (f *Front) Use(shortcut *Shortcut) { f.shortcut = shortcut }
 
 // Serve takes clients from the listener until Close, and then closes it.
 func (f *Front) Serve(listener net.Listener) {
@@ -121,7 +126,7 @@ func (f *Front) connect(client net.Conn) {
 		return
 	}
 	if f.config.NATS {
-		if login, err = login.forNATS(f.config.Logins); err != nil {
+		if login, err = login.forNATS(f.config.Logins, f.shortcut != nil); err != nil {
 			if errors.Is(err, errMQTT5) {
 				refuseMQTT5(client)
 			}
@@ -140,6 +145,9 @@ func (f *Front) connect(client net.Conn) {
 	f.mu.Unlock()
 	if f.config.Logins {
 		l.device = login.device
+	}
+	if f.shortcut != nil {
+		l.shortcut, l.keepAlive = f.shortcut.newUser(login), login.keepAlive
 	}
 	l.run(f.running, broker, login.packet)
 	f.mu.Lock()

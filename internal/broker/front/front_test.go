@@ -90,7 +90,7 @@ func FuzzAClientsBytes(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if rewritten, err := login.forNATS(true); err == nil && rewritten.packet[0] != packets.Connect<<4 {
+		if rewritten, err := login.forNATS(true, true); err == nil && rewritten.packet[0] != packets.Connect<<4 {
 			t.Error("the login has become another packet")
 		}
 		if l.forward(t.Context()); !bytes.HasPrefix(stream, slices.Concat(login.packet, passed.Bytes())) {

@@ -30,6 +30,10 @@ var errNoLogin = errors.New("it is not MQTT: check mqtt:// against mqtts://")
 type login struct {
 	packet  []byte
 	version uint8
+	user    string
+	// These are known only after forNATS. Zero keepAlive means that the front does not watch it.
+	durable   bool
+	keepAlive time.Duration
 	// device is nil unless the user's name is a device's.
 	device *message.Device
 }
@@ -53,9 +57,8 @@ func readLogin(ctx context.Context, client io.Closer, in *bufio.Reader) (l login
 		return l, err
 	}
 	l.packet = packet.Bytes()
-	var user string
-	l.version, user = versionAndUser(l.packet[head.BodyStart:])
-	if device, isDevice := access.ParseDeviceLogin(user); isDevice {
+	l.version, l.user = versionAndUser(l.packet[head.BodyStart:])
+	if device, isDevice := access.ParseDeviceLogin(l.user); isDevice {
 		l.device = &device
 	}
 	return l, nil

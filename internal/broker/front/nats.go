@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
@@ -34,7 +35,8 @@ func refuseMQTT5(client io.Writer) {
 
 // forNATS rewrites the login as NATS takes it. The rest of MQTT 3.1 is the same as 3.1.1.
 // With logins, it gives each device client ids of its own, so that it can take nobody else's.
-func (l login) forNATS(logins bool) (login, error) {
+// With a shortcut the broker hears nothing of a busy client, so the front takes over its keep-alive.
+func (l login) forNATS(logins, shortcut bool) (login, error) {
 	if l.version == mqtt5 {
 		return l, errMQTT5
 	}
@@ -50,6 +52,9 @@ func (l login) forNATS(logins bool) (login, error) {
 	// The broker makes up an empty id, and judges a reserved one.
 	if device, isDevice := access.ParseDeviceLogin(connect.Username); logins && isDevice && id != "" && !strings.HasPrefix(id, ReservedIDs) {
 		id = mqttlink.ClientID("device", device.Site, device.Name) + "+" + id
+	}
+	if l.durable = !connect.CleanSession; shortcut {
+		l.keepAlive, connect.Keepalive = time.Duration(connect.Keepalive)*time.Second, 0
 	}
 	willTopic := []byte(connect.WillTopic)
 	maskTopic(willTopic)

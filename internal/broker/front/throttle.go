@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/eclipse/paho.mqtt.golang/packets"
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/time/rate"
 
@@ -45,7 +46,7 @@ func (t *throttle) charge(login *message.Device, head mqttlink.Head, now time.Ti
 	}
 	// A larger packet would be charged for bytes that never pass.
 	units := limit.Units(min(head.SizeBytes, mqttlink.MaxPacketBytes))
-	if head.Subscribes {
+	if head.Type() == packets.Subscribe {
 		units *= subscriptionUnits
 	}
 	t.mu.Lock()

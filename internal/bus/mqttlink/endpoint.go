@@ -25,6 +25,8 @@ type Endpoint struct {
 	password  string
 	// shortcut, unless nil, replaces the network.
 	shortcut Dialer
+	// audience is nil unless the broker is in this process, and alone.
+	audience *Audience
 	// session, unless empty, replaces the client id of whoever connects.
 	session string
 }
@@ -118,6 +120,12 @@ func (e Endpoint) Through(dial Dialer) Endpoint {
 	return e
 }
 
+// Within returns the endpoint of a broker in this process, to which links send bundles where its audience allows.
+func (e Endpoint) Within(audience *Audience) Endpoint {
+	e.audience = audience
+	return e
+}
+
 // Resume returns an endpoint through which a client takes up another client id's session.
 func Resume(e Endpoint, clientID string) Endpoint {
 	e.session = clientID
@@ -130,7 +138,8 @@ func (e Endpoint) As(user, password string) Endpoint {
 	if e.tls = e.tls.Clone(); e.tls != nil {
 		e.tls.GetClientCertificate = nil
 	}
-	e.user, e.password = user, password
+	// Only a service may publish bundles.
+	e.user, e.password, e.audience = user, password, nil
 	return e
 }
 

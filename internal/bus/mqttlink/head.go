@@ -11,10 +11,19 @@ import (
 type Head struct {
 	// SizeBytes is that of the whole packet, and BodyStart that of its fixed header.
 	SizeBytes, BodyStart int
-	Subscribes           bool
+	first                byte
 	// Topic is empty unless the packet publishes, on a topic that fits the reader's buffer.
 	Topic string
 }
+
+// Type is one of paho's constants, such as packets.Publish.
+func (h Head) Type() byte { return h.first >> 4 }
+
+// IsAtLeastOnce reports whether a packet that publishes does so at QoS 1.
+func (h Head) IsAtLeastOnce() bool { return h.first&flagQoS == qos<<1 }
+
+// IsRetained reports whether a packet that publishes asks to be retained.
+func (h Head) IsRetained() bool { return h.first&flagRetain != 0 }
 
 // PeekHead consumes nothing, and waits for no byte beyond the next packet.
 func PeekHead(in *bufio.Reader) (Head, error) {
@@ -30,9 +39,9 @@ func PeekHead(in *bufio.Reader) (Head, error) {
 		}
 	}
 	bodyBytes, _ := binary.Uvarint(start[1:])
-	kind, topicStart := start[0]>>4, len(start)+2
-	head := Head{SizeBytes: len(start) + int(bodyBytes), BodyStart: len(start), Subscribes: kind == packets.Subscribe}
-	if kind != packets.Publish || topicStart > head.SizeBytes {
+	topicStart := len(start) + 2
+	head := Head{SizeBytes: len(start) + int(bodyBytes), BodyStart: len(start), first: start[0]}
+	if head.Type() != packets.Publish || topicStart > head.SizeBytes {
 		return head, nil
 	}
 	start, err := in.Peek(topicStart)

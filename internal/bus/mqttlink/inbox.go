@@ -27,7 +27,7 @@ type Delivery struct {
 
 	topic    string
 	payload  []byte
-	receipts *receipts // nil at QoS 0
+	receipts *receipts // nil at QoS 0, and for all but the last of a bundle
 	id       uint16
 	header   byte
 }
@@ -48,6 +48,7 @@ func (d Delivery) Repeated() bool { return d.header&flagRepeat != 0 }
 func (d Delivery) PacketID() uint16 { return d.id }
 
 // Ack tells the broker to forget the message. After its connection has ended, it does nothing.
+// Deliveries must be acknowledged in the order they came.
 func (d Delivery) Ack() {
 	if d.receipts != nil {
 		d.receipts.settle(d.id)
@@ -67,6 +68,8 @@ type inbox struct {
 	latest       *receipts
 	latestAt     time.Time
 	probed       time.Time
+	// unacknowledged is whether the link subscribes at QoS 0, and yet may drop nothing.
+	unacknowledged bool
 	// wake tells of new deliveries, deep that the broker's window may be full, and roomy of space.
 	wake, deep, roomy chan struct{}
 
@@ -85,7 +88,7 @@ func (in *inbox) put(deliveries []Delivery, from *receipts) {
 	in.latest, in.latestAt = from, time.Now()
 	before := len(in.waiting)
 	for _, d := range deliveries {
-		if d.receipts == nil && in.waitingBytes >= maxWaitingBytes {
+		if d.header&flagQoS == 0 && !in.unacknowledged && in.waitingBytes >= maxWaitingBytes {
 			in.meters.dropped.Inc()
 			in.dropNews.Do(func() { in.log.Warn("too far behind: dropping QoS 0 messages; publish at QoS 1 to have them kept") })
 			continue

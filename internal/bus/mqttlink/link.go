@@ -9,9 +9,11 @@
 //
 // A service has one subscription for each site, not one for each kind, because NATS keeps order only
 // within a subscription. The fuser therefore receives its own estimates, and skips them unread.
+// Within the broker's process they mostly travel in bundles, as bundle.go explains.
 package mqttlink
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -42,6 +44,8 @@ type Config struct {
 	Greeting func() Outgoing
 	// ReadPause trades that much delay, under load, for fewer system calls.
 	ReadPause time.Duration
+	// MaxQueued is how many outgoing messages may wait in memory. Zero means maxQueued.
+	MaxQueued int
 	// Ready is called once, when the link is first connected and subscribed. It may be nil.
 	Ready func()
 	// Failed is told why an attempt to connect, or a connection, has ended. It may be nil.
@@ -55,7 +59,9 @@ type Config struct {
 type Link struct {
 	inbox
 	outbox
-	config    Config
+	config Config
+	// wanted picks from bundles what the link has subscribed to. Nil takes all.
+	wanted    *Audience
 	meters    *meters
 	need      *ops.Need
 	connected atomic.Bool
@@ -73,8 +79,11 @@ func Open(config Config) *Link {
 	ctx, stop := context.WithCancel(context.Background())
 	meters := newMeters(role(config.ClientID))
 	l := &Link{
-		inbox: newInbox(config.Log, meters), outbox: outbox{queue: make(chan Outgoing, maxQueued), meters: meters},
+		inbox: newInbox(config.Log, meters), outbox: outbox{queue: make(chan Outgoing, cmp.Or(config.MaxQueued, maxQueued)), audience: config.Broker.audience, meters: meters},
 		config: config, meters: meters, stop: stop, done: make(chan struct{}),
+	}
+	if audience := config.Broker.audience; audience != nil {
+		l.subscribeWithin(audience)
 	}
 	if !config.Inessential {
 		l.need = ops.NewNeed(role(config.ClientID) + ": no connection to the broker")

@@ -26,8 +26,10 @@ type Outgoing struct {
 
 type inFlight struct {
 	Outgoing
-	id   uint16
-	done bool
+	// count is how many messages it stands for.
+	count int
+	id    uint16
+	done  bool
 }
 
 type outbox struct {
@@ -37,7 +39,11 @@ type outbox struct {
 	sent    uint64
 	// expecting is whether unacked holds anything.
 	expecting atomic.Bool
-	meters    *meters
+	// audience is nil if nothing may be bundled.
+	audience *Audience
+	// taken is reused from call to call.
+	taken  []Outgoing
+	meters *meters
 }
 
 // Publish queues a message. It waits only while the queue is full, and fails only if ctx ends then.
@@ -89,18 +95,25 @@ func (out *outbox) appendUnacked(packets []byte) []byte {
 
 // appendNew frames a message from the queue, and as many more as wait and fit the window.
 func (out *outbox) appendNew(packets []byte, message Outgoing) []byte {
-	for {
-		m := inFlight{Outgoing: message, id: uint16(out.sent%lastID + 1), done: message.Topic == ""}
+	out.taken = append(out.taken[:0], message)
+	for len(out.queue) > 0 && len(out.unacked)+len(out.taken) < window {
+		out.taken = append(out.taken, <-out.queue)
+	}
+	for rest := out.taken; len(rest) > 0; out.sent++ {
+		m := inFlight{Outgoing: rest[0], count: 1, id: uint16(out.sent%lastID + 1), done: rest[0].Topic == ""}
+		if out.audience != nil {
+			if count := out.audience.bundleable(rest); count > 1 {
+				m.Outgoing, m.count = bundle(rest[:count]), count
+			}
+		}
 		if !m.done {
 			packets = appendPublish(packets, m.id, &m.Outgoing)
 		}
-		out.sent, out.unacked = out.sent+1, append(out.unacked, m)
-		if len(out.queue) == 0 || len(out.unacked) >= window {
-			out.retire()
-			return packets
-		}
-		message = <-out.queue
+		out.unacked, rest = append(out.unacked, m), rest[m.count:]
 	}
+	clear(out.taken)
+	out.retire()
+	return packets
 }
 
 func (out *outbox) acknowledged(id uint16) {
@@ -109,7 +122,7 @@ func (out *outbox) acknowledged(id uint16) {
 	}
 	if i := (int(id) - int(out.unacked[0].id) + lastID) % lastID; i < len(out.unacked) {
 		out.unacked[i].done = true
-		out.meters.published.Inc()
+		out.meters.published.Add(float64(out.unacked[i].count))
 		out.retire()
 	}
 }
@@ -119,8 +132,8 @@ func (out *outbox) retire() {
 		if acked := out.unacked[0].Acked; acked != nil {
 			acked()
 		}
+		out.meters.unsent.Sub(float64(out.unacked[0].count))
 		out.unacked[0] = inFlight{}
-		out.meters.unsent.Dec()
 	}
 	out.expecting.Store(len(out.unacked) > 0)
 }

@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	readBufferBytes = 64 << 10
+	// A link that subscribes to nothing reads only short answers.
+	readBufferBytes, answerBufferBytes = 64 << 10, 1 << 10
 	// ampleRoom is the part of the broker's window that must be free for reading to pause.
 	ampleRoom = 100
 	// The answer to a subscription that the broker refuses.
@@ -29,7 +30,11 @@ type reader struct {
 }
 
 func (r *reader) run() error {
-	in := bufio.NewReaderSize(r, readBufferBytes)
+	bufferBytes := answerBufferBytes
+	if config := &r.link.config; len(config.Filters)+len(config.OptionalFilters) > 0 {
+		bufferBytes = readBufferBytes
+	}
+	in := bufio.NewReaderSize(r, bufferBytes)
 	for {
 		header, body, err := readPacket(in)
 		if err != nil {
@@ -45,7 +50,7 @@ func (r *reader) run() error {
 				d.receipts = r.receipts
 			}
 			if d.receipts == nil || r.receipts.owe(&d) {
-				r.batch = append(r.batch, d)
+				r.batch = appendUnbundled(r.batch, d, r.link.wanted)
 			}
 		case kind == packets.Puback && len(body) == 2:
 			r.answer(answer{id: binary.BigEndian.Uint16(body)})

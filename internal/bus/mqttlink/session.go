@@ -125,7 +125,7 @@ func (s *session) opening() (out []byte, answers int) {
 	filters := slices.Concat(config.Filters, config.OptionalFilters)
 	for i, filter := range filters {
 		level := byte(qos)
-		if i >= len(config.Filters) {
+		if i >= len(config.Filters) || s.link.unacknowledged {
 			level = 0
 		}
 		// A buffer takes any write.
@@ -146,6 +146,7 @@ func (s *session) pump(ctx context.Context) error {
 	pings := time.NewTicker(pingEvery)
 	defer pings.Stop()
 	out, awaited := s.opening()
+	var gathering <-chan time.Time
 	for {
 		if awaited == 0 && !l.Connected() {
 			l.setConnected(true)
@@ -160,7 +161,7 @@ func (s *session) pump(ctx context.Context) error {
 		}
 		out = out[:0]
 		queue := l.queue
-		if awaited > 0 || len(l.unacked) >= window {
+		if awaited > 0 || len(l.unacked) >= window || gathering != nil {
 			queue = nil
 		}
 		select {
@@ -168,7 +169,12 @@ func (s *session) pump(ctx context.Context) error {
 			return context.Cause(ctx)
 		case <-s.receipts.wake:
 		case message := <-queue:
+			if l.audience != nil && len(queue) > 0 {
+				gathering = time.After(gatherFor)
+			}
 			out = l.appendNew(out, message)
+		case <-gathering:
+			gathering = nil
 		case a := <-s.answers:
 			for more := true; more; {
 				if a.subscribed || a.id == greetingID {
