@@ -29,6 +29,8 @@ and shown like any others, under the mission "load", so use a deployment that is
 			switch {
 			case config.Devices < 1 || config.Devices > mostDevices:
 				return fmt.Errorf("--devices must be from 1 to %d", mostDevices)
+			case config.Watched < 0 || config.Watched > load.MostWatched:
+				return fmt.Errorf("--watch must be from 1 to %d, or be left out", load.MostWatched)
 			case config.Batch < load.ReadingEvery || config.Batch > time.Second || config.Batch%load.ReadingEvery != 0:
 				return errors.New("--batch must be a multiple of 20ms, up to 1s")
 			case config.Duration <= load.WarmUp || config.Duration > time.Hour:
@@ -63,5 +65,6 @@ and shown like any others, under the mission "load", so use a deployment that is
 	cmd.Flags().DurationVar(&config.Duration, "duration", 30*time.Second, "`time` to send for")
 	cmd.Flags().DurationVar(&config.Batch, "batch", 200*time.Millisecond, "`time` that each pressure message covers")
 	cmd.Flags().BoolVar(&config.Fixes, "fixes", true, "also send a fix a second from each device")
+	cmd.Flags().IntVar(&config.Watched, "watch", 0, "time the estimates of only this `count` of devices, since listening to all is itself a load (default all)")
 	return cmd
 }

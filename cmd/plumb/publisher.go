@@ -8,8 +8,6 @@ import (
 	"log/slog"
 	"math"
 	"os"
-	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -155,17 +153,6 @@ func (f *publisherFlags) live(ctx context.Context) error {
 	f.config.BatteryPct = func() model.Optional[float64] { return battery.Percent(f.supplies) }
 	f.config.Source = sensors.New(kit)
 	return publisher.Run(ctx, f.config)
-}
-
-// tuneForBattery suits the runtime to many small tasks and a tiny heap: waking a second core costs
-// more than the work it would find. Go's own variables still win.
-func tuneForBattery() {
-	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(1)
-	}
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(30)
-	}
 }
 
 func (f *publisherFlags) replay(ctx context.Context) error {

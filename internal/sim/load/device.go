@@ -30,6 +30,8 @@ type device struct {
 	messages, readings int
 }
 
+func nameOf(number int) string { return fmt.Sprint("load-", number) }
+
 func newDevice(config Config, number int) *device {
 	outdoors, indoors := model.FixFixed, model.FixNone
 	if !config.Fixes {
@@ -40,12 +42,12 @@ func newDevice(config Config, number int) *device {
 	sensor := sim.PaperSensor
 	sensor.Seed = uint64(number)
 	d := &device{
-		config: config, id: message.Device{Site: config.Site, Name: fmt.Sprint("load-", number)}, walk: sim.NewWalk(sensor, route.Legs),
+		config: config, id: message.Device{Site: config.Site, Name: nameOf(number)}, walk: sim.NewWalk(sensor, route.Legs),
 		phase: time.Duration(number) * max(config.Batch, time.Second) / time.Duration(config.Devices),
 	}
 	d.walk.Loop = true
 	d.link = mqttlink.Open(mqttlink.Config{
-		Broker: config.Broker, ClientID: mqttlink.ClientID("load", d.id.Site, d.id.Name), Inessential: true, Log: slog.New(slog.DiscardHandler),
+		Broker: config.Broker, ClientID: mqttlink.ClientID("load", d.id.Site, d.id.Name), Inessential: true, MaxQueued: 64, Log: slog.New(slog.DiscardHandler),
 	})
 	return d
 }

@@ -19,6 +19,8 @@ import (
 const (
 	// WarmUp is left out of the delays: the fuser holds a new device's readings for --reorder-wait.
 	WarmUp = 4 * time.Second
+	// MostWatched is within the subscriptions that NATS allows a client.
+	MostWatched = 60
 	// patience bounds the wait for connections, and for the last acknowledgements.
 	patience = 30 * time.Second
 	// settleAfter is the quiet after which no more estimates are expected.
@@ -35,7 +37,22 @@ type Config struct {
 	Batch time.Duration
 	// Fixes adds a gnss message a second from each device.
 	Fixes bool
-	Log   *slog.Logger
+	// Watched is how many devices' estimates are listened to, and timed. Zero means all.
+	Watched int
+	Log     *slog.Logger
+}
+
+func (c Config) filters() (filters []string) {
+	of := func(name string) string {
+		return message.Topic{Device: message.Device{Site: c.Site, Name: name}, Kind: message.KindEstimate}.String()
+	}
+	if c.Watched == 0 || c.Watched >= c.Devices {
+		return []string{of("+")}
+	}
+	for i := range c.Watched {
+		filters = append(filters, of(nameOf(i*c.Devices/c.Watched)))
+	}
+	return filters
 }
 
 // Result is what a run measured.
@@ -59,7 +76,7 @@ func (r Result) Delay(share float64) time.Duration {
 func Run(ctx context.Context, config Config) (result Result, err error) {
 	listener := mqttlink.Open(mqttlink.Config{
 		Broker: config.Broker, ClientID: mqttlink.ClientID("load", config.Site), ReadPause: 2 * time.Millisecond, Log: config.Log,
-		Filters: []string{message.Topic{Device: message.Device{Site: config.Site, Name: "+"}, Kind: message.KindEstimate}.String()},
+		Filters: config.filters(),
 	})
 	defer listener.Close()
 	if err := awaitConnection(ctx, listener); err != nil {

@@ -14,7 +14,7 @@ import (
 // BenchmarkWrite stores what a crew sends in one period, in one write: 50 pressures, 5 estimates
 // and a fix for each device and second.
 func BenchmarkWrite(b *testing.B) {
-	for _, c := range []struct{ devices, periodMs int }{{5, 200}, {50, 200}, {500, 200}, {500, 1000}} {
+	for _, c := range []struct{ devices, periodMs int }{{5, 200}, {50, 200}, {500, 200}, {500, 1000}, {2000, 200}} {
 		b.Run(fmt.Sprintf("devices=%d/period=%dms", c.devices, c.periodMs), func(b *testing.B) {
 			s := openNew(b)
 			crew := newCrew(c.devices)
