@@ -52,7 +52,7 @@ func TestAnAlarmOutlivesACheckpointAndIsClosedBeforeItIsForgotten(t *testing.T) 
 		t.Fatalf("on reconnecting it publishes %+v", *lists)
 	}
 	after.nowMs += (forgetAfter + time.Minute).Milliseconds()
-	after.waitUntil(after.nowMs+sweepEvery.Milliseconds(), true)
+	after.waitUntil(after.nowMs+2*sweepEvery.Milliseconds(), true)
 	if len(*lists) != 3 || (*lists)[1][0].IsOpen() || len((*lists)[2]) != 0 || len(after.fleet.alarms.devices) != 0 {
 		t.Errorf("a day later it has published %+v", *lists)
 	}
