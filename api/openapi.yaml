@@ -463,6 +463,7 @@ components:
         floor_basis: { $ref: "#/components/schemas/FloorBasis" }
         site_m: { type: number }
         warning: { type: string }
+        clock_offset_ms: { type: integer, description: "Add it to t_ms for the time by the fuser's clock. Absent while the device's clock is right, or its error is not known" }
         motion: { type: string, enum: [moving, still, down], description: "Absent while no accelerometer reports: the wearer is then not monitored for man-down" }
         floor_settled: { type: boolean }
         floor_confidence: { type: number, minimum: 0, maximum: 1 }
@@ -508,6 +509,7 @@ components:
         id: { type: string }
         t_ms: { $ref: "#/components/schemas/Time" }
         kind: { type: string }
+        unplaced: { type: boolean, description: "Nothing is known of where the wearer is, and indoor says nothing" }
         floor: { type: integer }
         floor_confidence: { type: number }
         indoor: { type: boolean }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
@@ -20,8 +21,10 @@ import (
 
 // Each case has a site of its own, and they all play at once.
 func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
-	const endMs = 26_000
-	// The wearer reached floor 4 before the script starts.
+	// The cases count from the start of the faults. What is over leadInMs earlier comes at once, and
+	// a slow machine has that long to catch up.
+	const endMs, leadInMs = 26_000, 20_000
+	// The wearer has reached floor 4 before the faults.
 	onFloor4 := func(spoil func(cues []script.Cue) []script.Cue) []script.Cue {
 		return spoil(script.CuesOf(new(sim.Route).Under(model.FixNone).Stay(10).Move(12, sim.LiftMps).Stay(98+endMs/1000), -120, 1))
 	}
@@ -52,6 +55,8 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 			return append(cues, old)
 		})},
 		"reboot": {floor: 4, story: "data_gap:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
+			// Its past comes last, or the pause would be a silence.
+			script.Change(script.Between(cues, -120_000, -70_000), func(c *script.Cue) { c.SendMs = -1000 })
 			script.Change(script.Between(cues, -70_000, 0), func(c *script.Cue) { c.Kind = script.Lost })
 			script.Change(script.Between(cues, 0, endMs), func(c *script.Cue) { c.Mission = "next" })
 			return cues
@@ -89,25 +94,28 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 	for site, c := range cases {
 		all[message.Device{Site: site, Name: "d"}] = c.cues
 	}
+	for _, cues := range all {
+		script.Change(cues, func(c *script.Cue) {
+			c.SendMs += leadInMs
+			c.Reading.Baro.TimeMs += leadInMs
+			c.Reading.Fix.TimeMs += leadInMs
+		})
+	}
 	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
 	client := rig.Connect(t, server.broker, "plumb/v1/#")
-	start, done := play(t, all, server.broker)
-	hearUntil := func(site string, ms int64) (got told) {
+	began, done := play(t, all, server.broker)
+	start := began.Add(leadInMs * time.Millisecond)
+	// It plays from before the other tests begin, and takes the turn of none.
+	t.Parallel()
+	<-done
+	for site, c := range cases {
+		var got told
 		rig.Eventually(t, func() error {
-			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+ms {
+			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+endMs-1000+c.clockMs {
 				return fmt.Errorf("%s: the last estimate is %+v", site, got.last)
 			}
 			return nil
 		})
-		return got
-	}
-	// The two minutes before the start come at once, and the faults keep their times only if those
-	// are soon fused. So the other tests wait until then.
-	hearUntil("day-old", 0)
-	t.Parallel()
-	<-done
-	for site, c := range cases {
-		got := hearUntil(site, endMs-1000+c.clockMs)
 		// The script's end is a silence too.
 		if !regexp.MustCompile(`^floor_change:[24] ?` + c.story + `( ?device_silent:\d)?$`).MatchString(got.Story()) {
 			t.Errorf("%s: the events are %q", site, got.Story())

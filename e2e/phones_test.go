@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"net/http"
 	"net/url"
@@ -58,18 +59,24 @@ func TestPhonesClimbTheStairs(t *testing.T) {
 	for _, device := range []string{"http", "mqtt", "owntracks"} {
 		var last model.Estimate
 		rig.Eventually(t, func() error {
-			var floors []int
+			floorAt := map[int64]int{}
 			for _, delivery := range client.Received() {
 				var event model.Event
+				var estimate model.Estimate
 				switch delivery.Topic() {
 				case "plumb/v1/home/" + device + "/event":
 					if rig.Check(t, json.Unmarshal(delivery.Payload(), &event)); event.Kind == model.EventFloorChange {
-						floors = append(floors, event.Floor.Value)
+						floorAt[event.TimeMs] = event.Floor.Value
 					}
 				case "plumb/v1/home/" + device + "/estimate":
-					last = model.Estimate{}
-					rig.Check(t, json.Unmarshal(delivery.Payload(), &last))
+					if rig.Check(t, json.Unmarshal(delivery.Payload(), &estimate)); estimate.TimeMs > last.TimeMs {
+						last = estimate
+					}
 				}
+			}
+			var floors []int
+			for _, timeMs := range slices.Sorted(maps.Keys(floorAt)) {
+				floors = append(floors, floorAt[timeMs])
 			}
 			if !slices.Equal(floors, []int{2, 5, 1}) || last.Floor != model.Some(1) {
 				return fmt.Errorf("%s has reached the floors %v, and is at %+v", device, floors, last)

@@ -47,6 +47,7 @@ type told struct {
 func hear(t *testing.T, client *rig.Client, site string) (all told) {
 	t.Helper()
 	var decoder message.Decoder
+	heard := map[string]bool{}
 	for _, d := range client.Received() {
 		if topic, err := message.ParseTopic(d.Topic()); err == nil && topic.Site == site && !topic.Kind.FromDevice() {
 			payload, err := decoder.Decode(topic, d.Payload(), d.Arrived)
@@ -55,7 +56,11 @@ func hear(t *testing.T, client *rig.Client, site string) (all told) {
 				all.last = *p
 				all.Estimate(p.Estimate)
 			case *message.Event:
-				all.Event(p.Event)
+				// An event may be published twice, under one id.
+				if !heard[p.ID] {
+					heard[p.ID] = true
+					all.Event(p.Event)
+				}
 			}
 		}
 	}

@@ -89,14 +89,14 @@ func (c *Client) PublishEach(t testing.TB, messages [][2]string) {
 }
 
 // take acknowledges what waits, and returns all that has come. It leaves out what the broker has sent
-// again for want of an acknowledgement, but not what was published twice.
+// again because an acknowledgement was slow, for which NATS may use another packet id.
 func (c *Client) take() []mqttlink.Delivery {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, d := range c.link.Take(math.MaxInt) {
 		d.Ack()
 		if !d.Repeated() || !slices.ContainsFunc(c.received, func(old mqttlink.Delivery) bool {
-			return old.PacketID() == d.PacketID() && old.Topic() == d.Topic() && bytes.Equal(old.Payload(), d.Payload())
+			return old.Topic() == d.Topic() && bytes.Equal(old.Payload(), d.Payload())
 		}) {
 			c.received = append(c.received, d)
 		}
