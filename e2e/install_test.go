@@ -105,6 +105,7 @@ func TestInstallFromARelease(t *testing.T) {
 	name := "plumbline_1.2.3-rc1_linux_" + runtime.GOARCH
 	runIn(t, dist, nil, "tar", "-xzf", name+".tar.gz")
 	wantMatch(t, "the archive's version", runIn(t, dist, nil, filepath.Join(dist, name, "plumb"), "--version"), `^plumb version 1\.2\.3-rc1$`)
+	wantMatch(t, "the README's replay", runIn(t, filepath.Join(dist, name), nil, "./plumb", "replay", "examples/stairs.csv", "--floor-height", "3"), `^Floors visited: 0, 1, 2, 3$`)
 	wantMatch(t, "the licences", textOf(t, dist, name, "THIRD-PARTY-LICENSES"), `^==== github.com/spf13/cobra`, `Apache License`)
 
 	debs, _ := filepath.Glob(filepath.Join(dist, "*.deb"))
@@ -116,6 +117,7 @@ func TestInstallFromARelease(t *testing.T) {
 	root := t.TempDir()
 	runIn(t, dist, nil, dpkgDeb, "--extract", debs[0], root)
 	checkInstalled(t, filepath.Join(root, "usr/bin/plumb"))
+	wantMatch(t, "the example", textOf(t, root, "usr/share/doc/plumbline/examples/stairs.csv"), `^time,pressure_pa`)
 	t.Run("help", func(t *testing.T) { checkPackagedHelp(t, root) })
 	t.Run("services", func(t *testing.T) { checkPackagedServices(t, root) })
 	t.Run("units", func(t *testing.T) { checkPackagedUnits(t, root) })
