@@ -38,7 +38,7 @@ export class Feed {
   /** @type {EventSource | undefined} */
   #source;
 
-  /** @param {() => void} onNews called for what should not wait for the next drawing */
+  /** @param {(ofAlarms: boolean) => void} onNews called for what should not wait for the next drawing */
   constructor(onNews) {
     this.onNews = onNews;
     this.#take(opening.state);
@@ -54,7 +54,7 @@ export class Feed {
       const update = JSON.parse(message.data);
       this.signedOut = false;
       this.#take(update);
-      if (update.events.length > 0 || update.alarms || update.incidents) this.onNews();
+      if (update.events.length > 0 || update.alarms || update.incidents) this.onNews(Boolean(update.alarms));
     };
   }
 

@@ -17,7 +17,7 @@ import { duration } from "./words.js";
 
 const REDRAW_MS = 200;
 
-const feed = new Feed(draw), alerts = new Alerts(feed), live = new Live(feed, alerts), playback = new Playback();
+const feed = new Feed(takeNews), alerts = new Alerts(feed), live = new Live(feed, alerts), playback = new Playback();
 const currentSite = () => live.site || feed.sites()[0] || "home";
 const incident = new IncidentView(feed, currentSite), incidentBar = new IncidentBar(feed);
 
@@ -30,6 +30,8 @@ if (mayCommand) views.set("phone", new Phone(feed, currentSite));
 /** @type {import("./types.js").View} */
 let view = live;
 let wasLive = false;
+/** When an alarm was drawn that has yet to be painted, or 0. */
+let unpaintedAt = 0;
 
 function navigate() {
   const [asked, ...path] = location.hash.split("/").slice(1).filter(Boolean), name = views.has(asked) ? asked : "live";
@@ -49,6 +51,18 @@ function outage() {
   return sites.length ? `The fuser of ${sites.join(", ")} has stopped. Nobody there is being watched, and no alarm can come.` : "";
 }
 
+/** A crowd takes long to draw, so the view waits until an alarm is on the screen. @param {boolean} ofAlarms */
+function takeNews(ofAlarms) {
+  if (ofAlarms && !unpaintedAt) {
+    unpaintedAt = performance.now();
+    requestAnimationFrame(() => setTimeout(() => {
+      unpaintedAt = 0;
+      setTimeout(draw);
+    }));
+  }
+  draw();
+}
+
 function draw() {
   feed.reconnectIfLost();
   const trouble = outage();
@@ -64,7 +78,8 @@ function draw() {
   document.title = `${trouble ? "Not live · " : ""}${alerted ? `(${alerted}) ` : ""}Plumbline`;
   incidentBar.draw(view === live ? currentSite() : "", view === incident ? incident.site : "");
   drawSound();
-  view.draw?.();
+  // A hidden tab paints nothing.
+  if (!unpaintedAt || performance.now() - unpaintedAt > REDRAW_MS) view.draw?.();
 }
 
 startOptions();
