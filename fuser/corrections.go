@@ -180,6 +180,7 @@ func (d *device) Add(reading model.Reading) {
 		}
 	}
 	c.Last = r
+	d.changeTrack().SetClockOffset(d.timing.OffsetMs)
 	d.changeTrack().Add(reading)
 	d.notePressure(r)
 	// After a gap the track needs a few readings to believe the new pressure.

@@ -146,7 +146,6 @@ func (d *device) place(b batch) (used bool) {
 	}
 	// Only now, since what was still held was dated by the old clock.
 	t.OffsetMs = t.Clock.OffsetToPublish(t.OffsetMs)
-	d.track.SetClockOffset(t.OffsetMs)
 	for _, earlier := range run {
 		d.take(earlier)
 	}
