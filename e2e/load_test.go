@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -122,25 +123,47 @@ func BenchmarkLatency(b *testing.B) {
 		kind    string
 		devices int
 		batch   time.Duration
+		// watched is 0 if the generator listens to every estimate.
+		watched int
 	}{
-		{"mosquitto", 50, short}, {"mosquitto", 500, short}, {"mosquitto", 750, short}, {"mosquitto", 1000, long}, {"mosquitto", 1250, long}, {"mosquitto", 1500, long},
-		{"front", 500, short}, {"front", 1000, long},
-		{"serve", 500, short}, {"serve", 750, short}, {"serve", 1000, short}, {"serve", 1000, long}, {"serve", 1250, long},
-		{"cluster", 500, long}, {"cluster", 750, long},
+		{"mosquitto", 50, short, 0}, {"mosquitto", 500, short, 0}, {"mosquitto", 1000, long, 0}, {"mosquitto", 1500, long, 0},
+		{"front", 500, short, 0}, {"front", 1000, long, 0},
+		{"serve", 500, short, 0}, {"serve", 1000, short, 0}, {"serve", 1000, long, 0}, {"serve", 1500, long, 0}, {"serve", 1750, long, 0},
+		{"serve", 2000, long, 0}, {"serve", 2000, long, 50},
+		{"cluster", 500, long, 0},
 	} {
-		b.Run(fmt.Sprintf("%s-%d-%v", c.kind, c.devices, c.batch), func(b *testing.B) {
+		watched := cmp.Or(c.watched, c.devices)
+		b.Run(fmt.Sprintf("%s-%d-%v-watching-%d", c.kind, c.devices, c.batch, watched), func(b *testing.B) {
 			s := startStack(b, c.kind, c.batch)
-			result, err := load.Run(b.Context(), load.Config{Broker: s.broker, Site: "load", Devices: c.devices, Duration: loadFor, Batch: c.batch, Fixes: true, Log: rig.Quiet})
+			result, err := load.Run(b.Context(), load.Config{Broker: s.broker, Site: "load", Devices: c.devices, Duration: loadFor, Batch: c.batch, Fixes: true, Watched: c.watched, Log: rig.Quiet})
 			rig.Check(b, err)
 			for name, p := range s.processes {
 				b.ReportMetric(100*p.Usage(b).CPU.Seconds()/loadFor.Seconds(), name+"-%core")
 				b.ReportMetric(p.Usage(b).PeakMB, name+"-MB")
 			}
-			reportLoad(b, result, c.devices*int(loadFor/c.batch))
+			reportLoad(b, result, watched*int(loadFor/c.batch))
 			awaitCount(b, result.Readings, s.readings)
-			awaitCount(b, result.Estimates, s.estimates)
+			if c.watched == 0 {
+				awaitCount(b, result.Estimates, s.estimates)
+			} else if stored, err := s.estimates(); stored < c.devices*int(loadFor/c.batch) {
+				b.Fatalf("%d estimates are stored: %v", stored, err)
+			}
 		})
 	}
+}
+
+// BenchmarkIngestBurst has ingest come back to all that 1,000 devices and their fuser have sent meanwhile.
+func BenchmarkIngestBurst(b *testing.B) {
+	const batch = 500 * time.Millisecond
+	s := startStack(b, "mosquitto", batch)
+	stopCleanly(b, s.processes["ingest"], os.Interrupt)
+	result, err := load.Run(b.Context(), load.Config{Broker: s.broker, Site: "load", Devices: 1000, Duration: loadFor / 2, Batch: batch, Fixes: true, Log: rig.Quiet})
+	rig.Check(b, err)
+	ingest := s.processes["ingest"].Again(b)
+	awaitCount(b, result.Readings, s.readings)
+	awaitCount(b, result.Estimates, s.estimates)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(ingest.Usage(b).PeakMB, "ingest-MB")
 }
 
 // BenchmarkIngestCost runs ingest and the plain worker side by side, on the same ten-reading messages.
