@@ -22,9 +22,8 @@ import (
 )
 
 const (
-	// A batch is written when it is as large as the store likes, or batchAge old.
+	// A batch is written when it is as large as the store likes, or as old as pipeline.batchAge says.
 	usualPointsPerMessage = 8
-	batchAge              = 200 * time.Millisecond
 	readPause             = 20 * time.Millisecond
 	// shutdownGrace lets a write in progress end, and be acknowledged.
 	shutdownGrace = 3 * time.Second
@@ -128,7 +127,7 @@ func Run(ctx context.Context, config Config) error {
 			continue
 		case <-arrivals:
 			if oldest == nil {
-				w.link.Linger(ctx, batchAge, batchMessages)
+				w.link.Linger(ctx, w.batchAge(), batchMessages)
 			}
 		case <-gapChecks.C:
 			checkGaps = true

@@ -23,8 +23,9 @@ type batch struct {
 	points     []store.Point
 	deliveries []mqttlink.Delivery
 	sizeBytes  int
-	// err is that of the first attempt, once done is closed.
+	// err and took are those of the first attempt, once done is closed.
 	err  error
+	took time.Duration
 	done chan struct{}
 }
 
@@ -35,6 +36,7 @@ type pipeline struct {
 	underWay      []*batch // oldest first
 	underWayBytes int
 	started       time.Time
+	lastTook      time.Duration
 	// spare is the room of a batch that has been settled.
 	spare []store.Point
 }
@@ -44,6 +46,16 @@ func (p *pipeline) writesAtOnce() int {
 		return influxWritesAtOnce
 	}
 	return 1
+}
+
+// batchAge is how long messages gather. A write to the embedded store costs by the devices in it, and
+// takes its time from the live path, so it is given at most about a quarter of the time.
+func (p *pipeline) batchAge() time.Duration {
+	const shortest, longest = 200 * time.Millisecond, 800 * time.Millisecond
+	if p.writesAtOnce() > 1 {
+		return shortest
+	}
+	return min(max(3*p.lastTook, shortest), longest)
 }
 
 // start takes over the points, and returns when there is room for another write.
@@ -59,7 +71,9 @@ func (p *pipeline) start(ctx, writing context.Context, points []store.Point, del
 	} else {
 		go func() {
 			defer close(b.done)
+			began := time.Now()
 			b.err = p.store.Write(writing, points)
+			b.took = time.Since(began)
 		}()
 	}
 	return p.settle(ctx, writing, p.writesAtOnce()-1)
@@ -78,6 +92,7 @@ func (p *pipeline) settle(ctx, writing context.Context, most int) (stored bool) 
 			<-b.done
 		}
 		if len(b.points) > 0 {
+			p.lastTook = b.took
 			if !p.retry(ctx, writing, b.points, b.err) {
 				return false
 			}

@@ -24,6 +24,8 @@ const (
 	// After this many pings with no sign of the broker, the connection counts as dead.
 	maxUnheard   = 4
 	writeTimeout = 20 * time.Second
+	// natsWindow is known beforehand of a broker in this process.
+	natsWindow = 1024
 	// farewellTimeout is how long the broker may take to read the last acknowledgements.
 	farewellTimeout = 500 * time.Millisecond
 )
@@ -56,6 +58,9 @@ func (l *Link) runSession(ctx context.Context) error {
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(farewellTimeout, func() { _ = conn.Close() }) })()
 	s := &session{link: l, conn: conn, receipts: &receipts{wake: newSignal()}, answers: make(chan answer, window)}
+	if l.audience != nil {
+		s.receipts.deepest = natsWindow
+	}
 	if err := s.connect(); err != nil {
 		return err
 	}

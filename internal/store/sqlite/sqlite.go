@@ -88,7 +88,7 @@ func open(ctx context.Context, dir, options string, prepare func(context.Context
 func (s *Store) String() string { return s.path }
 
 // BatchPoints implements store.Store. A commit rewrites a page for every series in it, so larger is cheaper.
-func (*Store) BatchPoints() int { return 30_000 }
+func (*Store) BatchPoints() int { return 80_000 }
 
 // Close implements store.Store.
 func (s *Store) Close() error {
