@@ -22,8 +22,9 @@ import (
 // FileName is the database within its directory.
 const FileName = "plumb.db"
 
-// A commit is on disk before a message is acknowledged, and readers do not block the writer.
-const options = "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"
+// A commit is on disk before a message is acknowledged, and readers do not block the writer. A new database
+// has small pages, since the writer keeps several for each device in memory.
+const options = "_pragma=busy_timeout(10000)&_pragma=page_size(2048)&_journal_mode=WAL&_pragma=synchronous(FULL)&_txlock=immediate"
 
 const readOptions = "mode=ro&_pragma=busy_timeout(10000)"
 
@@ -88,7 +89,7 @@ func open(ctx context.Context, dir, options string, prepare func(context.Context
 func (s *Store) String() string { return s.path }
 
 // BatchPoints implements store.Store. A commit rewrites a page for every series in it, so larger is cheaper.
-func (*Store) BatchPoints() int { return 80_000 }
+func (*Store) BatchPoints() int { return 50_000 }
 
 // Close implements store.Store.
 func (s *Store) Close() error {

@@ -16,10 +16,10 @@ import (
 	"plumbline/internal/store"
 )
 
-// Every write touches the last page of each device's series in each table. The cache (32 MiB)
-// holds those of a thousand devices, and the long log (64 MiB) lets a checkpoint copy each once
-// for many writes. The log shrinks back after a long reader has made it grow.
-const writerOptions = "&_pragma=cache_size(-32768)&_pragma=wal_autocheckpoint(16384)&_pragma=journal_size_limit(83886080)&_pragma=temp_store(MEMORY)"
+// Every write touches the last page of each device's series in each table. The cache holds those
+// of two thousand devices, and the long log lets a checkpoint copy each once for many writes. Both count
+// pages. The log shrinks back after a long reader has made it grow.
+const writerOptions = "&_pragma=cache_size(10240)&_pragma=wal_autocheckpoint(32768)&_pragma=journal_size_limit(83886080)&_pragma=temp_store(MEMORY)"
 
 // rowsAtOnce are the sizes of the insert statements. Starting a statement costs as much as several rows.
 var rowsAtOnce = [...]int{64, 8, 1}
