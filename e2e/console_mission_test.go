@@ -21,6 +21,7 @@ import (
 // (minute + n) mod 20, and the 50th minute is missing.
 func storeLongMission(t testing.TB, db store.Store, devices int, length time.Duration) {
 	t.Helper()
+	var outliner store.Outliner
 	for minute := range int(length.Minutes()) {
 		var points []store.Point
 		for n := range devices {
@@ -32,6 +33,7 @@ func storeLongMission(t testing.TB, db store.Store, devices int, length time.Dur
 					TimeMs: sim.StartMs + int64(minute*60_000+ms), RelativeM: metres, HeightM: model.Some(sim.GroundM + metres), SigmaM: model.Some(0.3),
 					Floor: model.Some(floor), FloorSettled: true, FloorConfidence: 0.99, Indoor: true, Fix: model.FixNone,
 				}})
+				points = outliner.Append(points)
 			}
 		}
 		rig.Check(t, db.Write(t.Context(), points))

@@ -16,6 +16,8 @@ const (
 	maxUnderWayBytes = 8 << 20
 	// startEvery spaces out writes that overlap, so that small ones do not take up all the places.
 	startEvery = 100 * time.Millisecond
+	// Full ones are spaced by fullEvery. A quick database then has few under way, and a backlog takes little memory.
+	fullEvery = 50 * time.Millisecond
 )
 
 // batch is a write that is under way, and the messages that it holds.
@@ -60,6 +62,12 @@ func (p *pipeline) batchAge() time.Duration {
 
 // start takes over the points, and returns when there is room for another write.
 func (p *pipeline) start(ctx, writing context.Context, points []store.Point, deliveries []mqttlink.Delivery) (stored bool) {
+	if len(p.underWay) > 0 {
+		select {
+		case <-p.underWay[len(p.underWay)-1].done:
+		case <-time.After(fullEvery - time.Since(p.started)):
+		}
+	}
 	b := &batch{points: points, deliveries: deliveries, done: make(chan struct{})}
 	for _, delivery := range deliveries {
 		b.sizeBytes += len(delivery.Payload())

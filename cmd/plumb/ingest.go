@@ -63,6 +63,7 @@ func ingestCommand() *cobra.Command {
 			if config.Store, err = retention.open(cmd.Context(), &database); err != nil {
 				return err
 			}
+			collectGarbageAt(30)
 			return errors.Join(ingest.Run(cmd.Context(), config), config.Store.Close())
 		},
 	}
