@@ -12,8 +12,8 @@ import (
 const (
 	// InfluxDB 3 answers a write only when it next flushes its log, once a second, so several must be under way.
 	influxWritesAtOnce = 32
-	// maxUnderWayBytes of messages stop further writes, so that a stalled database leaves its backlog at the broker.
-	maxUnderWayBytes = 8 << 20
+	// maxUnderWayBytes of messages stop further writes, so that a slow database leaves its backlog at the broker. 500 devices send half that in a second.
+	maxUnderWayBytes = 3 << 20
 	// startEvery spaces out writes that overlap, so that small ones do not take up all the places.
 	startEvery = 100 * time.Millisecond
 	// Full ones are spaced by fullEvery. A quick database then has few under way, and a backlog takes little memory.
