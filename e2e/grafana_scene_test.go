@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"plumbline/fuser/model"
+	"plumbline/internal/air"
 	"plumbline/internal/sim"
 	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
@@ -96,9 +97,9 @@ func stageScene(t *testing.T) *grafana.Instance {
 	firmware.Publish(t, "plumb/v1/tower/caller/alarms", `{"alarms":[`+strings.Join(calls, ",")+`]}`)
 	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"fire","started_ms":%d,"closed_ms":%d}`, sceneMs(-3600), sceneMs(-3500)))
 	firmware.Publish(t, "plumb/v1/depot/site/incident", fmt.Sprintf(`{"name":"flood","started_ms":%d}`, sceneMs(0)))
-	// Its first seq tells the fuser that the start was missed, so its floor is in doubt. It has no receiver.
+	// Its first seq tells the fuser that the start was missed, so its floor is in doubt. It has no receiver, and lies on the entry floor.
 	for s := range sceneEndS + 1 {
-		firmware.Publish(t, "plumb/v1/depot/late/baro", fmt.Sprintf(`{"mission":"drill-7","seq":%d,"t_ms":%d,"pa":%d}`, 900+s, sceneMs(float64(s)), 100_000+s%2))
+		firmware.Publish(t, "plumb/v1/depot/late/baro", fmt.Sprintf(`{"mission":"drill-7","seq":%d,"t_ms":%d,"pa":%d}`, 900+s, sceneMs(float64(s)), int(air.StandardPressurePa(sim.GroundM))+s%2))
 	}
 	lastMs["depotlatedrill-7"] = sceneMs(sceneEndS)
 	for s := 0; s <= sceneEndS; s += 5 {
