@@ -58,11 +58,21 @@ func TestIngestOverlapsSlowWritesAndLosesNoneThatFail(t *testing.T) {
 
 // BenchmarkSlowDatabase reports how far ingest is behind 500 devices and their estimates, at the worst.
 func BenchmarkSlowDatabase(b *testing.B) {
+	b.Run("mosquitto", func(b *testing.B) {
+		broker, db := rig.FreeMosquitto(b), newSlowDatabase(b, 0)
+		connected(b, "fuser", "--broker", broker)
+		connected(b, "ingest", "--broker", broker, "--influx-url", db.url)
+		benchmarkSlowDatabase(b, broker, db)
+	})
+	b.Run("serve", func(b *testing.B) {
+		db := newSlowDatabase(b, 0)
+		benchmarkSlowDatabase(b, serve(b, "serve", "--influx-url", db.url).broker, db)
+	})
+}
+
+func benchmarkSlowDatabase(b *testing.B, broker string, db *slowDatabase) {
 	const devices, readingsPerS = 500, 500 * 50
-	broker, db := rig.FreeMosquitto(b), newSlowDatabase(b, 0)
-	connected(b, "fuser", "--broker", broker)
-	connected(b, "ingest", "--broker", broker, "--influx-url", db.url)
-	load := plumb(b, "load", "--broker", broker, "--devices", fmt.Sprint(devices), "--duration", loadFor.String())
+	load := plumb(b, "load", "--broker", broker, "--devices", fmt.Sprint(devices), "--duration", loadFor.String(), "--watch", "10")
 	var first time.Time
 	var behindS float64
 	for db.readings.Load() < readingsPerS*int64(loadFor.Seconds()) && (first.IsZero() || time.Since(first) < rig.Patience) {

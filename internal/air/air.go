@@ -16,7 +16,7 @@ const (
 	scaleHeightM = gasJPerKgK * SeaLevelK / gravityMps2
 )
 
-// LevelPa, about 1.5 m, is less than any storey: two pressures within it are of one level.
+// LevelPa is about 1.5 m, less than any storey: two pressures within it are of one level.
 const LevelPa = 18.0
 
 // StandardSlopeMPerPa is dH/dP in the standard atmosphere: −0.08324 at sea level.
