@@ -272,6 +272,41 @@ func TestALatecomerIsDoubtfulUntilItMovesWithItsPartner(t *testing.T) {
 	}
 }
 
+// Two devices with no receiver are switched on indoors, before or while the crew stands outside.
+func TestDevicesSwitchedOnIndoorsLeaveTheCrewItsFloors(t *testing.T) {
+	t.Parallel()
+	var incident []step
+	for _, row := range rig.Incident() {
+		incident = append(incident, step{row.TimeMs(), row.Device, row.Reading, row.SetFloor})
+	}
+	for _, plan := range []*building.Plan{storeys(rig.IncidentStoreyM), building.Unknown()} {
+		for _, floor := range []int{0, 3} {
+			for seed, onS := range []int64{-60, 0, 30} {
+				steps := slices.Clone(incident)
+				for i, device := range []string{"x", "y"} {
+					route := new(sim.Route).Under(model.FixNone).Stay(float64(rig.IncidentS - onS))
+					for _, r := range rig.Readings(sim.Sensor{RateHz: 1, NoisePa: 1, Seed: uint64(10 + 2*seed + i)}, route) {
+						if r.Baro.TimeMs += 1000 * onS; !r.IsFix {
+							squallPa := 0.35 * max(float64(r.TimeMs()-sim.StartMs)/1000-170, 0)
+							r.Baro.PressurePa += squallPa + float64(35*seed-60*i-50) - float64(floor)*rig.IncidentStoreyM*paPerM
+							steps = append(steps, step{dueMs: r.TimeMs(), device: device, reading: r})
+						}
+					}
+				}
+				s := newScene(t, plan).play(inOrder(steps))
+				for device, results := range s.results {
+					e := last(results)
+					want, isCrew := rig.IncidentFloors[device]
+					if isSure := e.FloorConfidence > 0.9; isSure != isCrew || isCrew && e.Floor != model.Some(want) || !isCrew && e.FloorBasis != model.BasisAssumed {
+						t.Errorf("on floor %d from %d s, unknown plan %v: %s ends on floor %d at %.2f, by %s",
+							floor, onS, plan.IsUnknown(), device, e.Floor.Value, e.FloorConfidence, e.FloorBasis)
+					}
+				}
+			}
+		}
+	}
+}
+
 func TestAnOffsetOutlastsTheMissionAndFadesWithAge(t *testing.T) {
 	t.Parallel()
 	const dayS = 24 * 3600

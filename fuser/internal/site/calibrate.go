@@ -86,6 +86,11 @@ func (m *Member) standOutside(then moment) {
 		m.weigh(0, evidence...)
 		m.compared = true
 	}
+	// By now anyone calibrated who stands outside with it has left a mark.
+	if m.outsideS >= 2*settleS && m.isLive() && !m.offset.isKnown() && z.assumed && len(z.doors) == 0 && !z.hasMarks(m.second) {
+		z.dropAssumedFloors()
+		m.becomeGauge(m.offset[0].meanM, square(unknownM))
+	}
 	if !m.offset.isKnown() || !m.isLive() {
 		return
 	}
@@ -94,6 +99,11 @@ func (m *Member) standOutside(then moment) {
 	if m.now.FixedM.Valid {
 		z.datumM, z.datumS = m.now.FixedM.Value-heightM, m.second
 	}
+}
+
+// hasMarks reports whether anyone calibrated has lately stood outdoors.
+func (z *zone) hasMarks(second int64) bool {
+	return slices.ContainsFunc(z.marks, func(k mark) bool { return second-k.second < idleS })
 }
 
 // appear places a member that the site saw come through no door: where its track counts it to be,
@@ -111,8 +121,10 @@ func (m *Member) appear(then moment) {
 		elevationM, heightM = floor.ElevationM, m.now.HeightM
 	}
 	if z.needsAnchor(m, then) {
-		if m.isLive() && own.Trust > 0.5 {
-			assumed := own.Basis == model.BasisAssumed && (!z.founded || z.assumed || m.offset.isKnown())
+		assumed := own.Basis == model.BasisAssumed && (!z.founded || z.assumed || m.offset.isKnown())
+		// Anchoring on an unknown barometer costs those outside their offsets, which an assumption is not worth.
+		waits := assumed && !m.offset.isKnown() && z.hasMarks(m.second)
+		if m.isLive() && own.Trust > 0.5 && !waits {
 			m.anchor(elevationM, heightM, varianceM2)
 			z.assumed, m.inside, m.basis = assumed, true, own.Basis
 		}

@@ -35,15 +35,12 @@ func (z *zone) needsAnchor(m *Member, now moment) bool {
 func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 	z := m.zone
 	if !m.offset.isKnown() {
-		// Its offset is now exact by definition, so what was unknown of it is unknown of the others.
 		meanM, slipM2 := m.offset[0].meanM, m.offset[0].varianceM2
 		if now, ok := z.momentAt(z.clock.doneS); ok && now.zeroM2 > 0 {
 			levelM, _ := z.viewsAt(now)[0].project(rowOf(elevationM))
 			meanM, slipM2 = heightM-levelM, now.zeroM2
 		}
-		z.slipM2 += slipM2
-		m.calibrate(measuredOffset(meanM, 0))
-		m.slipM2, z.marks, z.datumS = z.slipM2, nil, 0
+		m.becomeGauge(meanM, slipM2)
 	}
 	z.anchors++
 	first := z.foreknown
@@ -59,6 +56,24 @@ func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 			f.anchor(elevationM, heightM-airM-m.offset[0].meanM, varianceM2+m.offset[0].varianceM2)
 		}), 1
 	})
+}
+
+// becomeGauge makes the member's offset exact by definition, so what was unknown of it is unknown of the others.
+func (m *Member) becomeGauge(meanM, slipM2 float64) {
+	z := m.zone
+	z.slipM2 += slipM2
+	m.calibrate(measuredOffset(meanM, 0))
+	m.slipM2, z.marks, z.datumS = z.slipM2, nil, 0
+}
+
+// dropAssumedFloors leaves whoever is indoors to their own tracks, until the zone is anchored again.
+func (z *zone) dropAssumedFloors() {
+	z.founded, z.assumed, z.visitedM = false, false, nil
+	for i := range z.airs.all {
+		z.airs.all[i].frames, z.airs.all[i].seenM = nil, nil
+	}
+	z.record()
+	z.forgetOutlooks()
 }
 
 // enter takes a member through a door. The first door is the entry floor, and others are found at their own levels.

@@ -259,6 +259,7 @@ func (m *Member) think() {
 		m.inside, m.guessed = false, false
 		m.calibrate(unknownOffset(z.meanOffsetM))
 	}
+	m.inside = m.inside && z.founded
 	found := m.walk(then)
 	if m.isLive() && !m.suspect {
 		z.offerSeat(m, m.second)
@@ -273,7 +274,7 @@ func (m *Member) think() {
 	}
 	if !m.inside {
 		m.floored, m.answer.zeroM = false, then.zeroM-then.buildingM
-		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && !z.assumed
+		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && z.founded && !z.assumed
 		return
 	}
 	// Placing the member may have changed the frames.
