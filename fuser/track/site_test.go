@@ -307,6 +307,58 @@ func TestDevicesSwitchedOnIndoorsLeaveTheCrewItsFloors(t *testing.T) {
 	}
 }
 
+// An uncalibrated device is the first to be placed indoors, by a word or by a door, before or while the crew stands outside.
+func TestAnUncalibratedAnchorLeavesTheCrewItsFloors(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		name     string
+		onS      int64
+		outsideS float64
+		floor    int
+		namedS   int64
+	}{
+		{"named before the crew comes", -60, 0, 3, -20},
+		{"named", 5, 0, 9, 30},
+		{"through the door before the crew comes", -60, 5, 0, 0},
+		{"through the door", 10, 5, 0, 0},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			var steps []step
+			// Nobody else names a floor, which would calibrate them.
+			for _, row := range rig.Incident() {
+				if !row.SetFloor.Valid && row.Device != "eli" {
+					steps = append(steps, step{dueMs: row.TimeMs(), device: row.Device, reading: row.Reading})
+				}
+			}
+			route := new(sim.Route)
+			if c.outsideS > 0 {
+				route.Under(model.FixFloat).Stay(c.outsideS)
+			} else {
+				steps = append(steps, word("x", c.namedS, c.floor))
+			}
+			route.Under(model.FixNone).Stay(float64(rig.IncidentS-c.onS) - c.outsideS)
+			for _, r := range rig.Readings(sim.Sensor{RateHz: 1, NoisePa: 1, Seed: 10}, route) {
+				r.Baro.TimeMs, r.Fix.TimeMs = r.Baro.TimeMs+1000*c.onS, r.Fix.TimeMs+1000*c.onS
+				r.Fix.LatDeg.Value += 20.0 / metresPerDeg // at the main door
+				r.Baro.PressurePa += 0.35*max(float64(r.TimeMs()-sim.StartMs)/1000-170, 0) - 50 - float64(c.floor)*rig.IncidentStoreyM*paPerM
+				steps = append(steps, step{dueMs: r.TimeMs(), device: "x", reading: r})
+			}
+			for _, plan := range []*building.Plan{storeys(rig.IncidentStoreyM), building.Unknown()} {
+				for device, results := range newScene(t, plan).play(inOrder(steps)).results {
+					want, isCrew := rig.IncidentFloors[device]
+					if !isCrew {
+						want = c.floor
+					}
+					if e := last(results); e.Floor != model.Some(want) || (isCrew || !plan.IsUnknown()) && e.FloorConfidence < 0.9 {
+						t.Errorf("unknown plan %v: %s ends on floor %d at %.2f, want %d", plan.IsUnknown(), device, e.Floor.Value, e.FloorConfidence, want)
+					}
+				}
+			}
+		})
+	}
+}
+
 func TestAnOffsetOutlastsTheMissionAndFadesWithAge(t *testing.T) {
 	t.Parallel()
 	const dayS = 24 * 3600

@@ -16,6 +16,8 @@ const (
 	besideM, besideShare, groundM = 15.0, 0.97, 2.0
 	// A member is compared with its neighbours once it has been outdoors for settleS.
 	settleS = 8
+	// It marks where it stands every markS.
+	markS = 4
 	// A person who could be anywhere is somewhere in a building of buildingTallM.
 	buildingTallM = 40.0
 	// Partners leave and arrive within partnersS of one another.
@@ -29,6 +31,15 @@ type mark struct {
 	presence
 	here                Position
 	heightM, varianceM2 float64
+}
+
+func (m *Member) isBeside(k mark) bool {
+	return k.device != m.device && math.Abs(float64(m.second-k.second)) <= 2*markS && m.now.Here.isWithin(besideM, k.here)
+}
+
+// evidence is of the offset of a barometer that reads a height beside the mark.
+func (k mark) evidence(heightM float64) []guess {
+	return []guess{{besideShare, heightM - k.heightM, k.varianceM2 + square(carryM)}, {1 - besideShare, heightM - k.heightM, square(groundM)}}
 }
 
 // arrival is a calibrated member's last stop indoors, less the air.
@@ -64,8 +75,8 @@ func (m *Member) weigh(flat float64, evidence ...guess) {
 // standOutside compares barometers that stand together, or that both have centimetre fixes.
 func (m *Member) standOutside(then moment) {
 	// A false centimetre fix lasts less than falseFixS.
-	const everyS, datumLastsS, falseFixS = 4, 120, 16
-	if m.outsideS++; m.outsideS < settleS || m.outsideS%everyS != 0 {
+	const datumLastsS, falseFixS = 120, 16
+	if m.outsideS++; m.outsideS < settleS || m.outsideS%markS != 0 {
 		return
 	}
 	z, heightM := m.zone, m.now.HeightM-then.weatherM-then.rateMps*lagS
@@ -77,19 +88,16 @@ func (m *Member) standOutside(then moment) {
 	}
 	var evidence []guess
 	for _, other := range z.marks {
-		if !m.compared && other.device != m.device && math.Abs(float64(m.second-other.second)) <= 2*everyS && m.now.Here.isWithin(besideM, other.here) {
-			evidence = append(evidence, guess{besideShare, heightM - other.heightM, other.varianceM2 + square(carryM)},
-				guess{1 - besideShare, heightM - other.heightM, square(groundM)})
+		if !m.compared && m.isBeside(other) {
+			evidence = append(evidence, other.evidence(heightM)...)
 		}
 	}
 	if len(evidence) > 0 {
 		m.weigh(0, evidence...)
 		m.compared = true
 	}
-	// By now anyone calibrated who stands outside with it has left a mark.
-	if m.outsideS >= 2*settleS && m.isLive() && !m.offset.isKnown() && z.assumed && len(z.doors) == 0 && !z.hasMarks(m.second) {
-		z.dropAssumedFloors()
-		m.becomeGauge(m.offset[0].meanM, square(unknownM))
+	if !m.offset.isKnown() && m.isLive() && m.outsideS > settleS {
+		m.groupOutside(heightM)
 	}
 	if !m.offset.isKnown() || !m.isLive() {
 		return

@@ -40,6 +40,9 @@ func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 			levelM, _ := z.viewsAt(now)[0].project(rowOf(elevationM))
 			meanM, slipM2 = heightM-levelM, now.zeroM2
 		}
+		if z.assumed {
+			slipM2 = square(unknownM)
+		}
 		m.becomeGauge(meanM, slipM2)
 	}
 	z.anchors++
@@ -59,21 +62,13 @@ func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 }
 
 // becomeGauge makes the member's offset exact by definition, so what was unknown of it is unknown of the others.
+// They keep their offsets relative to each other, as a group.
 func (m *Member) becomeGauge(meanM, slipM2 float64) {
 	z := m.zone
+	m.groupCalibrated(slipM2)
 	z.slipM2 += slipM2
 	m.calibrate(measuredOffset(meanM, 0))
 	m.slipM2, z.marks, z.datumS = z.slipM2, nil, 0
-}
-
-// dropAssumedFloors leaves whoever is indoors to their own tracks, until the zone is anchored again.
-func (z *zone) dropAssumedFloors() {
-	z.founded, z.assumed, z.visitedM = false, false, nil
-	for i := range z.airs.all {
-		z.airs.all[i].frames, z.airs.all[i].seenM = nil, nil
-	}
-	z.record()
-	z.forgetOutlooks()
 }
 
 // enter takes a member through a door. The first door is the entry floor, and others are found at their own levels.
@@ -102,7 +97,9 @@ func (m *Member) enter(p Passage) {
 	m.inside, m.guessed, m.basis, m.warmedS, m.outsideS = true, false, model.BasisDoor, m.second+warmingS, 0
 	m.correction.anchors = 0
 
-	if m.isLive() && (z.needsAnchor(m, now) || z.assumed && m.offset.isKnown()) {
+	// The first door counts for more than an assumed floor 0, and is all that can tie a group to one that was named.
+	isFirst := len(z.doors) == 0 && (z.assumed || !m.offset.isKnown() && len(m.peers()) > 0)
+	if m.isLive() && (z.needsAnchor(m, now) || z.assumed && m.offset.isKnown() || isFirst) {
 		m.anchor(0, heightM-nearest.heightM, varianceM2+square(doorwayM))
 		m.shared = m.shared && z.hasCompany(m.device, m.second)
 		z.useDoor(m.now.Here, nearest.heightM)

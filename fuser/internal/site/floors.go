@@ -112,7 +112,8 @@ func (m *Member) Describe(e *model.Estimate) {
 	if e.SiteM = model.Some(m.now.HeightM - m.offset[0].meanM - a.zeroM); !m.offset.isKnown() {
 		e.SiteM = model.Optional[float64]{}
 	}
-	if !m.inside {
+	// A named floor outlasts the offset, in the track's own count.
+	if !m.inside || m.basis == model.BasisPerson && !m.offset.isKnown() && !m.suspect {
 		return
 	}
 	// A track knows better how to hold a floor through a sensor's swinging.

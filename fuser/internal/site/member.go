@@ -124,7 +124,8 @@ type outing struct {
 	outsideS int
 	trip     arrival // its last stop, until that has been compared with the others
 	compared bool    // with those who stood beside it outdoors
-	inside   bool    // it has been given a level in this building
+	group    group
+	inside   bool // it has been given a level in this building
 	// guessed is set while its offset rests on its having been switched on at the entry floor.
 	guessed   bool
 	guessedAt int  // the zone's anchors then
@@ -211,11 +212,14 @@ func (m *Member) closeSecond(second int64) {
 		m.warmedS = second + warmingS
 	case gapS > silentS:
 		m.calibrate(m.offset.aged(gapS))
+		m.group.offset.widen(square(restartM))
 		m.warmedS = second + warmingS
 	case second < m.warmedS:
 		m.drift(warmingM2 * gapS)
+		m.group.offset.widen(warmingM2 * gapS)
 	default:
 		m.drift(driftM2 * gapS)
+		m.group.offset.widen(driftM2 * gapS)
 	}
 	m.second, m.sum, m.count = second, sample{}, 0
 }
@@ -259,7 +263,9 @@ func (m *Member) think() {
 		m.inside, m.guessed = false, false
 		m.calibrate(unknownOffset(z.meanOffsetM))
 	}
-	m.inside = m.inside && z.founded
+	if m.group.id != 0 && m.isMeasured() && m.isLive() {
+		m.calibrateGroup()
+	}
 	found := m.walk(then)
 	if m.isLive() && !m.suspect {
 		z.offerSeat(m, m.second)
@@ -274,7 +280,7 @@ func (m *Member) think() {
 	}
 	if !m.inside {
 		m.floored, m.answer.zeroM = false, then.zeroM-then.buildingM
-		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && z.founded && !z.assumed
+		m.answer.valid = then.zeroM2 > 0 && m.now.Where == Outdoors && m.offset.isKnown() && !z.assumed
 		return
 	}
 	// Placing the member may have changed the frames.

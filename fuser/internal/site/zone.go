@@ -72,6 +72,8 @@ type zone struct {
 	visitors int
 	doors    []door
 	marks    []mark
+	// groupMarks are those of uncalibrated members.
+	groupMarks []groupMark
 	// arrivals are the last stops of calibrated members, and stops those of any.
 	arrivals, stops []arrival
 	// People have stayed at the heights visitedM over floor 0, and named these floors.
