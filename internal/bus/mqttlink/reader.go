@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"time"
 
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
@@ -23,8 +24,9 @@ const (
 // reader is the receiving half of a session.
 type reader struct {
 	*session
-	ctx   context.Context
-	batch []Delivery
+	ctx    context.Context
+	batch  []Delivery
+	states states
 	// drained is whether the last read left nothing in the socket.
 	drained bool
 }
@@ -33,6 +35,9 @@ func (r *reader) run() error {
 	bufferBytes := answerBufferBytes
 	if config := &r.link.config; len(config.Filters)+len(config.OptionalFilters) > 0 {
 		bufferBytes = readBufferBytes
+	}
+	if r.link.config.Durable {
+		r.states = newStates(time.Now())
 	}
 	in := bufio.NewReaderSize(r, bufferBytes)
 	for {
@@ -50,7 +55,7 @@ func (r *reader) run() error {
 				d.receipts = r.receipts
 			}
 			if d.receipts == nil || r.receipts.owe(&d) {
-				r.batch = appendUnbundled(r.batch, d, r.link.wanted)
+				r.batch = r.states.follow(appendUnbundled(r.batch, d, r.link.wanted), d)
 			}
 		case kind == packets.Puback && len(body) == 2:
 			r.answer(answer{id: binary.BigEndian.Uint16(body)})
@@ -78,6 +83,7 @@ func (r *reader) Read(buffer []byte) (int, error) {
 	in := &r.link.inbox
 	if len(r.batch) > 0 {
 		in.put(r.batch, r.receipts)
+		r.states.expire(time.Now())
 		clear(r.batch)
 		r.batch = r.batch[:0]
 		if r.drained && r.receipts.room() > ampleRoom {
