@@ -16,8 +16,9 @@ const (
 	maxUnderWayBytes = 3 << 20
 	// startEvery spaces out writes that overlap, so that small ones do not take up all the places.
 	startEvery = 100 * time.Millisecond
-	// Full ones are spaced by fullEvery. A quick database then has few under way, and a backlog takes little memory.
-	fullEvery = 50 * time.Millisecond
+	// A write is overlapped only once it has taken slowAfter, and full ones then start every fullEvery.
+	// A database that is only busy gains nothing by more, and they would take memory.
+	slowAfter, fullEvery = 300 * time.Millisecond, 50 * time.Millisecond
 )
 
 // batch is a write that is under way, and the messages that it holds.
@@ -25,6 +26,7 @@ type batch struct {
 	points     []store.Point
 	deliveries []mqttlink.Delivery
 	sizeBytes  int
+	began      time.Time
 	// err and took are those of the first attempt, once done is closed.
 	err  error
 	took time.Duration
@@ -62,26 +64,27 @@ func (p *pipeline) batchAge() time.Duration {
 
 // start takes over the points, and returns when there is room for another write.
 func (p *pipeline) start(ctx, writing context.Context, points []store.Point, deliveries []mqttlink.Delivery) (stored bool) {
-	if len(p.underWay) > 0 {
+	for _, earlier := range p.underWay {
 		select {
-		case <-p.underWay[len(p.underWay)-1].done:
-		case <-time.After(fullEvery - time.Since(p.started)):
+		case <-earlier.done:
+			continue
+		case <-time.After(max(slowAfter-time.Since(earlier.began), fullEvery-time.Since(p.started))):
 		}
+		break
 	}
-	b := &batch{points: points, deliveries: deliveries, done: make(chan struct{})}
+	b := &batch{began: time.Now(), points: points, deliveries: deliveries, done: make(chan struct{})}
 	for _, delivery := range deliveries {
 		b.sizeBytes += len(delivery.Payload())
 	}
 	p.underWayBytes += b.sizeBytes
-	p.underWay, p.started = append(p.underWay, b), time.Now()
+	p.underWay, p.started = append(p.underWay, b), b.began
 	if len(points) == 0 {
 		close(b.done)
 	} else {
 		go func() {
 			defer close(b.done)
-			began := time.Now()
 			b.err = p.store.Write(writing, points)
-			b.took = time.Since(began)
+			b.took = time.Since(b.began)
 		}()
 	}
 	return p.settle(ctx, writing, p.writesAtOnce()-1)
