@@ -154,7 +154,7 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		"seconds-as-ms":     {"2", "floor_change:2", "is in seconds"},
 		"reboot-before-ntp": {"2", "floor_change:2", "is not set"},
 		"gnss-rollover":     {"none", "", "1024 weeks early"},
-		"one-name-turns":    {"", `( ?floor_change:-?\d){0,3}`, "two devices"},
+		"one-name-turns":    {"", `( ?floor_change:-?\d+){0,3}`, "two devices"},
 		"whole-seconds":     {"2", "floor_change:2", "share a time"},
 		"uptime-ms":         {"2", "floor_change:2", "is not set"},
 		"every-15-s":        {"", `(device_silent:\d device_back:\d ?){2}( ?floor_change:\d)*`, ""},
@@ -186,7 +186,7 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		if got.last.Floor.Valid {
 			floor = fmt.Sprint(got.last.Floor.Value)
 		}
-		if c.floor != "" && floor != c.floor || !regexp.MustCompile("^"+c.story+`( ?device_silent(:-?\d)?)?$`).MatchString(got.Story()) {
+		if c.floor != "" && floor != c.floor || !regexp.MustCompile("^"+c.story+`( ?device_silent(:-?\d+)?)?$`).MatchString(got.Story()) {
 			t.Errorf("%s ends on floor %s after %q", site, floor, got.Story())
 		}
 		if site == "one-name-turns" && slices.ContainsFunc(got.Events, func(e model.Event) bool { return e.FloorConfidence.Value > 0.5 }) {
