@@ -21,6 +21,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	"plumbline/internal/device/baro"
 	"plumbline/internal/device/gnss"
 	"plumbline/internal/device/wire"
 	"plumbline/internal/sim"
@@ -128,14 +129,25 @@ func TestThePapersKitFromItsPortsToTheStore(t *testing.T) {
 	}
 }
 
+// keepWhileOpen is Keep for a device whose bytes are lost until a reader has locked its port. A real port
+// has no backlog from before it was opened, but a pseudo-terminal would.
+func keepWhileOpen(t *testing.T, device *rig.Device, period time.Duration, next func(turn int) []byte) {
+	device.Keep(t, period, func(turn int) []byte {
+		if locked, err := unix.IoctlGetUint32(device.Terminal(), unix.TIOCGEXCL); err != nil || locked == 0 {
+			return nil
+		}
+		return next(turn)
+	})
+}
+
 func TestSensorsFailAloneAndAKilledPublisherGoesOn(t *testing.T) {
 	t.Parallel()
 	broker, receiver, barometer := rig.FreeAddress(t), rig.NewDevice(t), rig.NewDevice(t)
 	record := filepath.Join(t.TempDir(), "walk.csv")
 	args := kitArgs(broker, "--gnss", receiver.Path, "--baro", barometer.Path, "--spool", t.TempDir(), "--record", record)
 	var silent atomic.Bool
-	barometer.Keep(t, 20*time.Millisecond, func(turn int) []byte { return fmt.Appendf(nil, "%d\r\n", 90_000+turn) })
-	receiver.Keep(t, 200*time.Millisecond, func(int) []byte {
+	keepWhileOpen(t, barometer, 20*time.Millisecond, func(turn int) []byte { return fmt.Appendf(nil, "%d\r\n", 90_000+turn) })
+	keepWhileOpen(t, receiver, 200*time.Millisecond, func(int) []byte {
 		if silent.Load() {
 			return nil
 		}
@@ -266,13 +278,13 @@ func TestDoctorNamesDevicesAndGivesFixes(t *testing.T) {
 	receiver, barometer := atBaud(t, unix.B9600, fix), atBaud(t, unix.B115200, func() []byte { return rig.ATKPressure(100129) })
 	well := plumb(t, "doctor", "--gnss", receiver.Path, barometer.Path, "--broker", broker, "--ntrip", url, "--data", data)
 
-	misset, off := atBaud(t, unix.B9600, fix), atBaud(t, unix.B115200, func() []byte { return witAcceleration })
+	misset, off := atBaud(t, unix.B9600, fix), atBaud(t, unix.B115200, func() []byte { return bytes.Repeat(witAcceleration, baro.SureFrames) })
 	unwell := plumb(t, "doctor", "--gnss", misset.Path, "--gnss-baud", "4800", "--baro", off.Path, rig.NewDevice(t).Path, off.Path+"-gone",
 		"--broker", rig.FreeAddress(t), "--ntrip", strings.Replace(url, "BASE", "base", 1), "--influx-url", "http://"+rig.FreeAddress(t))
 	alone := plumb(t, "doctor", filepath.Dir(rig.WriteFile(t, "in_pressure_input", "100.129")))
 
 	for p, wants := range map[*rig.Process][]string{
-		well: {"a receiver (UBX at 9600 baud), fix fixed", "a barometer (ATK-MS901M at 115200 baud) that reads 100129 Pa", "RTCM 3 messages 1001", "ok    broker", "ok    database"},
+		well: {"a receiver (UBX at 9600 baud), fix fixed", "a barometer (ATK-MS901M at 115200 baud) that reads 100129 Pa", "ok    broker", "ok    database"},
 		unwell: {"Fix: give --gnss-baud 9600", "pressure output switched off", "is silent", "there is no " + off.Path + "-gone",
 			`no mount "base"`, "FAIL  broker", "FAIL  database", "that the server is running"},
 		alone: {"IIO", "skip  broker", "skip  caster", "skip  database"},
@@ -287,6 +299,9 @@ func TestDoctorNamesDevicesAndGivesFixes(t *testing.T) {
 			t.Errorf("exit code %d after\n%s", code, report)
 		}
 	}
+	// The doctor joins the looping stream anywhere, and stops once it has the base's position and an observation.
+	const caster = `^ok    caster .*: it sends RTCM 3 messages[ \d]*`
+	wantMatch(t, "the report", well.Stdout.String(), caster+` 100[56]\b`, caster+` (100[1-49]|101[0-2]|10[7-9]\d|11[0-3]\d)\b`)
 }
 
 // BenchmarkPublisherOnSensors gives the cost of pressures and accelerations at 50 Hz and fixes at 5 Hz, with a spool.

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"regexp"
 	"testing"
@@ -17,6 +18,19 @@ func incidentCommand(t *testing.T, broker string, wantCode int, pattern string, 
 	if code, text := p.Wait(t), p.Stdout.String()+p.Stderr.String(); code != wantCode || !regexp.MustCompile("(?s)"+pattern).MatchString(text) {
 		t.Fatalf("plumb incident %v exits with %d and says %q; want %d and %q", args, code, text, wantCode, pattern)
 	}
+}
+
+// awaitAlarms waits until the fuser's list of a device's alarms matches. A console shows an event or an acknowledgement before that.
+func awaitAlarms(t *testing.T, broker, device, pattern string) {
+	t.Helper()
+	lists := rig.Connect(t, broker, "plumb/v1/"+device+"/alarms")
+	rig.Eventually(t, func() error {
+		all := lists.Await(t, 1)
+		if last := all[len(all)-1].Payload(); !regexp.MustCompile(pattern).Match(last) {
+			return fmt.Errorf("the alarms of %s are %s, without %q", device, last, pattern)
+		}
+		return nil
+	})
 }
 
 func TestOverdueNeedsNoConsoleAndClosingNeedsAConfirmation(t *testing.T) {
@@ -42,7 +56,7 @@ func TestOverdueNeedsNoConsoleAndClosingNeedsAConfirmation(t *testing.T) {
 	// A fuser that has lost its state, and never hears her, still knows that she is inside.
 	stopCleanly(t, fuser, os.Interrupt)
 	connected(t, "fuser", "--broker", broker)
-	incidentCommand(t, broker, 1, `anna: inside for \d+ s.*add --yes`, "close")
+	incidentCommand(t, broker, 1, `anna: inside for \d+ (s|min).*add --yes`, "close")
 	incidentCommand(t, broker, 0, `drill is open.*anna: inside`, "show")
 	incidentCommand(t, broker, 0, `drill at site s was closed.*anna: inside`, "close", "--yes")
 	hooks.Await(t, `anna is no longer overdue \(the incident was closed`)
@@ -68,13 +82,14 @@ func TestAnIncidentOutlivesAKilledServerAndConsolesAgreeOnIt(t *testing.T) {
 	first.expect(t, "PUT /sites/s/devices/anna/team", `{"name":"Engine 1"}`, "204")
 	first.expect(t, "POST /sites/s/roll-calls", `{}`, `200 .*"people":\[{"device":"anna","mission":"default","team":"Engine 1","indoor":true`)
 	first.await(t, "GET /state", `200 .*"kind":"overdue"`)
+	awaitAlarms(t, server.broker, "s/anna", `"kind":"overdue"`)
 
 	server.Kill(t)
 	server.Again(t)
 	second := consoleOf(t, server.broker)
 	second.await(t, "GET /sites/s/devices/anna", `200 .*"team":"Engine 1","inside_since_ms"`)
 	second.await(t, "GET /sites/s/incident", `200 {"incident":{"name":"mill".*"roll_call".*"unaccounted":\["anna"\]`)
-	incidentCommand(t, server.broker, 1, `anna: inside for \d+ s, missing at the roll call`, "close")
+	incidentCommand(t, server.broker, 1, `anna: inside for \d+ (s|min), missing at the roll call`, "close")
 	second.expect(t, "PUT /sites/s/incident", `{"name":"mill-road"}`, "200")
 	second.expect(t, "POST /sites/s/devices/anna/answer", "", "200")
 	rig.AwaitPort(t, regexp.MustCompile(`127[^/]*`).FindString(server.console))

@@ -167,6 +167,8 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 	cable.Cut()
 	p.await(t, "#alerts", "Fell silent, last on floor 1")
 	p.click(t, "#alerts button", "Acknowledge")
+	// The reload below would cancel a request that is still on its way.
+	p.await(t, "#alerts .standing", "Fell silent.*seen by kim")
 	p.click(t, "#incident-bar a", "Take roll call")
 	p.click(t, ".team:has([data-device=anna]) button", "All answered")
 	p.reload(t)
@@ -210,12 +212,17 @@ func TestAnIncidentFromStartToReport(t *testing.T) {
 		p.with(t, "#alerts li", name, `e.querySelector(":scope > button").click()`)
 		p.await(t, "#alerts .standing", name+".*seen by kim")
 	}
+	awaitAlarms(t, broker, "depot/ben", `"kind":"mayday"[^}]*"acknowledged_by":"kim"`)
+	awaitAlarms(t, broker, "depot/anna", `"kind":"fall"[^}]*"acknowledged_by":"kim"`)
 
 	t.Log("closing names those who are still inside")
 	p.click(t, "#incident-bar a", "Mill-Road")
-	p.click(t, "button", "Close incident")
 	// The dialog lists people as they are when it opens, and lying down unsettles a floor for some seconds.
-	p.await(t, ".closing", `4 people are still inside.*Ben K Floor 1\s+MAYDAY.*Anna B (Floor 2|Near floor 2|Between floors 1 and 2).*Has fallen, on floor 2.*Close anyway`)
+	const annasPlace = "(Floor 2|Near floor 2|Between floors 1 and 2)"
+	p.await(t, row("anna")+" .place", `^\s*`+annasPlace)
+	p.await(t, row("ben")+" .place", `^\s*Floor 1`)
+	p.click(t, "button", "Close incident")
+	p.await(t, ".closing", `4 people are still inside.*Ben K Floor 1\s+MAYDAY.*Anna B `+annasPlace+`.*Has fallen, on floor 2.*Close anyway`)
 	p.pictures(t, "closing")
 	p.click(t, ".closing button", "Keep it open")
 	api.expect(t, "POST /sites/depot/incident/close", `{}`, "409")

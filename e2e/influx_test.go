@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"plumbline/internal/store"
 	"plumbline/internal/store/influx"
 	rig "plumbline/internal/testrig"
 )
@@ -89,10 +90,15 @@ func TestInfluxDBIsBackedUpWithItsOwnTools(t *testing.T) {
 	}
 	old, host := start()
 	server := serve(t, "serve", "--influx-url", "http://"+old)
-	storeRoundTrip(t, server.broker, openInflux(t, old, "plumb"))
+	original := openInflux(t, old, "plumb")
+	storeRoundTrip(t, server.broker, original)
 	influxd("backup", "-database", host)
 	restored, host := start()
 	influxd("restore", "-db", host)
+	// The command ends once it has sent the shards, which the server then unpacks.
+	for _, m := range []*store.Measurement{store.Baro, store.GNSS, store.Estimate} {
+		awaitPoints(t, openInflux(t, restored, "plumb"), m, len(awaitPoints(t, original, m, 1)))
+	}
 	for _, what := range []string{"raw", "estimates"} {
 		want := succeed(t, "export", "--what", what, "--influx-url", "http://"+old)
 		if got := succeed(t, "export", "--what", what, "--influx-url", "http://"+restored); got != want {

@@ -58,7 +58,8 @@ func TestPastTheLimitsComesACountedRefusal(t *testing.T) {
 	client.Publish(t, "plumb/v1/s/flood/baro", slices.Repeat([]string{`{"pa":100000}`}, 2000)...)
 	client.Publish(t, "plumb/v1/s/early/baro", fmt.Sprintf(`{"t_ms":%d,"pa":100001}`, time.Now().Add(48*time.Hour).UnixMilli()))
 	client.Publish(t, "plumb/v1/s/early/baro", `{"pa":100000}`+strings.Repeat(" ", 1<<20))
-	client.Publish(t, "plumb/v1/s/good/reference", `{"pa":100002}`)
+	// With a time of its own it is one point, however often the broker sends it.
+	client.Publish(t, "plumb/v1/s/good/reference", fmt.Sprintf(`{"t_ms":%d,"pa":100002}`, time.Now().UnixMilli()))
 	client.Publish(t, "plumb/v1/s/fourth/reference", `{"pa":100003}`)
 	client.Publish(t, "plumb/v1/s/flood/command", `{"set_floor":3}`)
 
@@ -71,9 +72,13 @@ func TestPastTheLimitsComesACountedRefusal(t *testing.T) {
 	if points := awaitPoints(t, db, store.Reference, 1); len(points) != 1 || points[0].Name != "good" {
 		t.Errorf("stored %+v", points)
 	}
-	if events := awaitPoints(t, db, store.Event, 1); events[0].Kind != model.EventFloorCorrected {
-		t.Errorf("the flooding device cannot be corrected: %+v", events)
-	}
+	// The flood is dated as it arrives, so a pause in it may put a gap first.
+	rig.Eventually(t, func() error {
+		if events := awaitPoints(t, db, store.Event, 1); !slices.ContainsFunc(events, func(p store.Point) bool { return p.Kind == model.EventFloorCorrected }) {
+			return fmt.Errorf("the flooding device cannot be corrected: %+v", events)
+		}
+		return nil
+	})
 	if kept, err := os.ReadFile(filepath.Join(data, "plumb-dead-letters.txt")); !strings.Contains(string(kept), "device=early,mission=default,site=s pressure_pa=100001 ") {
 		t.Errorf("the dead letters are %q (%v)", kept, err)
 	}
@@ -157,7 +162,8 @@ func TestAStalledDatabaseHoldsMessagesAtTheBroker(t *testing.T) {
 	t.Parallel()
 	const count, stall = 2000, 18 * time.Second
 	broker, database, metrics := rig.FreeAddress(t), rig.FreeAddress(t), rig.FreeAddress(t)
-	rig.Mosquitto(t, broker)
+	// While it saved this backlog of 100 MB, Mosquitto would answer no ping.
+	rig.Mosquitto(t, broker, "persistence false")
 	rig.InfluxDB(t, database)
 	cable := rig.NewCable(t, database)
 	ingest := connected(t, "ingest", "--broker", broker, "--influx-url", "http://"+cable.Address, "--metrics-listen", metrics, "--max-rate", "0")

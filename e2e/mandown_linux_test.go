@@ -95,7 +95,7 @@ func TestAWearersKitCallsForHelpOnThePage(t *testing.T) {
 	// The limit is there to be ignored by a mayday.
 	server := serve(t, "serve", "--floor-height", "3", "--no-motion-after", "3s", "--silent-after", "1m", "--max-devices", "1")
 	module, record, supplies := rig.NewDevice(t), filepath.Join(t.TempDir(), "walk.csv"), t.TempDir()
-	module.Keep(t, 20*time.Millisecond, func(turn int) []byte {
+	keepWhileOpen(t, module, 20*time.Millisecond, func(turn int) []byte {
 		return append(rig.ATKAccel(0, -1.2, 9.7), rig.ATKPressure(100129+2*math.Sin(float64(turn*turn)))...)
 	})
 	rig.Check(t, os.Mkdir(filepath.Join(supplies, "BAT0"), 0o700))
@@ -126,7 +126,9 @@ func TestAWearersKitCallsForHelpOnThePage(t *testing.T) {
 	p.await(t, ".detail", `(?i)Man-down\s+Down.*Battery\s+14%.*Battery low: 14% left`)
 	press(257)
 	p.await(t, ".detail", "Withdrew the mayday")
-	if events := replayed[model.Event](t, record, "--events", "--no-motion-after", "3s"); len(events) == 0 || events[0].Kind != model.EventNoMotion {
+	// A pause of the machine is a true gap in the recording.
+	events := slices.DeleteFunc(replayed[model.Event](t, record, "--events", "--no-motion-after", "3s"), func(e model.Event) bool { return e.Kind == model.EventDataGap })
+	if len(events) == 0 || events[0].Kind != model.EventNoMotion {
 		t.Errorf("the recording gives %+v", events)
 	}
 }

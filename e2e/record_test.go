@@ -141,7 +141,8 @@ func TestAMissionReplaysAsItRanAndAClockThatGoesBackReplacesNothing(t *testing.T
 		}
 
 		before := run("export", "trial", "--what=raw")
-		client.Publish(t, "plumb/v1/hall/phone/baro", fmt.Sprintf(`{"mission":"trial","t_ms":%d,"pa":95000.5}`, awaitPoints(t, db, store.Baro, 1)[0].TimeMs))
+		pressures := awaitPoints(t, db, store.Baro, 1)
+		client.Publish(t, "plumb/v1/hall/phone/baro", fmt.Sprintf(`{"mission":"trial","t_ms":%d,"pa":95000.5}`, pressures[0].TimeMs))
 		server.Stderr.Await(t, "a different reading is already stored")
 		rig.Eventually(t, func() error {
 			if text, err := os.ReadFile(filepath.Join(data, "plumb-dead-letters.txt")); !strings.Contains(string(text), "pressure_pa=95000.5") {
@@ -164,6 +165,7 @@ func TestAMissionReplaysAsItRanAndAClockThatGoesBackReplacesNothing(t *testing.T
 		awaitPoints(t, db, store.Estimate, len(estimates)+20)
 		client.Publish(t, "plumb/v1/yard/bo/command", fmt.Sprintf(`{"set_floor":7,"t_ms":%d}`, startMs+3800))
 		stand(20, 30)
+		awaitPoints(t, db, store.Baro, len(pressures)+30)
 		rig.Eventually(t, func() error {
 			if got := run("missions", "named"); !strings.Contains(got, "1 floor_corrected") {
 				return fmt.Errorf("the summary is\n%s", got)

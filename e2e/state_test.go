@@ -121,8 +121,11 @@ func TestALinkThatDiesSilentlyIsNoDevicesSilence(t *testing.T) {
 	broker := rig.FreeMosquitto(t)
 	cable := rig.NewCable(t, broker)
 	u := &upstairs{client: rig.Connect(t, broker, "plumb/v1/+/+/estimate"), rest: rig.Readings(sim.PaperSensor, new(sim.Route).Stay(10))}
-	events, fuser := rig.Connect(t, broker, "plumb/v1/+/+/event"), connected(t, "fuser", "--broker", cable.Address)
+	// The link is in doubt within 7 s of its death, and given up after 13 s at the soonest.
+	events, fuser := rig.Connect(t, broker, "plumb/v1/+/+/event"), connected(t, "fuser", "--broker", cable.Address, "--silent-after=12s")
+	// A new device's readings are held, so it is heard once more just before the link dies.
 	u.estimateAt(t, u.send(t, 11))
+	u.estimateAt(t, u.send(t, 10))
 	resume := cable.Stall()
 	lastMs := u.send(t, 10)
 	fuser.Stderr.Await(t, "stopped answering")

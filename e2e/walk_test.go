@@ -221,6 +221,7 @@ func TestDisorderOnARealBrokerChangesNothing(t *testing.T) {
 	// The long wait keeps a stall of the test from passing for a lost message.
 	client := rig.Connect(t, serve(t, "serve", "--data", data, "--reorder-wait", "5s").broker)
 	rng := rand.New(rand.NewPCG(1, 0))
+	var messages [][2]string
 	for window := range slices.Chunk(slices.Clone(readings), 12) {
 		window = append(window, window[0], window[len(window)/2])
 		rng.Shuffle(len(window), func(i, j int) { window[i], window[j] = window[j], window[i] })
@@ -231,8 +232,9 @@ func TestDisorderOnARealBrokerChangesNothing(t *testing.T) {
 			}
 			text, err := message.Encode(payload)
 			rig.Check(t, err)
-			client.Publish(t, "plumb/v1/hall/phone/"+kind, string(text))
+			messages = append(messages, [2]string{"plumb/v1/hall/phone/" + kind, string(text)})
 		}
 	}
+	client.PublishEach(t, messages)
 	checkStored(t, openData(t, data), rig.WriteFile(t, "walk.csv", rig.Recording(readings)))
 }
