@@ -59,7 +59,7 @@ func TestNothingAcknowledgedIsLostThroughKill(t *testing.T) {
 	as := func(id string) login { return anonymous(address, id, true) }
 	// The subscription itself is made just before a kill.
 	process := start()
-	as("ingest").connect(t, "plumb/#").Disconnect(1000)
+	as("ingest").connect(t, "plumb/#").leave()
 	process.Stop(t, syscall.SIGKILL)
 
 	var acknowledged []string

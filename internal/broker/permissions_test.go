@@ -1,7 +1,6 @@
 package broker_test
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -127,7 +126,7 @@ func TestADeviceCannotTakeOverASession(t *testing.T) {
 			return l
 		}
 		awayID, benID := mqttlink.ClientID("ingest"), mqttlink.ClientID("device", "depot", "ben")
-		durable(awayID).connect(t, "plumb/v1/#").Disconnect(1000)
+		durable(awayID).connect(t, "plumb/v1/#").leave()
 		present := durable("telegraf").connect(t, "plumb/v1/#")
 		benLogin := tm.as("depot.ben")
 		benLogin.options.SetClientID(benID)
@@ -155,12 +154,7 @@ func TestAddingAndRevokingTakeEffectAtOnce(t *testing.T) {
 		// Added again before the broker can have looked: only the password differs.
 		rig.Check(t, tm.dir.Revoke([]string{"depot.anna"}, access.Device))
 		tm.add("depot.anna", access.Device)
-		rig.Eventually(t, func() error {
-			if lost.IsConnectionOpen() {
-				return errors.New("the revoked device is still connected")
-			}
-			return nil
-		})
+		lost.awaitHangUp()
 		tm.as("depot.anna").connect(t).send(anna + "baro")
 		l := tm.as("depot.anna")
 		l.options.SetPassword(old)
@@ -179,7 +173,7 @@ func TestAnAbsentServiceKeepsItsQueueThroughRestartAndReload(t *testing.T) {
 			l.options.SetClientID(mqttlink.ClientID("ingest")).SetCleanSession(false)
 			return l
 		}
-		service().connect(t, "plumb/v1/#").Disconnect(1000)
+		service().connect(t, "plumb/v1/#").leave()
 		var want []string
 		addAndSend := func() {
 			name := fmt.Sprint("new", len(want))
@@ -232,7 +226,7 @@ func TestADeviceCannotLockOutAnAbsentOne(t *testing.T) {
 			l.options.SetClientID("depot.anna").SetCleanSession(false)
 			return l
 		}
-		as("depot.anna").connect(t, anna+"#").Disconnect(1000)
+		as("depot.anna").connect(t, anna+"#").leave()
 		tm.as("plumb").connect(t).send(anna + "command")
 		impostor := as("depot.ben")
 		impostor.options.SetCleanSession(true)

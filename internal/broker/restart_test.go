@@ -25,15 +25,14 @@ func TestAStopKeepsTheQueuesWhoeverIsLeaving(t *testing.T) {
 	config := broker.Config{Address: rig.FreeAddress(t), Dir: t.TempDir(), Log: rig.Quiet}
 	var sent []string
 	for round := 0; ; round++ {
-		running, err := broker.Open(t.Context(), config)
-		rig.Check(t, err)
+		running := open(t, config)
 		running.Admit()
 		if round == restarts {
 			defer running.Close()
 			break
 		}
 		if round == 0 {
-			anonymous(config.Address, "ingest", true).connect(t, "plumb/#").Disconnect(1000)
+			anonymous(config.Address, "ingest", true).connect(t, "plumb/#").leave()
 		}
 		for i := range onlookers {
 			anonymous(config.Address, fmt.Sprint("onlooker-", i), false).connect(t, "plumb/#")
@@ -51,7 +50,7 @@ func TestAKillLeavesNoQueueThatNobodyWillRead(t *testing.T) {
 	t.Parallel()
 	address, dir := rig.FreeAddress(t), t.TempDir()
 	process := startBroker(t, address, dir)
-	anonymous(address, mqttlink.ClientID("ingest"), true).connect(t, "plumb/+").Disconnect(1000)
+	anonymous(address, mqttlink.ClientID("ingest"), true).connect(t, "plumb/+").leave()
 	anonymous(address, mqttlink.ClientID("console"), false).connect(t, "plumb/+")
 	process.Stop(t, syscall.SIGKILL)
 	if left := queuesOnDisk(t, dir); left != 2 {

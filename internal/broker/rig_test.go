@@ -2,6 +2,7 @@ package broker_test
 
 import (
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -15,6 +16,7 @@ import (
 	"testing"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
+	"github.com/eclipse/paho.mqtt.golang/packets"
 
 	"plumbline/internal/auth/access"
 	"plumbline/internal/auth/certs"
@@ -83,12 +85,22 @@ func (tm *team) useEmbedded(clientCerts bool) {
 	rig.Check(t, err)
 	tm.log = output.String
 	tm.start = func() {
-		running, err := broker.Open(t.Context(), config)
-		rig.Check(t, err)
+		running := open(t, config)
 		running.Admit()
 		tm.stop = sync.OnceFunc(running.Close)
 		t.Cleanup(tm.stop)
 	}
+}
+
+// open may be given an address that a broker has just left.
+func open(t *testing.T, config broker.Config) *broker.Broker {
+	t.Helper()
+	// A child that another test is starting holds the old listener until it runs its program.
+	syscall.ForkLock.RLock()
+	syscall.ForkLock.RUnlock() //nolint:staticcheck // Only the wait is wanted.
+	running, err := broker.Open(t.Context(), config)
+	rig.Check(t, err)
+	return running
 }
 
 func (tm *team) useMosquitto(deployment, devices, setting string) {
@@ -150,10 +162,11 @@ type client struct {
 	conn net.Conn
 	mu   sync.Mutex
 	got  []string
+	seen map[string]bool
 }
 
 func (l login) try(t *testing.T) (c *client, err error) {
-	c = &client{t: t}
+	c = &client{t: t, seen: map[string]bool{}}
 	config, err := l.files.Client()
 	rig.Check(t, err)
 	if config == nil {
@@ -170,7 +183,10 @@ func (l login) try(t *testing.T) (c *client, err error) {
 		SetDefaultPublishHandler(func(_ paho.Client, m paho.Message) {
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			c.got = append(c.got, m.Topic())
+			// NATS sends a message again if its acknowledgement takes 2 s.
+			if message := m.Topic() + " " + string(m.Payload()); !m.Duplicate() || !c.seen[message] {
+				c.got, c.seen[message] = append(c.got, m.Topic()), true
+			}
 		}))
 	return c, finish(c.Connect())
 }
@@ -193,6 +209,23 @@ func finish(token paho.Token) error {
 		return os.ErrDeadlineExceeded
 	}
 	return token.Error()
+}
+
+// leave returns once the broker has hung up. Paho's Disconnect does not wait for that, so the broker might still send it messages.
+func (c *client) leave() {
+	c.t.Helper()
+	rig.Check(c.t, packets.NewControlPacket(packets.Disconnect).Write(c.conn))
+	c.awaitHangUp()
+}
+
+func (c *client) awaitHangUp() {
+	c.t.Helper()
+	rig.Eventually(c.t, func() error {
+		if c.IsConnectionOpen() {
+			return errors.New("the client is still connected")
+		}
+		return nil
+	})
 }
 
 func (c *client) send(topics ...string) {

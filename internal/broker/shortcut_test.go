@@ -67,9 +67,7 @@ func awaitNumbers(t *testing.T, link *mqttlink.Link, first, step int) (bundled b
 }
 
 func openBroker(t *testing.T, address, dir string) *broker.Broker {
-	running, err := broker.Open(t.Context(), broker.Config{Address: address, Dir: dir, Log: rig.Quiet})
-	rig.Check(t, err)
-	return running
+	return open(t, broker.Config{Address: address, Dir: dir, Log: rig.Quiet})
 }
 
 func TestEveryoneGetsWhatTheySubscribedToThoughServicesGetBundles(t *testing.T) {
@@ -99,7 +97,7 @@ func TestAnOutsiderThatIsAwayThroughARestartMissesNothing(t *testing.T) {
 	address, dir := rig.FreeAddress(t), t.TempDir()
 	running := openBroker(t, address, dir)
 	running.Admit()
-	anonymous(address, "logger", true).connect(t, "plumb/v1/+/+/baro").Disconnect(1000)
+	anonymous(address, "logger", true).connect(t, "plumb/v1/+/+/baro").leave()
 	sendBurst(t, address)
 	running.Close()
 

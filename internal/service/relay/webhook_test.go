@@ -118,6 +118,9 @@ func TestOldEventIsMarkedLate(t *testing.T) {
 	const silent = `{"id":"%d","t_ms":%[1]d,"kind":"device_silent","floor":3,"floor_confidence":1,"indoor":true}`
 	client := rig.Connect(t, broker)
 	client.Publish(t, eventTopic, fmt.Sprintf(silent, time.Now().Add(-3*time.Hour).UnixMilli()))
+	// Alarms that wait together do not go in the order of their arrival.
+	generic.await(t, 1, 0)
+	ntfy.await(t, 1, 0)
 	client.Publish(t, "plumb/v1/depot/ben/event", fmt.Sprintf(silent, time.Now().Add(time.Hour).UnixMilli()))
 	if got := generic.await(t, 2, 0); !strings.Contains(got[0].body, `"late":true`) || !strings.Contains(got[1].body, `"late":false,"age_s":0,`) {
 		t.Errorf("got %s and %s", got[0].body, got[1].body)
