@@ -1,12 +1,14 @@
 package e2e
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -15,10 +17,12 @@ import (
 	"time"
 
 	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops/wait"
 	rig "plumbline/internal/testrig"
 )
 
 // wearer sends a still pressure five times a second, by a clock that is off, until it is stopped.
+// After a stall of the test it sends what it has missed, as a device would.
 func wearer(t *testing.T, broker, device string, clockOff time.Duration, outdoors bool) (stop func()) {
 	link := mqttlink.Open(mqttlink.Config{Broker: rig.Endpoint(t, broker), ClientID: device, Log: rig.Quiet})
 	ctx, cancel := context.WithCancel(t.Context())
@@ -27,8 +31,9 @@ func wearer(t *testing.T, broker, device string, clockOff time.Duration, outdoor
 		send := func(kind, format string, args ...any) {
 			_ = link.Publish(ctx, mqttlink.Outgoing{Topic: "plumb/v1/s/" + device + "/" + kind, Payload: fmt.Appendf(nil, format, args...)})
 		}
-		for i, ticks := 0, time.Tick(200*time.Millisecond); ctx.Err() == nil; i++ {
-			nowMs := (<-ticks).Add(clockOff).UnixMilli()
+		const period = 200 * time.Millisecond
+		for i, due := 0, time.Now().Add(period); wait.Sleep(ctx, time.Until(due)) == nil; i, due = i+1, due.Add(period) {
+			nowMs := due.Add(clockOff).UnixMilli()
 			if outdoors {
 				send("gnss", `{"t_ms":%d,"fix":"fixed","lat":%.7f,"lon":114.3571,"height_m":%.2f,"h_acc_m":0.02,"v_acc_m":0.03,"sats":20}`,
 					nowMs, 30.5283+float64(i)*1e-6, 32+float64(i%3)/100)
@@ -66,13 +71,32 @@ func ntfySink(t *testing.T, refuses func(body string) bool) (url string, got *ri
 	return "ntfy+" + server.URL + "/crew", got
 }
 
+// awaitJournal returns once a fuser has written down all that it has done so far, so that a kill undoes none of it.
+func awaitJournal(t *testing.T, broker, state string) {
+	t.Helper()
+	const marker = `{"ids":["journalled"]}`
+	client := rig.Connect(t, broker)
+	rig.Eventually(t, func() error {
+		// A checkpoint may take the place of the last one.
+		client.Publish(t, "plumb/v1/s/marker/ack", marker)
+		paths, err := filepath.Glob(filepath.Join(state, "*"))
+		rig.Check(t, err)
+		for _, path := range paths {
+			if data, _ := os.ReadFile(path); bytes.Contains(data, []byte(marker)) {
+				return nil
+			}
+		}
+		return fmt.Errorf("no %s in %q", marker, paths)
+	})
+}
+
 // silenceOf matches the start of a device's silence, as the console's API gives it.
 const silenceOf = `"device":"%s","mission":"default","id":"\w+","t_ms":\d+,"kind":"device_silent"[^}]*`
 
 func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	t.Parallel()
-	broker := rig.FreeMosquitto(t)
-	fuser := connected(t, "fuser", "--broker", broker, "--silent-after=5s", "--floor-height=4.5", "--state", t.TempDir())
+	broker, state := rig.FreeMosquitto(t), t.TempDir()
+	fuser := connected(t, "fuser", "--broker", broker, "--silent-after=5s", "--floor-height=4.5", "--state", state)
 	cable, lists := rig.NewCable(t, broker), rig.Connect(t, broker, "plumb/v1/s/anna/alarms")
 	cut := consoleOf(t, cable.Address)
 	cut.await(t, "GET /sites/s/plan", `200 .*"floor_height_m":4.5,`)
@@ -91,11 +115,13 @@ func TestConsolesAgreeOnAnAlarmThroughCutsAndRestarts(t *testing.T) {
 	late.await(t, "GET /state", silent+`"alert":true,"open":true`)
 	late.await(t, "GET /sites/s/devices/anna", `200 .*"floor":0.*"from_alarm":true`)
 
+	awaitJournal(t, broker, state)
 	fuser.Kill(t)
 	rig.Connect(t, broker).Publish(t, "plumb/v1/s/anna/ack", fmt.Sprintf(`{"ids":[%q],"by":"kim","t_ms":4000000000000}`, id))
 	const seen = `"acknowledged_by":"kim","open":true,"opened_ms":\d+,"acknowledged_ms":4000000000000`
 	cut.await(t, "GET /state", silent+seen)
 	fuser = fuser.Again(t)
+	fuser.Stderr.Await(t, "msg=connected")
 	last := consoleOf(t, broker)
 	last.await(t, "GET /state", silent+seen)
 
@@ -129,23 +155,27 @@ func TestSilenceIsLoudWhateverTheClockAndHoweverLongTheRelayWasAway(t *testing.T
 
 func TestFloorChangesCannotStarveAnAlarm(t *testing.T) {
 	t.Parallel()
-	var refused atomic.Int64
+	var refused rig.Output
 	var quota atomic.Int64
 	quota.Store(250)
 	daily, dailyGot := ntfySink(t, func(string) bool { return quota.Add(-1) < 0 })
-	throttled, throttledGot := ntfySink(t, func(body string) bool { return strings.Contains(body, "reached") && refused.Add(1) > 0 })
+	throttled, throttledGot := ntfySink(t, func(body string) bool {
+		routine := strings.Contains(body, "reached")
+		if routine {
+			_, _ = fmt.Fprintln(&refused, body)
+		}
+		return routine
+	})
 	server := serve(t, "serve", "--webhook", daily, "--webhook", throttled, "--silent-after=2s")
 	client := rig.Connect(t, server.broker)
 	for i := range 300 {
 		client.Publish(t, "plumb/v1/s/busy/event", fmt.Sprintf(`{"id":"%d","kind":"floor_change","floor":1}`, i))
 	}
 	server.Stderr.Await(t, "leaving out routine events")
+	refused.Await(t, "reached")
 	client.Publish(t, "plumb/v1/s/anna/baro", `{"pa":100129}`)
 	dailyGot.Await(t, "high anna fell silent")
 	throttledGot.Await(t, "high anna fell silent")
-	if refused.Load() == 0 {
-		t.Error("the endpoint never throttled")
-	}
 }
 
 func TestAlarmsAreOrderedByDangerAndAShutdownOutdoorsIsNone(t *testing.T) {

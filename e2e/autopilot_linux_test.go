@@ -6,6 +6,7 @@ import (
 	"math"
 	"net"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -29,7 +30,9 @@ func vehicleTurn(system byte, v2 bool, turn int, asked []mavlink.MessageID) []by
 	data := mavlinkFrame(system, v2, mavlink.Heartbeat, uint32(0), uint8(2), uint8(3))
 	if slices.Contains(asked, mavlink.ScaledPressure) {
 		data = append(data, mavlinkFrame(system, v2, mavlink.ScaledPressure2, uint32(turn*100), float32(800))...)
-		data = append(data, mavlinkFrame(system, v2, mavlink.ScaledPressure, uint32(turn*100), 1000+float32(system))...)
+		// One that never changed would be reported as stuck after five seconds.
+		hPa := 1000 + float32(system) + float32(turn/20%2)/4
+		data = append(data, mavlinkFrame(system, v2, mavlink.ScaledPressure, uint32(turn*100), hPa)...)
 	}
 	if slices.Contains(asked, mavlink.GPSRawInt) {
 		data = append(data, mavlinkFrame(system, v2, mavlink.GPSRawInt, uint64(turn*100_000), int32(475e6), int32(825e5), int32(400e3), [4]uint16{}, uint8(3), uint8(12), int32(448_500))...)
@@ -68,7 +71,7 @@ func checkDrone(t *testing.T, height string, args ...string) {
 		}
 		return nil
 	})
-	if strings.Contains(all, "[80000") || strings.Contains(all, ",80000") || strings.Contains(all, "[100100") || strings.Contains(all, ",100100") {
+	if regexp.MustCompile(`[\[,](80000|100100|100125)`).MatchString(all) {
 		t.Errorf("another barometer's pressure is published: %s", all)
 	}
 	stopCleanly(t, publisher, os.Interrupt)

@@ -3,9 +3,11 @@ package e2e
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
+	"plumbline/internal/bus/mqttlink"
 	rig "plumbline/internal/testrig"
 )
 
@@ -25,7 +27,11 @@ func checkBridgeLogins(t *testing.T, service *rig.Process, broker string, passwo
 	anna.Publish(t, "bridge/depot/anna/tele/SENSOR", `{"DHT11":{"Humidity":40}}`, `{"BMP280":{"Pressure":1001.3},"PressureUnit":"hPa"}`)
 	watcher.Await(t, 1)
 	rig.Connect(t, as("depot.ben")).Publish(t, "bridge/depot/ben/sensor/pressure/state", "1002.55")
-	got := watcher.Await(t, 2)
+	// The broker may give the bridge anna's message twice.
+	var got []mqttlink.Delivery
+	for count := 2; len(got) < 2; count++ {
+		got = slices.CompactFunc(watcher.Await(t, count), func(a, b mqttlink.Delivery) bool { return a.Topic() == b.Topic() })
+	}
 	for i, want := range [][2]string{{"plumb/v1/depot/anna/baro", `"pa":[100130]`}, {"plumb/v1/depot/ben/baro", `"pa":[100255]`}} {
 		if got[i].Topic() != want[0] || !strings.Contains(string(got[i].Payload()), want[1]) {
 			t.Errorf("message %d is %s %s", i, got[i].Topic(), got[i].Payload())

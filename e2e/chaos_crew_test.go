@@ -45,6 +45,7 @@ func TestRandomFaultsShowNoWrongFloorAndMissNoAlarm(t *testing.T) {
 	console := connected(t, "console", "--broker", broker, "--listen", page, "--building", plan)
 	relay := connected(t, "relay", "--broker", broker, "--state", t.TempDir(), "--webhook", webhook.URL+"#device_silent,sensor_failed")
 
+	check.Stalls = rig.WatchStalls(t, broker)
 	start, done := play(t, crew.Script, broker)
 	check.Start = start
 	polls := time.NewTicker(500 * time.Millisecond)

@@ -73,7 +73,7 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 			return cues
 		})},
 		"dead": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
-			script.Change(script.Between(cues, 3000, 18_000), func(c *script.Cue) {
+			script.Change(script.Between(cues, 3000, 21_000), func(c *script.Cue) {
 				if !c.Reading.IsFix {
 					c.Kind = script.Lost
 				}
@@ -82,7 +82,7 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 		})},
 		"stuck": {floor: 4, story: "sensor_failed:4 data_gap:4 sensor_back:4", cues: onFloor4(func(cues []script.Cue) []script.Cue {
 			pressurePa := script.Between(cues, 3100, endMs)[0].Reading.Baro.PressurePa
-			script.Change(script.Between(cues, 3000, 18_000), func(c *script.Cue) { c.Reading.Baro.PressurePa = pressurePa })
+			script.Change(script.Between(cues, 3000, 21_000), func(c *script.Cue) { c.Reading.Baro.PressurePa = pressurePa })
 			return cues
 		})},
 		"new-plan": {floor: 3, story: "plan_changed:3", cues: onFloor4(func(cues []script.Cue) []script.Cue {
@@ -101,33 +101,41 @@ func TestOldDataWrongClocksAndDeadSensorsLeaveTheFloorTrue(t *testing.T) {
 			c.Reading.Fix.TimeMs += leadInMs
 		})
 	}
-	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
-	client := rig.Connect(t, server.broker, "plumb/v1/#")
+	// The past must not keep a busy machine's broker from the present. So estimates are thinned,
+	// and the test subscribes to no readings, which then travel in bundles.
+	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3", "--estimate-every", "1s")
+	estimates, events := rig.Connect(t, server.broker, "plumb/v1/+/+/estimate"), rig.Connect(t, server.broker, "plumb/v1/+/+/event")
+	stalls := rig.WatchStalls(t, server.broker)
 	began, done := play(t, all, server.broker)
 	start := began.Add(leadInMs * time.Millisecond)
 	// It plays from before the other tests begin, and takes the turn of none.
 	t.Parallel()
 	<-done
+	stalled := stalls.Between(began, start.Add(endMs*time.Millisecond))
+	t.Log("stalled for", stalled)
 	for site, c := range cases {
 		var got told
 		rig.Eventually(t, func() error {
-			if got = hear(t, client, site); got.last.TimeMs < start.UnixMilli()+endMs-1000+c.clockMs {
+			if got = hear(t, site, estimates, events); got.last.TimeMs < start.UnixMilli()+endMs-2000+c.clockMs {
 				return fmt.Errorf("%s: the last estimate is %+v", site, got.last)
+			}
+			if stalled > 0 {
+				got.excuseStall(c.story)
+			}
+			// The script's end is a silence too.
+			if !regexp.MustCompile(`^floor_change:[24] ?` + c.story + `( ?device_silent:\d)?$`).MatchString(got.Story()) {
+				return fmt.Errorf("%s: the events are %q", site, got.Story())
 			}
 			return nil
 		})
-		// The script's end is a silence too.
-		if !regexp.MustCompile(`^floor_change:[24] ?` + c.story + `( ?device_silent:\d)?$`).MatchString(got.Story()) {
-			t.Errorf("%s: the events are %q", site, got.Story())
-		}
 		if got.last.Floor != model.Some(c.floor) || got.last.FloorConfidence < 0.5 || got.last.Mission == "yesterday" {
 			t.Errorf("%s: the last estimate is %+v", site, got.last)
 		}
 		server.Stderr.Await(t, c.log)
 	}
-	events := hear(t, client, "corrected-unheard").Events
-	if i := slices.IndexFunc(events, func(e model.Event) bool { return e.Kind == model.EventDeviceBack }); i < 0 || events[i].TimeMs < start.UnixMilli()+15_000 {
-		t.Errorf("the record does not show the outage: %+v", events)
+	record := hear(t, "corrected-unheard", events).Events
+	if i := slices.IndexFunc(record, func(e model.Event) bool { return e.Kind == model.EventDeviceBack }); i < 0 || record[i].TimeMs < start.UnixMilli()+15_000 {
+		t.Errorf("the record does not show the outage: %+v", record)
 	}
 }
 
@@ -160,17 +168,18 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		"every-15-s":        {"", `(device_silent:\d device_back:\d ?){2}( ?floor_change:\d)*`, ""},
 	}
 	server := serve(t, "serve", "--data", t.TempDir(), "--floor-height", "3")
-	client := rig.Connect(t, server.broker, "plumb/v1/#")
+	client, stalls, began := rig.Connect(t, server.broker, "plumb/v1/#"), rig.WatchStalls(t, server.broker), time.Now()
 	var players []*rig.Process
 	for site := range cases {
 		port := server.broker[strings.LastIndex(server.broker, ":")+1:]
 		players = append(players, rig.Start(t, exec.Command(python, player, port, rig.Shared(t, "inputs/live-"+site+".jsonl"))))
 	}
-	// They play for 90 s, and meanwhile take no other test's turn.
+	// Meanwhile they take no other test's turn.
+	const playFor = 90 * time.Second
 	t.Parallel()
 	for estimates := 1; estimates <= 7; estimates++ {
 		rig.Eventually(t, func() error {
-			if len(hear(t, client, "every-15-s").Estimates) < estimates {
+			if len(hear(t, "every-15-s", client).Estimates) < estimates {
 				return fmt.Errorf("no estimate %d from the slowest device", estimates)
 			}
 			return nil
@@ -181,8 +190,15 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 			t.Fatal("a player fails")
 		}
 	}
+	stalled := stalls.Between(began, began.Add(playFor))
+	t.Log("stalled for", stalled)
 	for site, c := range cases {
-		got, floor := hear(t, client, site), "none"
+		got, floor := hear(t, site, client), "none"
+		if stalled > 0 {
+			got.excuseStall(c.story)
+			// A habit is two like pauses in a row, and one late message spoils two.
+			c.story = strings.Replace(c.story, "{2}", "{2,4}", 1)
+		}
 		if got.last.Floor.Valid {
 			floor = fmt.Sprint(got.last.Floor.Value)
 		}

@@ -229,7 +229,11 @@ func TestTheComposeStackRunsWithoutDocker(t *testing.T) {
 	up := func(name string) {
 		c := newContainer(t, project, name, "mosquitto:1883", inner, "mosquitto:1884", behind, "0.0.0.0:8883", outer,
 			"influxdb:8086", database, "0.0.0.0:8443", console, "0.0.0.0:8081", push)
-		running = append(running, c.up(t))
+		p := c.up(t)
+		// A service is healthy for a moment before it has said what it needs.
+		if running = append(running, p); slices.Contains([]string{"fuser", "ingest", "console", "relay"}, name) {
+			p.Stderr.Await(t, "msg=connected")
+		}
 	}
 	for _, name := range []string{"front", "fuser", "ingest", "console", "relay", "phones"} {
 		up(name)

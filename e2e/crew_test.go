@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
@@ -17,6 +18,7 @@ import (
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/sim"
+	"plumbline/internal/store"
 	rig "plumbline/internal/testrig"
 )
 
@@ -154,7 +156,8 @@ func TestAFuserKilledInAnIncidentHasReplaysFloors(t *testing.T) {
 
 func TestThePageDrawsALearntBuildingKeepsItAndRerunsTheMission(t *testing.T) {
 	t.Parallel()
-	server := serve(t, "serve", "--data", t.TempDir(), "--max-rate", "0")
+	data := t.TempDir()
+	server := serve(t, "serve", "--data", data, "--max-rate", "0")
 	newCrewRadio(t, server.broker).send(t, rig.Incident())
 	p, api := openPage(t, server.console), newConsoleAPI(t, server.console)
 	wantCrew := func(view string) {
@@ -168,7 +171,17 @@ func TestThePageDrawsALearntBuildingKeepsItAndRerunsTheMission(t *testing.T) {
 	wantCrew("")
 	p.await(t, ".learnt", "floors −1 to 5 are learnt.*with 2 doors")
 	api.expect(t, "GET /state", "", `200 .*"buildings":{"tower":`)
-	api.await(t, "GET /sites/tower/missions/fire", fmt.Sprintf(`200 .*"to_ms":%d`, sim.StartMs+rig.IncidentS*1000-200))
+	const lastMs = sim.StartMs + rig.IncidentS*1000 - 200
+	api.await(t, "GET /sites/tower/missions/fire", fmt.Sprintf(`200 .*"to_ms":%d`, lastMs))
+	// The record is whole only with everyone's last estimate.
+	db := openData(t, data)
+	rig.Eventually(t, func() error {
+		missing := maps.Clone(rig.IncidentFloors)
+		if err := db.Read(t.Context(), store.Estimate, lastMs, func(p store.Point) { delete(missing, p.Name) }); err != nil || len(missing) == 0 {
+			return err
+		}
+		return fmt.Errorf("no last estimate of %v", missing)
+	})
 	record := succeedBody(t, api, "GET /sites/tower/missions/fire/export")
 	api.expect(t, "GET /sites/tower/missions/fire/hindsight", "", `200 .*"hindsight":true`)
 

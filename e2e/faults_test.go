@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
@@ -27,6 +29,7 @@ func TestBadMessagesStopNothingAndSpoilNothing(t *testing.T) {
 	client := rig.Connect(t, server.broker)
 	// More than any in-flight window, so that one left unacknowledged each time would block the rest.
 	const flood = 1500
+	began := time.Now()
 	client.Publish(t, "plumb/v1/s/d/baro", slices.Repeat([]string{"{not json"}, flood)...)
 	client.Publish(t, "plumb/v1/s/no!good/baro", `{"pa":100000}`)
 	client.Publish(t, "plumb/v1/s/d/baro", `{"t_ms":[1000,1200,1400,1600],"pa":[100129,NaN,-1,100130]}`)
@@ -37,14 +40,18 @@ func TestBadMessagesStopNothingAndSpoilNothing(t *testing.T) {
 	}
 	awaitPoints(t, openData(t, data), store.Estimate, 2)
 	stopCleanly(t, server.Process, os.Interrupt)
+	quick := time.Since(began) < 2*time.Second
 	log := server.Stderr.String()
-	for _, want := range []string{
-		"topic=plumb/v1/s/no!good/baro cause=illegal_name", "2 of 4 readings",
-		fmt.Sprintf(`"refused in all" service=ingest cause=malformed_payload count=%d`, flood),
-		fmt.Sprintf(`"refused in all" service=fuser cause=malformed_payload count=%d`, flood),
-	} {
+	for _, want := range []string{"topic=plumb/v1/s/no!good/baro cause=illegal_name", "2 of 4 readings"} {
 		if !strings.Contains(log, want) {
 			t.Errorf("the log lacks %q", want)
+		}
+	}
+	for _, service := range []string{"ingest", "fuser"} {
+		count, err := strconv.Atoi(server.Stderr.Await(t, `"refused in all" service=`+service+` cause=malformed_payload count=(\d+)`))
+		// If acknowledgements take 2 s, the broker sends the messages again, and each copy is refused too.
+		if rig.Check(t, err); count < flood || quick && count > flood {
+			t.Errorf("%s has refused %d of %d messages", service, count, flood)
 		}
 	}
 	if lines := strings.Count(log, "\n"); lines > flood/5 {

@@ -42,8 +42,9 @@ func stageScene(t *testing.T) *grafana.Instance {
 	broker, database := rig.FreeAddress(t), rig.FreeAddress(t)
 	rig.Mosquitto(t, broker)
 	rig.InfluxDB(t, database)
-	// The wall clock must add no events to a scene that is long past.
-	fuser := plumb(t, "fuser", "--broker", broker, "--floor-height", "3", "--silent-after", "1h", "--site", "depot,road,yard")
+	// The wall clock must add no events to a scene that is long past. Nor may it decide whose readings a site
+	// hears together, as it would if one device's were still held when the next one's came.
+	fuser := plumb(t, "fuser", "--broker", broker, "--floor-height", "3", "--silent-after", "1h", "--reorder-wait", "0", "--site", "depot,road,yard")
 	connected(t, "fuser", "--broker", broker, "--floor-height", "3", "--silent-after", "3s", "--site", "tower")
 	ingest := plumb(t, "ingest", "--broker", broker, "--influx-url", "http://"+database, "--influx-bucket", "plumb")
 	fuser.Stderr.Await(t, "msg=connected")

@@ -2,9 +2,12 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops/wait"
@@ -44,11 +47,22 @@ type told struct {
 	last message.Estimate
 }
 
-func hear(t *testing.T, client *rig.Client, site string) (all told) {
+// excuseStall leaves out the gaps and silences that a stall has added to a story. The kinds that the story names all stay.
+func (all *told) excuseStall(story string) {
+	all.Events = slices.DeleteFunc(all.Events, func(e model.Event) bool {
+		return slices.Contains([]model.EventKind{model.EventDataGap, model.EventDeviceSilent, model.EventDeviceBack}, e.Kind) && !strings.Contains(story, string(e.Kind))
+	})
+}
+
+func hear(t *testing.T, site string, clients ...*rig.Client) (all told) {
 	t.Helper()
 	var decoder message.Decoder
 	heard := map[string]bool{}
-	for _, d := range client.Received() {
+	var received []mqttlink.Delivery
+	for _, client := range clients {
+		received = append(received, client.Received()...)
+	}
+	for _, d := range received {
 		if topic, err := message.ParseTopic(d.Topic()); err == nil && topic.Site == site && !topic.Kind.FromDevice() {
 			payload, err := decoder.Decode(topic, d.Payload(), d.Arrived)
 			switch rig.Check(t, err); p := payload.(type) {

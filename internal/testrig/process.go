@@ -53,7 +53,8 @@ type Process struct {
 func Start(t testing.TB, cmd *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &p.Stdout, &p.Stderr, time.Second
+	// The delay is for a child that keeps the pipes open. Output that is still unread after it is lost.
+	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &p.Stdout, &p.Stderr, 15*time.Second
 	Check(t, cmd.Start())
 	go func() {
 		_ = cmd.Wait()

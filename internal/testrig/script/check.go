@@ -11,6 +11,7 @@ import (
 
 	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
+	rig "plumbline/internal/testrig"
 )
 
 const (
@@ -50,7 +51,9 @@ func isUnseenAlarm(kind model.EventKind) bool {
 type Check struct {
 	// Start is that of the crew's script.
 	Start time.Time
-	crew  *Crew
+	// Stalls are not counted in an alarm's delay. It is nil in simulated time.
+	Stalls *rig.Stalls
+	crew   *Crew
 	// wrong has the first complaint about each device.
 	wrong                 map[message.Device]string
 	floors, sure, alarmed int
@@ -68,6 +71,15 @@ func (c *Check) complain(device message.Device, atMs int64, text string) {
 	if c.wrong[device] == "" {
 		c.wrong[device] = fmt.Sprintf("%s at %d ms: %s%s", device.Name, atMs, text, c.crew.members[device].history(atMs))
 	}
+}
+
+// delayMs returns the time from a fault's start until a time of the script, less the stalls.
+func (c *Check) delayMs(s strike, untilMs int64) int64 {
+	if c.Stalls == nil {
+		return untilMs - s.fromMs
+	}
+	at := func(ms int64) time.Time { return c.Start.Add(time.Duration(ms) * time.Millisecond) }
+	return untilMs - s.fromMs - c.Stalls.Between(at(s.fromMs), at(untilMs)).Milliseconds()
 }
 
 // Floors checks that each floor that is shown as fresh and sure is the true one.
@@ -91,7 +103,9 @@ func (c *Check) Alarms(state *State) {
 		open[a.Device] = open[a.Device] || a.Open && isUnseenAlarm(a.Kind)
 	}
 	for device, w := range c.crew.members {
-		if slices.ContainsFunc(w.strikes, func(s strike) bool { return s.unseen && s.fromMs+alarmWithinMs <= nowMs && nowMs < s.fromMs+faultMs }) {
+		if slices.ContainsFunc(w.strikes, func(s strike) bool {
+			return s.unseen && nowMs < s.fromMs+faultMs && c.delayMs(s, nowMs) >= alarmWithinMs
+		}) {
 			if c.alarmed++; !open[device] {
 				c.complain(device, nowMs, "unseen, and the console has no open alarm")
 			}
@@ -112,18 +126,21 @@ func (c *Check) Call(device message.Device, kind model.EventKind, at time.Time) 
 func (c *Check) Report(t *testing.T) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	var due int
+	var due, unstalled int
 	var slowestMs int64
 	for device, w := range c.crew.members {
 		for _, s := range w.strikes {
 			if !s.unseen {
 				continue
 			}
-			due++
+			// After a stall, the fault may be over before the page is due to show it.
+			if due++; c.delayMs(s, s.fromMs+faultMs) == faultMs {
+				unstalled++
+			}
 			tookMs := int64(math.MaxInt64)
 			for _, call := range c.calls[device] {
-				if ms := call.Sub(c.Start).Milliseconds() - s.fromMs; ms >= 0 {
-					tookMs = min(tookMs, ms)
+				if atMs := call.Sub(c.Start).Milliseconds(); atMs >= s.fromMs {
+					tookMs = min(tookMs, c.delayMs(s, atMs))
 				}
 			}
 			if slowestMs = max(slowestMs, tookMs); tookMs > alarmWithinMs {
@@ -136,7 +153,7 @@ func (c *Check) Report(t *testing.T) {
 	for _, complaint := range slices.Sorted(maps.Values(c.wrong)) {
 		t.Error(complaint)
 	}
-	if c.sure < c.floors/4 || c.alarmed < due {
+	if c.sure < c.floors/4 || c.alarmed < unstalled {
 		t.Error("too little was shown to prove anything")
 	}
 }
