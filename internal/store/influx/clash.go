@@ -201,8 +201,8 @@ func (s *Store) readBack(ctx context.Context, points []store.Point, doubts map[s
 				}
 				mu.Lock()
 				defer mu.Unlock()
-				for i := range stored {
-					taken[series][stored[i].TimeMs] = &stored[i]
+				for i := range stored.whole {
+					taken[series][stored.whole[i].TimeMs] = &stored.whole[i]
 				}
 				return nil
 			})

@@ -9,10 +9,12 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"plumbline/internal/bus/message"
+	"plumbline/internal/ops/wait"
 	"plumbline/internal/store"
 )
 
@@ -63,7 +65,7 @@ func (s *Store) selectOfEach(ctx context.Context, within store.Span, selector st
 			if of.Validate() != nil || message.ValidateName("mission", of.Mission) != nil {
 				return nil
 			}
-			return found.points(of, each)
+			return found.points(of, func(p store.Point, _ bool) { each(p) })
 		})
 	})
 }
@@ -84,17 +86,28 @@ func (s *Store) Last(ctx context.Context, span store.Span) (*store.Point, error)
 
 // take returns up to limit points from one end of a span.
 func (s *Store) take(ctx context.Context, span store.Span, latestFirst bool, limit int) (points []store.Point, err error) {
+	// rowsPastParts are asked for where parts of points have filled an answer.
+	const rowsPastParts = 1000
 	order := ""
 	if latestFirst {
 		order = "ORDER BY time DESC "
 	}
 	err = inParts(span.Period, latestFirst, func(part store.Period) error {
-		span.Period = part
-		more, err := s.collect(ctx, span, fields(span.Measurement, ""), fmt.Sprint(order, "LIMIT ", limit-len(points)))
-		if points = append(points, more...); err == nil && len(points) >= limit {
-			return errEnough
+		for asked := limit - len(points); part.FromMs <= part.ToMs; asked = max(asked, rowsPastParts) {
+			got, err := s.collect(ctx, store.Span{Series: span.Series, Period: part}, fields(span.Measurement, ""), fmt.Sprint(order, "LIMIT ", asked))
+			switch points = append(points, got.whole...); {
+			case err == nil && len(points) >= limit:
+				points = points[:limit]
+				return errEnough
+			case err != nil || got.rows < asked:
+				return err
+			case latestFirst:
+				part.ToMs = got.lastRowMs - 1
+			default:
+				part.FromMs = got.lastRowMs + 1
+			}
 		}
-		return err
+		return nil
 	})
 	return points, err
 }
@@ -109,7 +122,7 @@ func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) ([]s
 			selected := fmt.Sprintf("%s(%s, 1) AS %[2]s, %s", e.selector, identifier(e.field), fields(span.Measurement, e.field))
 			return inParts(span.Period, false, func(part store.Period) error {
 				more, err := s.collect(ctx, store.Span{Series: span.Series, Period: part}, selected, fmt.Sprintf("GROUP BY time(%dms)", stepMs))
-				found[i] = append(found[i], more...)
+				found[i] = append(found[i], more.whole...)
 				return err
 			})
 		})
@@ -122,11 +135,32 @@ func (s *Store) Outline(ctx context.Context, span store.Span, stepMs int64) ([]s
 	return slices.CompactFunc(points, func(a, b store.Point) bool { return a.TimeMs == b.TimeMs }), nil
 }
 
-func (s *Store) collect(ctx context.Context, span store.Span, selected, ending string) (points []store.Point, err error) {
-	err = s.look(ctx, "SELECT "+selected+" "+from(span)+" "+ending, func(found *series) error {
-		return found.points(span.Series, func(p store.Point) { points = append(points, p) })
-	})
-	return points, err
+// collected is an answer's whole points. Its rows also count the parts of points.
+type collected struct {
+	whole     []store.Point
+	rows      int
+	lastRowMs int64
+}
+
+// collect asks again if it has met a write, or else an alarm would be missing while it is rewritten.
+func (s *Store) collect(ctx context.Context, span store.Span, selected, ending string) (got collected, err error) {
+	const attempts, pause = 3, 20 * time.Millisecond
+	for attempt := 1; ; attempt++ {
+		got = collected{}
+		err = s.look(ctx, "SELECT "+selected+" "+from(span)+" "+ending, func(found *series) error {
+			return found.points(span.Series, func(p store.Point, whole bool) {
+				if got.rows, got.lastRowMs = got.rows+1, p.TimeMs; whole {
+					got.whole = append(got.whole, p)
+				}
+			})
+		})
+		if err != nil || len(got.whole) == got.rows || attempt == attempts {
+			return got, err
+		}
+		if err := wait.Sleep(ctx, pause); err != nil {
+			return got, err
+		}
+	}
 }
 
 // look runs a query without creating the database, as a write would.
@@ -145,6 +179,9 @@ func fields(m *store.Measurement, except string) string {
 		if field.Name != except {
 			names = append(names, identifier(field.Name))
 		}
+	}
+	if isCounted(m) {
+		names = append(names, identifier(countField))
 	}
 	return strings.Join(names, ", ")
 }

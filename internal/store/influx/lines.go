@@ -33,6 +33,9 @@ func AppendLines(lines []byte, points []store.Point) []byte {
 				lines, separator = appendValue(lines, field.Type, p.Values[j]), ','
 			}
 		}
+		if isCounted(p.Measurement) {
+			lines = append(strconv.AppendInt(append(lines, ","+countField+"="...), int64(countOf(p.Values)), 10), 'i')
+		}
 		lines = append(strconv.AppendInt(append(lines, ' '), p.TimeMs, 10), '\n')
 	}
 	return lines

@@ -55,8 +55,9 @@ func (found *series) tagged(m *store.Measurement) store.Series {
 	}
 }
 
-// points passes on the rows as points of a series. A field without a column is absent.
-func (found *series) points(of store.Series, each func(store.Point)) error {
+// points passes on the rows as points of a series, and whether each isWhole. A field without a column is absent.
+func (found *series) points(of store.Series, each func(p store.Point, whole bool)) error {
+	countColumn := slices.Index(found.Columns, countField)
 	columns := make([]int, len(of.Measurement.Fields))
 	for i, field := range of.Measurement.Fields {
 		columns[i] = slices.Index(found.Columns, field.Name)
@@ -71,7 +72,11 @@ func (found *series) points(of store.Series, each func(store.Point)) error {
 				point.Values[i] = store.Value(row[column])
 			}
 		}
-		each(point)
+		var count store.Value
+		if countColumn >= 0 {
+			count = store.Value(row[countColumn])
+		}
+		each(point, isWhole(&point, count))
 	}
 	return nil
 }
@@ -83,7 +88,13 @@ func (s *Store) Read(ctx context.Context, m *store.Measurement, fromMs int64, ea
 	}
 	return inParts(store.Period{FromMs: fromMs, ToMs: store.Always.ToMs}, false, func(part store.Period) error {
 		statement := "SELECT * " + from(store.Span{Series: store.Series{Measurement: m}, Period: part}) + " GROUP BY *"
-		return s.query(ctx, http.MethodGet, statement, func(found *series) error { return found.points(found.tagged(m), each) })
+		return s.query(ctx, http.MethodGet, statement, func(found *series) error {
+			return found.points(found.tagged(m), func(p store.Point, whole bool) {
+				if whole {
+					each(p)
+				}
+			})
+		})
 	})
 }
 
