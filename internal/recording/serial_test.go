@@ -23,6 +23,7 @@ func TestTextLogsAreReadAlikeFromAFileAndAPort(t *testing.T) {
 		"five lines":          {row: "Temp = 21.50 *C\nPressure = {Pa} Pa\nHumidity = 41 %\nHeight = {alt} m\nBattery = 3.91 V\n"},
 		"kPa":                 {row: "temp: 21.5; press: {kPa}; humidity: 41.0"},
 		"millis first":        {row: "{millis},{Pa},21.5"},
+		"a clock called t":    {row: "t={0ms} P={Pa} T=21.5"},
 		"a table's header":    {header: "millis,altitude,pressure\n", row: "{millis},{alt},{Pa}"},
 		"a unit on each line": {row: "Pressure: {Pa} Pa\nPressure: {inHg} inHg"},
 	} {
@@ -56,6 +57,9 @@ func (s shape) checkFileAndPort(t *testing.T) {
 		got, err := kit.Next(ctx)
 		if err != nil || got.Baro.PressurePa != walkPa(i) || want[i].Baro.PressurePa != walkPa(i) {
 			t.Fatalf("reading %d is %+v from the port and %+v from the file, %v", i, got.Baro, want[i].Baro, err)
+		}
+		if celsius := got.Baro.TemperatureC; celsius.Or(21.5) != 21.5 {
+			t.Errorf("reading %d from the port has the temperature %v", i, celsius.Value)
 		}
 	}
 }

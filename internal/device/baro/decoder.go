@@ -24,12 +24,15 @@ const SureFrames = 3
 type Decoder struct {
 	// Use takes each pressure. It has no time.
 	Use func(model.Baro)
+	// Live says that the frames come from a port, whose text nobody has read ahead for a clock.
+	Live bool
 	// Protocol is that of the last pressure.
 	Protocol wire.Protocol
 	// Impossible counts the pressures that were left out because they cannot be real.
 	Impossible int
 
-	text TextReader
+	text    TextReader
+	unnamed [mostUnnamed]unnamedNumber
 }
 
 // Add takes any frame.
@@ -61,7 +64,12 @@ func (d *Decoder) Add(frame wire.Frame) {
 // Flush ends the stream.
 func (d *Decoder) Flush() { d.text.Flush(d.offerText) }
 
-func (d *Decoder) offerText(reading TextReading) { d.offer(wire.Text, reading.Baro) }
+func (d *Decoder) offerText(reading TextReading) {
+	if d.Live {
+		reading.TemperatureC = d.liveTemperature(reading)
+	}
+	d.offer(wire.Text, reading.Baro)
+}
 
 func (d *Decoder) offer(protocol wire.Protocol, reading model.Baro) {
 	reading, err := checked(reading)

@@ -18,6 +18,9 @@ type TextReading struct {
 	Line int
 
 	pressure textPressure
+	// namedC is a temperature that its label or unit shows to be one. Each of unnamed may be a clock instead.
+	namedC  model.Optional[float64]
+	unnamed []float64
 }
 
 // TextReader finds the pressures in lines of text, which have no checksum. Files and serial ports share it.
@@ -88,6 +91,11 @@ func (t *TextReader) gather(line textLine) {
 	if line.temperatureC.Valid {
 		t.next.TemperatureC = line.temperatureC
 	}
+	if line.namedC.Valid {
+		t.next.namedC = line.namedC
+	}
+	t.next.unnamed = append(t.next.unnamed, line.unnamed...)
+	t.next.unnamed = t.next.unnamed[max(len(t.next.unnamed)-mostUnnamed, 0):]
 }
 
 func (t *TextReader) take() TextReading {
@@ -158,7 +166,7 @@ func (t *TextReader) offerBare(row bareRow, column int, use func(TextReading)) {
 	row.pressure = newTextPressure(row.numbers[column], "", false)
 	if column == 0 && len(row.numbers) > 1 {
 		if celsius, err := strconv.ParseFloat(row.numbers[1], 64); err == nil && !math.IsNaN(celsius) {
-			row.TemperatureC = model.Some(celsius)
+			row.TemperatureC, row.unnamed = model.Some(celsius), []float64{celsius}
 		}
 	}
 	t.chooseSource(row.TextReading, use)

@@ -77,6 +77,9 @@ type textLine struct {
 	temperatureC model.Optional[float64]
 	numbers      []string
 	names        []string
+	// These are as in TextReading.
+	namedC  model.Optional[float64]
+	unnamed []float64
 }
 
 // cutStamp takes the date and the time of day out of a line.
@@ -156,6 +159,10 @@ func (line *textLine) readLabelled(text string, timeT int) {
 			ts++
 		}
 		value, err := strconv.ParseFloat(number, 64)
+		isUnnamed := label == "t" && unit == ""
+		if isUnnamed && err == nil && !other {
+			line.unnamed = append(line.unnamed, value)
+		}
 		switch {
 		case err != nil || other || !strings.ContainsAny(rest, "0123456789=:,") && namesOtherThanAir(rest):
 		case paPerUnit[unit] > 0 || pressureLabel.MatchString(label) && unit != "m" && unit != "ft" && unit != "c" && unit != "%":
@@ -165,10 +172,12 @@ func (line *textLine) readLabelled(text string, timeT int) {
 			if !line.hasPressure || found.refines(line.pressure) {
 				line.pressure, line.hasPressure = found, true
 			}
-		case countLabel.MatchString(label) || label == "t" && (unit == "ms" || unit == "s" || value > 200 || unit == "" && ts == timeT):
+		case countLabel.MatchString(label) || label == "t" && (unit == "ms" || unit == "us" || unit == "s" || unit == "sec" || value > 200 || unit == "" && ts == timeT):
 			line.stamp.Count, line.stamp.CountName = number, label+" "+unit
-		case !line.temperatureC.Valid && unit != "f" && (unit == "c" || temperatureLabel.MatchString(label)):
-			line.temperatureC = model.Some(value)
+		case unit != "f" && (unit == "c" || temperatureLabel.MatchString(label)):
+			if line.temperatureC = model.Some(line.temperatureC.Or(value)); !isUnnamed {
+				line.namedC = model.Some(line.namedC.Or(value))
+			}
 		}
 		text = rest
 	}

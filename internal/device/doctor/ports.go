@@ -138,6 +138,7 @@ func listen(ctx context.Context, t target) *hearing {
 	ctx, stop := context.WithTimeout(ctx, line.SearchTime()+listenFor)
 	defer stop()
 	h := &hearing{stop: stop, scanner: wire.Scanner{Accept: wire.Receiver | wire.Barometer}, frames: map[wire.Protocol]int{}}
+	h.pressures.Live = true
 	h.pressures.Use = func(reading model.Baro) { h.pressure = reading }
 	h.epochs.Use = func(e gnss.Epoch) {
 		if e.Solved {

@@ -37,7 +37,7 @@ type barometer struct {
 func newBarometer(began time.Time, send func(...[]byte), use func(arrival)) *barometer {
 	b := &barometer{
 		health: health{noSamples: "no pressure: its pressure output is switched off, or gives impossible values", began: began},
-		send:   send, scanner: wire.Scanner{Accept: wire.Barometer},
+		send:   send, scanner: wire.Scanner{Accept: wire.Barometer}, pressures: baro.Decoder{Live: true},
 	}
 	b.pressures.Use = func(reading model.Baro) {
 		b.count, b.setUp = b.count+1, time.Now()
