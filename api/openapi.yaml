@@ -662,6 +662,15 @@ components:
         to_ms: { $ref: "#/components/schemas/Time" }
         hindsight: { type: boolean, description: The mission was fused again and is not the record }
         building: { $ref: "#/components/schemas/Building" }
+        buildings:
+          type: array
+          description: What the site had learnt. Each holds from its time until the next. The last is building
+          items:
+            type: object
+            required: [t_ms, building]
+            properties:
+              t_ms: { $ref: "#/components/schemas/Time" }
+              building: { $ref: "#/components/schemas/Building" }
         open_at_ms: { type: integer, description: When the first tracks have had time to learn whether they are indoors }
         step_ms: { type: integer }
         plan: { $ref: "#/components/schemas/Plan" }
@@ -691,6 +700,15 @@ components:
                   properties:
                     t_ms: { $ref: "#/components/schemas/Time" }
                     name: { type: string }
+              carriers:
+                type: array
+                description: Each holds from its time until the next. Before the first, a person carries the device
+                items:
+                  type: object
+                  required: [t_ms, carrier]
+                  properties:
+                    t_ms: { $ref: "#/components/schemas/Time" }
+                    carrier: { type: string, enum: [person, vehicle, drone] }
               outages: { type: array, description: When nothing arrived from the device even if its backlog came later, items: { $ref: "#/components/schemas/Period" } }
               estimates: { type: array, description: Each holds until the next or a gap, items: { $ref: "#/components/schemas/Estimate" } }
               gaps: { type: array, items: { $ref: "#/components/schemas/Period" } }

@@ -31,7 +31,7 @@ const (
 
 // retainedKinds are states, which the broker rightly sends again.
 var retainedKinds = []message.Kind{
-	message.KindStatus, message.KindAlarms, message.KindPlan, message.KindLabel, message.KindTeam, message.KindIncident, message.KindRollCall,
+	message.KindStatus, message.KindAlarms, message.KindPlan, message.KindLabel, message.KindTeam, message.KindIncident, message.KindRollCall, message.KindBuilding,
 }
 
 var lag = ops.Lag("ingest")

@@ -73,12 +73,19 @@ var (
 		{"missing", Bool}, {"started_ms", Integer}, {"answered_ms", Integer}, {"by", Text}, {"name", Text}, {"team", Text},
 		{"indoor", Bool}, {"floor", Integer}, {"floor_confidence", Float},
 	}}
-	// Plan, Label and Team are written by package notes.
-	Plan  = &Measurement{message.KindPlan, []Field{{"json", Text}}}
-	Label = &Measurement{message.KindLabel, []Field{{"name", Text}}}
-	Team  = &Measurement{message.KindTeam, Label.Fields}
+	// These are the notes, which package notes writes.
+	Plan     = &Measurement{message.KindPlan, []Field{{"json", Text}}}
+	Label    = &Measurement{message.KindLabel, []Field{{"name", Text}}}
+	Team     = &Measurement{message.KindTeam, Label.Fields}
+	Building = &Measurement{message.KindBuilding, Plan.Fields}
+	Carrier  = &Measurement{"carrier", Label.Fields}
 )
 
-// NoteLifeMs is how long a point of Plan, Label or Team stands before it is stored again. So the one in
+// IsNote reports whether a point holds for the estimates that follow it.
+func (m *Measurement) IsNote() bool {
+	return m == Plan || m == Label || m == Team || m == Building || m == Carrier
+}
+
+// NoteLifeMs is how long a note stands before it is stored again. So the one in
 // force is never further back than this from an estimate, however long the mission.
 const NoteLifeMs = 3600_000

@@ -114,7 +114,7 @@ type aliasedHistory struct {
 
 func (h *aliasedHistory) clip(m *store.Measurement, period store.Period) store.Period {
 	within := h.alias.Period
-	if within.FromMs -= h.leadMs; m == store.Plan || m == store.Label || m == store.Team {
+	if within.FromMs -= h.leadMs; m.IsNote() {
 		within.FromMs -= store.NoteLifeMs
 	}
 	return overlap(within, period)

@@ -29,11 +29,23 @@ type DatedName struct {
 	Name   string `json:"name"`
 }
 
-// noteSpans lists the plans and labels of the selected mission, from far enough back to have
+// DatedCarrier holds from a time until the next. Before the first, a person carries the device.
+type DatedCarrier struct {
+	TimeMs  int64         `json:"t_ms"`
+	Carrier model.Carrier `json:"carrier"`
+}
+
+// DatedBuilding is what a site had learnt, from a time until the next.
+type DatedBuilding struct {
+	TimeMs   int64            `json:"t_ms"`
+	Building message.Building `json:"building"`
+}
+
+// noteSpans lists some notes of the selected mission, from far enough back to have
 // those in force at its start. A plan belongs to no device.
-func (s Selection) noteSpans(ctx context.Context, db store.History) ([]store.Span, error) {
+func (s Selection) noteSpans(ctx context.Context, db store.History, of ...*store.Measurement) ([]store.Span, error) {
 	s.Devices, s.FromMs = nil, max(s.FromMs-store.NoteLifeMs, 0)
-	return s.spans(ctx, db, store.Plan, store.Label)
+	return s.spans(ctx, db, of...)
 }
 
 func ofMeasurement(spans []store.Span, m *store.Measurement) []store.Span {
@@ -68,6 +80,39 @@ func loadPlans(ctx context.Context, db store.History, spans []store.Span, fromMs
 		return nil
 	})
 	return plans, err
+}
+
+// loadBuildings returns what had been learnt by fromMs, and by the end of each later step.
+func loadBuildings(ctx context.Context, db store.History, spans []store.Span, fromMs, stepMs int64) (buildings []DatedBuilding, err error) {
+	var kept []store.Point
+	err = newReader(db, spans, nil).merge(ctx, spans, func(p store.Point) error {
+		if n := len(kept); n > 0 {
+			last := kept[n-1]
+			if last.Values[0] == p.Values[0] {
+				return nil
+			}
+			if p.TimeMs <= fromMs || last.TimeMs > fromMs && last.TimeMs/stepMs == p.TimeMs/stepMs {
+				kept = kept[:n-1]
+			}
+		}
+		kept = append(kept, p)
+		return nil
+	})
+	for _, p := range kept {
+		learnt, err := notes.BuildingOf(p)
+		if err != nil {
+			return nil, fmt.Errorf("the building stored at %s: %w", instantIn(p.TimeMs, time.UTC), err)
+		}
+		buildings = append(buildings, DatedBuilding{p.TimeMs, learnt})
+	}
+	return buildings, err
+}
+
+// AddCarrier takes them in time order, and keeps the changes.
+func (t *Track) AddCarrier(timeMs int64, carrier model.Carrier) {
+	if n := len(t.Carriers); n == 0 && carrier != model.CarrierPerson || n > 0 && t.Carriers[n-1].Carrier != carrier {
+		t.Carriers = append(t.Carriers, DatedCarrier{timeMs, carrier})
+	}
 }
 
 func (t *Track) addName(p store.Point) {

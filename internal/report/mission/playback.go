@@ -25,6 +25,8 @@ type Playback struct {
 	// Plans are those that were in force, in time order. It is empty if none was stored, and
 	// then neither were the names.
 	Plans []DatedPlan
+	// Buildings are what the site had learnt, in time order.
+	Buildings []DatedBuilding
 }
 
 // Track is one device's part in a playback. Its lists are in time order.
@@ -38,10 +40,11 @@ type Track struct {
 	// and any other that takes in a whole step.
 	Gaps []store.Period
 	// Outages are the times when nothing arrived from the device, even if its backlog came later.
-	Outages []store.Period
-	Events  []message.Event
-	Alarms  []message.Alarm
-	Names   []DatedName
+	Outages  []store.Period
+	Events   []message.Event
+	Alarms   []message.Alarm
+	Names    []DatedName
+	Carriers []DatedCarrier
 }
 
 // Load thins the one selected mission to about that many steps. A device has up to four
@@ -56,7 +59,7 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	if err != nil {
 		return nil, err
 	}
-	noted, err := selection.noteSpans(ctx, db)
+	noted, err := selection.noteSpans(ctx, db, store.Plan, store.Building, store.Label, store.Carrier)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +77,10 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	if playback.Plans, err = loadPlans(ctx, db, ofMeasurement(noted, store.Plan), found.FromMs); err != nil {
 		return nil, err
 	}
-	spans = append(spans, ofMeasurement(noted, store.Label)...)
+	if playback.Buildings, err = loadBuildings(ctx, db, ofMeasurement(noted, store.Building), found.FromMs, playback.StepMs); err != nil {
+		return nil, err
+	}
+	spans = slices.Concat(spans, ofMeasurement(noted, store.Label), ofMeasurement(noted, store.Carrier))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, device := range found.Devices {
@@ -100,6 +106,8 @@ func (t *Track) load(ctx context.Context, db store.History, spans []store.Span, 
 		switch p.Measurement {
 		case store.Label:
 			t.addName(p)
+		case store.Carrier:
+			t.AddCarrier(p.TimeMs, model.Carrier(p.Values[0].Text))
 		case store.Alarm:
 			t.Alarms = append(t.Alarms, p.AsAlarm())
 		default:

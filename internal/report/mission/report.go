@@ -159,11 +159,11 @@ func (r *report) addSources(ctx context.Context) error {
 func (r *report) addPlans(ctx context.Context) error {
 	selection := r.review.selection
 	selection.ToMs = r.ToMs
-	spans, err := selection.noteSpans(ctx, r.review.db)
+	spans, err := selection.noteSpans(ctx, r.review.db, store.Plan)
 	if err != nil {
 		return err
 	}
-	plans, err := loadPlans(ctx, r.review.db, ofMeasurement(spans, store.Plan), r.FromMs)
+	plans, err := loadPlans(ctx, r.review.db, spans, r.FromMs)
 	if err != nil || len(plans) == 0 {
 		return err
 	}

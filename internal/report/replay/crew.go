@@ -20,6 +20,11 @@ type Records interface {
 	Close() error
 }
 
+// CarrierSink is a sink that also wants to know what carries its device.
+type CarrierSink interface {
+	Carrier(timeMs int64, carrier model.Carrier)
+}
+
 // Play runs records through one site, with a track for each device, and returns the site.
 // sinkOf is called once for each device. With config.Hindsight the records are opened twice, and
 // the first pass only teaches the site. Of the config, Play ignores Paths and how to print.

@@ -52,6 +52,9 @@ func (d *device) Estimate(e model.Estimate) {
 func (d *device) add(record *recording.Record) error {
 	switch record.Kind {
 	case recording.KindCarrier:
+		if sink, wants := d.Sink.(CarrierSink); wants {
+			sink.Carrier(record.TimeMs, cmp.Or(d.carrier, record.Carrier))
+		}
 		d.manDown.SetCarrier(cmp.Or(d.carrier, record.Carrier))
 		return d.track.SetCarrier(cmp.Or(d.carrier, record.Carrier))
 	case recording.KindSetFloor:

@@ -58,7 +58,7 @@ func (s *server) rerunMission(w http.ResponseWriter, r *http.Request, site strin
 		if at := slices.Index(recorded.Devices, t.Device); at >= 0 {
 			was := recorded.Tracks[at]
 			t.Events = append(t.Events, slices.DeleteFunc(was.Events, func(e message.Event) bool { return slices.Contains(rerunKinds, e.Kind) })...)
-			t.Names, t.Alarms = was.Names, was.Alarms
+			t.Names, t.Carriers, t.Alarms = was.Names, was.Carriers, was.Alarms
 		}
 	}
 	view := fused.view(plan, own)

@@ -27,8 +27,9 @@ type playbackView struct {
 	Devices  []trackView     `json:"devices"`
 	Events   []eventView     `json:"events"`
 	Warnings []string        `json:"warnings,omitzero"`
-	// Building is what a crew that was fused here had learnt by its end.
-	Building message.Building `json:"building,omitzero"`
+	// Building is the last of Buildings.
+	Building  message.Building        `json:"building,omitzero"`
+	Buildings []mission.DatedBuilding `json:"buildings,omitzero"`
 	// Hindsight is whether a stored mission was fused again, and so is not the record.
 	Hindsight bool `json:"hindsight,omitzero"`
 }
@@ -41,11 +42,12 @@ type datedPlanView struct {
 type trackView struct {
 	Device string `json:"device"`
 	// Label is the last of Names.
-	Label     string              `json:"name,omitzero"`
-	Names     []mission.DatedName `json:"names,omitzero"`
-	Estimates []sample            `json:"estimates"`
-	Gaps      []store.Period      `json:"gaps"`
-	Outages   []store.Period      `json:"outages,omitzero"`
+	Label     string                 `json:"name,omitzero"`
+	Names     []mission.DatedName    `json:"names,omitzero"`
+	Carriers  []mission.DatedCarrier `json:"carriers,omitzero"`
+	Estimates []sample               `json:"estimates"`
+	Gaps      []store.Period         `json:"gaps"`
+	Outages   []store.Period         `json:"outages,omitzero"`
 }
 
 type sample struct {
@@ -53,11 +55,14 @@ type sample struct {
 	Level *level `json:"level,omitzero"`
 }
 
-// newPlaybackView draws each estimate on the plan of its time, and on the given one where none was stored.
+// newPlaybackView draws each estimate on the floors of its time, and on the given plan where none was stored.
 func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) playbackView {
 	view := playbackView{
 		Site: loaded.Site, Mission: loaded.Name, Period: loaded.Period, OpenAtMs: openAtMs(loaded), StepMs: loaded.StepMs,
-		Devices: []trackView{}, Events: []eventView{},
+		Devices: []trackView{}, Events: []eventView{}, Buildings: loaded.Buildings,
+	}
+	if n := len(loaded.Buildings); n > 0 {
+		view.Building = loaded.Buildings[n-1].Building
 	}
 	plans := slices.Clone(loaded.Plans)
 	if len(plans) == 0 {
@@ -68,20 +73,18 @@ func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) pl
 		view.Plan = newPlanView(plans[i].Plan, dated.Own)
 		view.Plans = append(view.Plans, datedPlanView{dated.FromMs, view.Plan})
 	}
-	indexAt := func(ms int64) int {
-		return max(sort.Search(len(plans), func(i int) bool { return plans[i].FromMs > ms })-1, 0)
-	}
+	floors := pastFloors{plans, loaded.Buildings, map[[2]int]*building.Plan{}}
 	grounds := make([]ground, len(plans))
 	for _, track := range loaded.Tracks {
 		for _, e := range track.Estimates {
-			at := indexAt(e.TimeMs)
-			grounds[at].learn(plans[at].Plan, &e)
+			at, drawn := floors.at(e.TimeMs)
+			grounds[at].learn(drawn, &e)
 		}
 	}
 	for _, track := range loaded.Tracks {
 		levels := make([]leveller, len(plans))
 		device := trackView{
-			Device: track.Device, Names: track.Names, Estimates: make([]sample, len(track.Estimates)),
+			Device: track.Device, Names: track.Names, Carriers: track.Carriers, Estimates: make([]sample, len(track.Estimates)),
 			Gaps: append([]store.Period{}, track.Gaps...), Outages: track.Outages,
 		}
 		for i, e := range track.Estimates {
@@ -89,8 +92,8 @@ func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) pl
 			if e.Indoor && i > 0 && track.Estimates[i-1].Indoor {
 				e.LatDeg, e.LonDeg = model.Optional[float64]{}, model.Optional[float64]{}
 			}
-			at := indexAt(e.TimeMs)
-			device.Estimates[i] = sample{e, levels[at].place(plans[at].Plan, grounds[at], &e)}
+			at, drawn := floors.at(e.TimeMs)
+			device.Estimates[i] = sample{e, levels[at].place(drawn, grounds[at], &e)}
 		}
 		if n := len(track.Names); n > 0 {
 			device.Label = track.Names[n-1].Name
@@ -98,6 +101,27 @@ func newPlaybackView(loaded *mission.Playback, plan *building.Plan, own bool) pl
 		view.Devices, view.Events = append(view.Devices, device), appendPastEvents(view.Events, loaded.Site, track)
 	}
 	return view
+}
+
+// pastFloors is the board's drawnPlan for any time of a mission.
+type pastFloors struct {
+	plans     []mission.DatedPlan
+	buildings []mission.DatedBuilding
+	// drawn is keyed by an index of each.
+	drawn map[[2]int]*building.Plan
+}
+
+func (f pastFloors) at(ms int64) (planIndex int, drawn *building.Plan) {
+	planIndex = max(sort.Search(len(f.plans), func(i int) bool { return f.plans[i].FromMs > ms })-1, 0)
+	plan, learnt := f.plans[planIndex].Plan, sort.Search(len(f.buildings), func(i int) bool { return f.buildings[i].TimeMs > ms })-1
+	if learnt < 0 {
+		return planIndex, plan
+	}
+	key := [2]int{planIndex, learnt}
+	if f.drawn[key] == nil {
+		f.drawn[key] = cmp.Or(learntPlan(plan, f.buildings[learnt].Building), plan)
+	}
+	return planIndex, f.drawn[key]
 }
 
 // appendPastEvents adds a track's events, each with what became of its alarm.

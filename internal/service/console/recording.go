@@ -33,7 +33,6 @@ const (
 // fusedRecording is what replay makes of a recording.
 type fusedRecording struct {
 	mission.Playback
-	learnt   message.Building
 	warnings []string
 	// fault is what ended the recording early, or nil.
 	fault error
@@ -70,7 +69,8 @@ func fuse(ctx context.Context, config replay.Config) (*fusedRecording, error) {
 		fused.warnings = append([]string{"Only the part before this fault is shown: " + err.Error()}, fused.warnings...)
 	}
 	if site != nil && len(crew) > 1 {
-		fused.learnt = message.NewBuilding(site)
+		// What it had learnt by the end is drawn throughout.
+		fused.Buildings = []mission.DatedBuilding{{Building: message.NewBuilding(site)}}
 	}
 	slices.SortFunc(crew, func(a, b *thinner) int { return cmp.Compare(a.Device, b.Device) })
 	fused.FromMs = crew[0].Estimates[0].TimeMs
@@ -107,11 +107,9 @@ func (c *boundedCrew) NextRecord() (*recording.Record, error) {
 	return record, nil
 }
 
-// view draws a crew without a plan on the floors that it learnt.
 func (f *fusedRecording) view(plan *building.Plan, own bool) playbackView {
-	view := newPlaybackView(&f.Playback, cmp.Or(learntPlan(plan, f.learnt), plan), own)
-	view.Plan = newPlanView(plan, own)
-	view.Plans[0].Plan, view.Building, view.Warnings = view.Plan, f.learnt, f.warnings
+	view := newPlaybackView(&f.Playback, plan, own)
+	view.Warnings = f.warnings
 	return view
 }
 
@@ -140,6 +138,13 @@ func (t *thinner) keep(e model.Estimate) {
 		t.Estimates = t.Estimates[:n-1]
 	}
 	t.Estimates = append(t.Estimates, e)
+}
+
+// Carrier implements replay.CarrierSink.
+func (t *thinner) Carrier(timeMs int64, carrier model.Carrier) {
+	if len(t.Carriers) < leastSteps {
+		t.AddCarrier(timeMs, carrier)
+	}
 }
 
 // Event implements track.Sink.

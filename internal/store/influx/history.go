@@ -24,7 +24,7 @@ var everyPointHas = map[*store.Measurement][]string{
 	store.Baro: {"pressure_pa"}, store.Reference: {"pressure_pa"}, store.GNSS: {"fix"}, store.IMU: {"ax_mps2"},
 	store.Estimate: {"relative_m"}, store.Event: {"indoor", "id"}, store.Status: {"online"},
 	store.Outline: {"relative_m"}, store.Alarm: {"open"}, store.Plan: {"json"}, store.Label: {"name"},
-	store.Incident: {"name"}, store.RollCall: {"missing"}, store.Team: {"name"},
+	store.Incident: {"name"}, store.RollCall: {"missing"}, store.Team: {"name"}, store.Building: {"json"}, store.Carrier: {"name"},
 }
 
 // Spans implements store.History.

@@ -1,4 +1,4 @@
-// Package notes stores the plans, names and teams that were in force during a mission.
+// Package notes stores the plans, learnt buildings, names, teams and carriers that were in force during a mission.
 //
 // They come as retained messages, which say nothing of when they began to hold and come again at
 // every reconnect. So a note is not stored when it arrives, but beside the first estimate that it
@@ -6,9 +6,11 @@
 package notes
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"maps"
+	"slices"
 	"time"
 
 	"plumbline/fuser/building"
@@ -82,6 +84,16 @@ func (r *Recorder) Append(ctx context.Context, points []store.Point, topic messa
 		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: p.Name}, retained, now)
 	case *message.Team:
 		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: p.Name}, retained, now)
+	case *message.Building:
+		// Nothing in it can fail to encode.
+		text, _ := json.Marshal(p)
+		return r.hear(ctx, points, topic, store.Value{Valid: true, Text: string(text)}, retained, now)
+	case *message.Status:
+		// A last will may name no carrier, and a person is the default.
+		topic.Kind = store.Carrier.Name
+		if p.Carrier != "" && string(p.Carrier) != cmp.Or(r.current[topic].Text, string(model.CarrierPerson)) {
+			return r.hear(ctx, points, topic, store.Value{Valid: true, Text: string(p.Carrier)}, retained, now)
+		}
 	case *message.Event:
 		for _, m := range [...]*store.Measurement{store.Label, store.Team} {
 			s := r.series[store.Series{Measurement: m, Device: topic.Device, Mission: p.Mission}]
@@ -95,9 +107,9 @@ func (r *Recorder) Append(ctx context.Context, points []store.Point, topic messa
 		fallback := own
 		fallback.Name = FallbackPlan
 		label := store.Series{Measurement: store.Label, Device: topic.Device, Mission: p.Mission}
-		team := label
-		team.Measurement = store.Team
-		for _, of := range [...]store.Series{fallback, own, label, team} {
+		learnt, team, carrier := own, label, label
+		learnt.Measurement, team.Measurement, carrier.Measurement = store.Building, store.Team, store.Carrier
+		for _, of := range [...]store.Series{fallback, own, learnt, label, team, carrier} {
 			s := r.series[of]
 			if s == nil {
 				s = &series{firstMs: p.TimeMs}
@@ -125,7 +137,8 @@ func topicOf(of store.Series) message.Topic {
 func (r *Recorder) hear(ctx context.Context, points []store.Point, topic message.Topic, value store.Value, retained bool, now time.Time) []store.Point {
 	known := r.current[topic].Valid
 	r.current[topic] = value
-	if known && retained {
+	// A crew that climbs sends a building every few seconds, which must not cost a search.
+	if known && retained || !retained && topic.Kind == message.KindBuilding {
 		return points
 	}
 	for of, s := range r.series {
@@ -206,4 +219,13 @@ func PlanOf(p store.Point) (*building.Plan, error) {
 	}
 	_, storeyM := plan.Storeys(plan.Entry())
 	return building.Assumed(storeyM)
+}
+
+// BuildingOf returns what a point of store.Building keeps.
+func BuildingOf(p store.Point) (learnt message.Building, err error) {
+	if err := json.Unmarshal([]byte(p.Values[0].Text), &learnt); err != nil {
+		return learnt, err
+	}
+	slices.SortFunc(learnt.Floors, func(a, b message.LearntFloor) int { return a.Number - b.Number })
+	return learnt, nil
 }

@@ -20,7 +20,7 @@ const (
 
 var measurements = []*store.Measurement{
 	store.Baro, store.Reference, store.GNSS, store.IMU, store.Estimate, store.Event, store.Status, store.Outline, store.Alarm, store.Plan, store.Label,
-	store.Incident, store.RollCall, store.Team,
+	store.Incident, store.RollCall, store.Team, store.Building, store.Carrier,
 }
 
 // KeepFor deletes, from now until Close, the points whose time is longer ago than age.
@@ -54,8 +54,7 @@ func (s *Store) expire(ctx context.Context, beforeMs int64) (deleted int64, err 
 	var unused []string
 	for _, m := range measurements {
 		old := store.Period{ToMs: beforeMs - 1}
-		if m == store.Plan || m == store.Label || m == store.Team {
-			// These hold for the estimates that follow them.
+		if m.IsNote() {
 			old.ToMs -= store.NoteLifeMs
 		}
 		spans, err := s.Spans(ctx, m, store.Filter{Period: old})

@@ -88,6 +88,8 @@ CREATE TABLE roll_call (
 	indoor INTEGER, floor INTEGER, floor_confidence REAL,
 	PRIMARY KEY (series, t_ms)
 ) STRICT, WITHOUT ROWID;
+CREATE TABLE building (series INTEGER, t_ms INTEGER, json TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
+CREATE TABLE carrier (series INTEGER, t_ms INTEGER, name TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 CREATE TABLE team (series INTEGER, t_ms INTEGER, name TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 CREATE TABLE label (series INTEGER, t_ms INTEGER, name TEXT, PRIMARY KEY (series, t_ms)) STRICT, WITHOUT ROWID;
 `}

@@ -38,6 +38,7 @@ export class Playback {
   #title = h("h2");
   #tag = h("p", { class: "tag past" });
   #notes = h("ul", { class: "notes" });
+  #guess = h("span");
   #unseen = h("p", { class: "unseen" });
   #scene = new Scene({ onChoose: () => this.draw(), title: [this.#title, this.#tag], notes: [this.#unseen, this.#notes], controls: [] });
   #playSign = icon("play");
@@ -108,11 +109,10 @@ export class Playback {
     if (!this.#playing) this.#speed.value = String(SPEEDS.find((speed) => lengthMs / speed < 180_000) ?? SPEEDS.at(-1));
     say(this.#title, mission.mission);
     say(this.#tag, mission.hindsight ? "Hindsight, not the record" : "Playback, not live");
-    const guess = mission.plan.assumed ? ` · ${describeGuess(mission.plan, mission.building)}` : "";
     const record = `#/playback/${mission.site}/${mission.mission}`;
     const heights = mission.devices.some((track) => track.estimates.length > 0) ? `heights span ${signed(highM - lowM, 1)} m` : "it has readings but no estimates: no fuser was running";
     this.#notes.replaceChildren(
-      h("li", {}, `${stored || mission.hindsight ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}${guess}`),
+      h("li", {}, `${stored || mission.hindsight ? `Site ${mission.site}` : "A recording, not stored"} · ${day(mission.from_ms)} · ${heights}`, this.#guess),
       stored ? h("li", {}, h("a", { href: `#/questions/${mission.site}/${mission.mission}` }, "Who was where?")) : "",
       stored ? h("li", {}, "Re-run in hindsight: ", h("a", { href: `${record}/recorded` }, "with what was learnt"), " or ", h("a", { href: `${record}/present` }, "with today's plan")) : "",
       mission.hindsight ? h("li", {}, "These floors use later readings, and nobody saw them at the time. ", h("a", { href: record }, "Back to the record")) : "",
@@ -162,8 +162,10 @@ export class Playback {
     set(this.#slider, { "aria-valuetext": clock(atMs) });
     say(this.#unseen, reel.unseenAt(atMs).map(describeOutage).join(" "));
     redraw(this.#timeline, [this.#opened, this.#scene.chosen], () => drawTimeline(mission, this.#scene.chosen));
+    const plan = reel.planAt(atMs), building = reel.buildingAt(atMs);
+    say(this.#guess, plan.assumed ? ` · ${describeGuess(plan, building)}` : "");
     this.#scene.draw({
-      plan: reel.planAt(atMs), building: mission.building, devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
+      plan, building, devices: reel.devicesAt(atMs), events, nowMs: atMs, gapMs: Math.max(STALE_MS, 2.5 * stepMs),
       walkers: () => reel.walkersAt(atMs),
       pastOf: (id) => ({ trace: reel.traceOf(id, atMs), events: events.filter((event) => event.device === id) }),
     });

@@ -30,6 +30,7 @@ export class Reel {
     this.mission = mission;
     this.complete = !stored || mission.step_ms <= FINE_MS;
     this.tracks = mission.devices;
+    this.buildings = mission.buildings ?? [];
     this.#outages = new Map(mission.devices.map((track) => [track.device, track.outages]));
     this.events = mission.events.toSorted((a, b) => a.t_ms - b.t_ms);
   }
@@ -50,6 +51,7 @@ export class Reel {
       /** @type {Mission} */
       const part = await call("GET", `${route("sites", mission.site, "missions", mission.mission)}?from_ms=${wanted.fromMs}&to_ms=${wanted.toMs}`);
       this.tracks = mission.devices.map((track) => spliced(track, part.devices.find((other) => other.device === track.device)));
+      this.buildings = [...(mission.buildings ?? []), ...(part.buildings ?? [])].sort((a, b) => a.t_ms - b.t_ms);
       [this.#window, this.#busyUntil] = [{ ...wanted, stepMs: part.step_ms }, 0];
     } catch {
       // The thinned mission stays on show, and says how coarse it is.
@@ -63,6 +65,11 @@ export class Reel {
     return plans[Math.max(countUpTo(plans, ms) - 1, 0)].plan;
   }
 
+  /** What the site had learnt by a time. @param {number} ms */
+  buildingAt(ms) {
+    return this.buildings[countUpTo(this.buildings, ms) - 1]?.building;
+  }
+
   /** The outage that hides a device at a time. @param {string} id @param {number} ms */
   #outageAt(id, ms) {
     return this.#outages.get(id)?.find((outage) => outage.from_ms <= ms && ms < Math.min(outage.to_ms, this.mission.to_ms));
@@ -71,12 +78,13 @@ export class Reel {
   /** Everyone as the live view had them. @param {number} ms @returns {Device[]} */
   devicesAt(ms) {
     return this.tracks.flatMap((track) => {
-      const { device, estimates, gaps } = track, outage = this.#outageAt(device, ms);
+      const { device, estimates, gaps, carriers = [] } = track, outage = this.#outageAt(device, ms);
       const upTo = countUpTo(estimates, outage?.from_ms ?? ms), sample = estimates[upTo - 1];
       if (!sample) return [];
       // A thinned estimate stands for those after it, and is old only where there were none.
       const heardMs = upTo === estimates.length ? sample.t_ms : ((outage ?? gaps.find((gap) => gap.from_ms <= ms && ms < gap.to_ms))?.from_ms ?? ms);
-      return [{ site: this.mission.site, device, name: nameAt(track, ms), heard_ms: heardMs, level: sample.level, estimate: { ...sample, t_ms: heardMs } }];
+      const carrier = carriers[countUpTo(carriers, ms) - 1]?.carrier;
+      return [{ site: this.mission.site, device, name: nameAt(track, ms), carrier, heard_ms: heardMs, level: sample.level, estimate: { ...sample, t_ms: heardMs } }];
     });
   }
 

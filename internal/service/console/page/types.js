@@ -136,7 +136,7 @@
 /** @typedef {{site: string, mission: string, from_ms: number, to_ms: number, devices: string[], incident?: {closed_ms?: number}}} MissionSummary */
 /** @typedef {Estimate & {level?: Level}} Sample */
 /** @typedef {{from_ms: number, to_ms: number}} Period */
-/** @typedef {{device: string, name?: string, names?: {t_ms: number, name: string}[], estimates: Sample[], gaps: Period[], outages?: Period[]}} Track */
+/** @typedef {{device: string, name?: string, names?: {t_ms: number, name: string}[], carriers?: {t_ms: number, carrier: Device["carrier"]}[], estimates: Sample[], gaps: Period[], outages?: Period[]}} Track */
 
 /**
  * @typedef {object} Mission
@@ -148,7 +148,7 @@
  * @property {number} step_ms
  * @property {Plan} plan
  * @property {{t_ms: number, plan: Plan}[]} plans
- * @property {Building} [building]
+ * @property {{t_ms: number, building: Building}[]} [buildings]
  * @property {boolean} [hindsight]
  * @property {Track[]} devices
  * @property {CrewEvent[]} events
