@@ -83,7 +83,12 @@ paths:
         required: true
         content:
           application/json:
-            schema: { type: object, required: [ids], properties: { ids: { type: array, minItems: 1, maxItems: 500, items: { type: string } } } }
+            schema:
+              type: object
+              required: [ids]
+              properties:
+                ids: { type: array, minItems: 1, maxItems: 500, items: { type: string } }
+                close_id: { type: string, description: "An open mayday for the fuser to close, because its wearer cannot withdraw it. Anything else gets 409" }
       responses:
         "204": { description: The broker has it }
         default: { $ref: "#/components/responses/Refusal" }
@@ -519,7 +524,7 @@ components:
         floor_basis: { $ref: "#/components/schemas/FloorBasis" }
         site_m: { type: number }
         detail: { type: string }
-        by: { type: string, description: Who gave a correction }
+        by: { type: string, description: Who gave a correction or closed a mayday }
         set_floor: { type: integer }
         set_at_ms: { $ref: "#/components/schemas/Time" }
         duration_s: { type: number }

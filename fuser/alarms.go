@@ -138,6 +138,7 @@ func (k *alarmKeeper) receive(in *input, payload message.Payload) {
 	switch payload := payload.(type) {
 	case *message.Ack:
 		k.set(id, own.List.WithAck(payload, in.at.UnixMilli()))
+		k.closeMayday(in, payload)
 	case *message.Alarms:
 		// A fuser without a state directory has only the broker to remember for it.
 		if len(own.List) == 0 && len(payload.Alarms) > 0 {

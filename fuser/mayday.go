@@ -59,11 +59,34 @@ func (k *alarmKeeper) receiveMayday(in *input, call *message.Mayday) {
 			event.TimeMs = call.TimeMs
 		}
 	}
-	// Each call needs an id of its own, and so a time.
-	event.TimeMs = max(event.TimeMs, min(own.MaydayMs+1, event.TimeMs+sameCallFor.Milliseconds()))
-	own.MaydayMs = event.TimeMs
+	own.dateCall(&event)
 	k.devices[id] = own
 	k.raise(id, event)
+}
+
+// dateCall gives each call and withdrawal a time of its own, and so an id.
+func (own *deviceAlarms) dateCall(event *message.Event) {
+	event.TimeMs = max(event.TimeMs, min(own.MaydayMs+1, event.TimeMs+sameCallFor.Milliseconds()))
+	own.MaydayMs = event.TimeMs
+}
+
+// closeMayday ends only the call that the commander saw, so an order that comes again leaves a later one open.
+func (k *alarmKeeper) closeMayday(in *input, ack *message.Ack) {
+	id := in.topic.Device
+	own := k.devices[id]
+	call, listed := own.List.Find(ack.CloseID)
+	if ack.CloseID == "" || !listed || call.Kind != model.EventMayday || !call.IsOpen() {
+		return
+	}
+	event := k.eventNow(id, call.Mission, model.EventMaydayCancelled, in.at)
+	event.Detail = message.ClosedByCommander
+	own.dateCall(&event)
+	// A call that the device left retained must not open it again.
+	own.Called = in.at
+	k.devices[id] = own
+	closing := message.NewEvent(id, event.Mission, event.Event)
+	closing.By = ack.By
+	k.publish(message.Topic{Device: id, Kind: message.KindEvent}, closing)
 }
 
 func (k *alarmKeeper) receiveBattery(in *input, status *message.Status) {

@@ -36,7 +36,12 @@ type Ack struct {
 	// By and TimeMs are those of the latest acknowledgement. Alarms has them for each alarm.
 	By     string `json:"by,omitzero"`
 	TimeMs int64  `json:"t_ms,omitzero"`
+	// CloseID names a mayday that is also to be closed, since its wearer cannot withdraw it.
+	CloseID string `json:"close_id,omitzero"`
 }
+
+// ClosedByCommander is the detail of a mayday_cancelled that an Ack has caused.
+const ClosedByCommander = "closed by a commander"
 
 // Whoever uses the plan parses it.
 func (*Plan) check(int64) error { return nil }
@@ -47,7 +52,7 @@ func (a *Ack) check(int64) error {
 	if len(a.IDs) > MaxAckIDs {
 		return fmt.Errorf("ids has %d entries, and the limit is %d", len(a.IDs), MaxAckIDs)
 	}
-	err := cmp.Or(checkText("by", &a.By), model.ValidateTime(a.TimeMs))
+	err := cmp.Or(checkText("by", &a.By), checkText("close_id", &a.CloseID), model.ValidateTime(a.TimeMs))
 	for i := range a.IDs {
 		err = cmp.Or(err, checkText("ids", &a.IDs[i]))
 	}

@@ -66,7 +66,7 @@ type Event struct {
 	ID      string `json:"id"`
 	model.Event
 	// By, SetFloor and SetAtMs are of a correction: who gave it and, if it was of the past, the
-	// floor that they named and for when. Floor then has the climb since added.
+	// floor that they named and for when. Floor then has the climb since added. By also says who closed a mayday.
 	By       string              `json:"by,omitzero"`
 	SetFloor model.Optional[int] `json:"set_floor,omitzero"`
 	SetAtMs  int64               `json:"set_at_ms,omitzero"`

@@ -24,6 +24,8 @@ type alarmRow struct {
 	What, Where     string
 	Recorded        bool
 	WaitMs, LastsMs int64
+	// ClosedBy is who closed a mayday that its wearer did not withdraw.
+	ClosedBy string
 }
 
 type correctionRow struct {
@@ -102,9 +104,9 @@ func (r *report) addAlarms(ctx context.Context) error {
 		return nil
 	})
 	for _, p := range r.review.people {
-		for _, e := range p.events {
+		for n, e := range p.events {
 			if i, recorded := at[key{p.Device, e.ID}]; recorded {
-				r.Alarms[i].Event = e
+				r.Alarms[i].Event, r.Alarms[i].ClosedBy = e, closedBy(e, p.events[n+1:])
 			} else if severity := alarm.SeverityOf(e.Event); severity.IsAlarm() && holds(bounds, e.TimeMs) {
 				r.Alarms = append(r.Alarms, alarmRow{Alarm: message.Alarm{Event: e, Severity: severity.String()}, Who: p.Who})
 			}
@@ -121,6 +123,14 @@ func (r *report) addAlarms(ctx context.Context) error {
 		}
 	}
 	return err
+}
+
+func closedBy(opened message.Event, later []message.Event) string {
+	i := slices.IndexFunc(later, func(e message.Event) bool { return e.Kind == opened.Kind || alarm.Closes(e.Kind, opened.Kind) })
+	if i < 0 || later[i].Detail != message.ClosedByCommander {
+		return ""
+	}
+	return cmp.Or(later[i].By, "a commander")
 }
 
 func alarmWords(kind model.EventKind) string {

@@ -26,3 +26,17 @@ func TestAMaydayWithNoPlaceIsNotSaidOrDrawnToBeOutdoors(t *testing.T) {
 		}
 	})
 }
+
+func TestTheReportSaysWhoClosedAMayday(t *testing.T) {
+	db := openSQLite(t)
+	w := newWearer("s/m/d")
+	for _, closing := range []message.Event{{}, {By: "kim", Event: model.Event{Detail: message.ClosedByCommander}}} {
+		w.stay(1000, outdoors).alarm(model.EventMayday, "kim", 1000, 2000).stay(2000, outdoors)
+		closing.Mission, closing.TimeMs, closing.Kind = "m", w.nowMs, model.EventMaydayCancelled
+		w.add(message.KindEvent, &closing).store(t, db)
+	}
+	withdrawn, closed, _ := strings.Cut(exported(t, db, Request{Selection: Selection{Mission: "m"}, Format: HTML}), ">A2</b>")
+	if strings.Contains(withdrawn, "closed by") || !strings.Contains(closed, "after 2s <small>closed by <bdi>kim</bdi>, not withdrawn") {
+		t.Error(closed)
+	}
+}

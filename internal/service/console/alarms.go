@@ -27,6 +27,13 @@ func (b *board) setAlarms(id message.Device, list alarm.List, nowMs int64) {
 	}
 }
 
+func (b *board) isOpenMayday(id message.Device, alarmID string) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	a, listed := b.alarms[id].Find(alarmID)
+	return listed && a.Kind == model.EventMayday && a.IsOpen()
+}
+
 // placeUnseen puts someone whom this console has never seen where their open alarm last knew them
 // to be, so that they are in the head count.
 func (b *board) placeUnseen(id message.Device) {

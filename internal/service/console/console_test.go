@@ -3,7 +3,9 @@ package console
 import (
 	"fmt"
 	"maps"
+	"net/http/httptest"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -99,5 +101,21 @@ func TestAnAlarmOnAnUnknownFloorPutsNobodyOutdoors(t *testing.T) {
 		if _, known := b.detail(topic.Device); known != placed {
 			t.Errorf("%+v: placed is %v", event, known)
 		}
+	}
+}
+
+func TestOnlyAnOpenMaydayCanBeClosed(t *testing.T) {
+	s, topic := &server{board: newBoard(threeMetreStoreys(t))}, message.Topic{Device: message.Device{Site: "s", Name: "d"}}
+	for i, kind := range []model.EventKind{model.EventMayday, model.EventFall, model.EventMayday} {
+		rig.Check(t, s.board.apply(topic, &message.Event{ID: fmt.Sprint(i), Event: model.Event{Kind: kind}}, 1))
+	}
+	for _, id := range []string{"0", "1", "unknown"} {
+		request := httptest.NewRequestWithContext(t.Context(), "POST", "/", strings.NewReader(fmt.Sprintf(`{"ids":[%q],"close_id":%[1]q}`, id)))
+		if err := s.acknowledge(httptest.NewRecorder(), request, topic.Device); !strings.Contains(fmt.Sprint(err), "no open mayday") {
+			t.Errorf("closing %s gives %v", id, err)
+		}
+	}
+	if order := s.board.withAcks(topic.Device, message.Ack{IDs: []string{"2"}, CloseID: "2"}); !s.board.isOpenMayday(topic.Device, "2") || order.CloseID != "2" {
+		t.Errorf("the latest call cannot be closed: %+v", order)
 	}
 }

@@ -91,7 +91,7 @@ func (l *eventLog) prepend(older []*eventView, version int64) {
 func (l *eventLog) merged(device message.Device, more message.Ack) message.Ack {
 	ids := slices.DeleteFunc(slices.Clone(l.acks[device].IDs), func(id string) bool { return slices.Contains(more.IDs, id) })
 	ids = append(ids, more.IDs...)
-	return message.Ack{IDs: ids[max(0, len(ids)-message.MaxAckIDs):], By: more.By, TimeMs: more.TimeMs}
+	return message.Ack{IDs: ids[max(0, len(ids)-message.MaxAckIDs):], By: more.By, TimeMs: more.TimeMs, CloseID: more.CloseID}
 }
 
 func (l *eventLog) acknowledge(device message.Device, ack message.Ack, version int64) {

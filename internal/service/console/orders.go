@@ -100,6 +100,9 @@ func (s *server) acknowledge(w http.ResponseWriter, r *http.Request, id message.
 	if len(ack.IDs) == 0 {
 		return refuse(http.StatusBadRequest, "ids lists no event")
 	}
+	if ack.CloseID != "" && !s.board.isOpenMayday(id, ack.CloseID) {
+		return refuse(http.StatusConflict, "that is no open mayday of device %s: it has ended, or a new call has replaced it", id.Name)
+	}
 	ack.By, ack.TimeMs = access.From(r).Name, time.Now().UnixMilli()
 	s.acking.Lock()
 	defer s.acking.Unlock()

@@ -129,6 +129,8 @@ func (p person) describe(event model.Event) string {
 		deed = "is on a new plan"
 	case kind == model.EventMayday:
 		deed = "called MAYDAY" + p.whereNow(event)
+	case kind == model.EventMaydayCancelled && event.Detail == message.ClosedByCommander:
+		deed = "had the mayday closed by a commander"
 	case kind == model.EventMaydayCancelled:
 		deed = "withdrew the mayday" + on
 	case kind == model.EventFall:

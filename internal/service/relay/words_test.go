@@ -27,6 +27,7 @@ func TestEventsInWords(t *testing.T) {
 		`{"kind":"sensor_back","floor":2}`:                                          "anna can be followed again: the sensor is back, on floor 2.",
 		`{"kind":"plan_changed","floor":5,"from_floor":6}`:                          "anna has not moved, and is on floor 5 of the new plan.",
 		`{"kind":"mayday","floor":3,"detail":"last seen 2 min before"}`:             "anna called MAYDAY, on floor 3 (last seen 2 min before).",
+		`{"kind":"mayday_cancelled","floor":3,"detail":"closed by a commander"}`:    "anna had the mayday closed by a commander.",
 		`{"kind":"fall"}`: "anna has fallen, on no known floor.",
 		`{"kind":"no_motion","duration_s":30,"floor":1}`: "anna has not moved for 30 s, on floor 1.",
 		`{"kind":"battery_low","detail":"14% left"}`:     "anna has a low battery (14% left).",

@@ -3,6 +3,7 @@ import { Outcome, call, mayCommand, route } from "./api.js";
 import { Keyed, button, byId, h, icon, redraw, say, set } from "./dom.js";
 import { eventKey, keyOf } from "./feed.js";
 import { nearest } from "./mandown.js";
+import { MaydayDialog } from "./mayday.js";
 import { prefs } from "./prefs.js";
 import { ring } from "./sound.js";
 import { describe, duration } from "./words.js";
@@ -36,6 +37,8 @@ export class Alerts {
   /** @param {import("./feed.js").Feed} feed */
   constructor(feed) {
     this.feed = feed;
+    this.closing = new MaydayDialog(feed);
+    document.body.append(this.closing.element);
     byId("alerts").append(this.#rows.parent, this.#footer, this.#standing, this.#outcome.element);
   }
 
@@ -54,12 +57,14 @@ export class Alerts {
   #drawStanding(room) {
     const standing = this.feed.alarms.filter((alarm) => alarm.open && alarm.acknowledged), more = standing.length - room;
     const lines = standing.slice(0, this.#expanded ? undefined : room).map((alarm) => ({
+      mayday: mayCommand && alarm.kind === "mayday" ? alarm : undefined,
       key: keyOf(alarm), name: this.feed.nameOf(alarm), what: `${[describe(alarm), nearest(this.feed, alarm)].filter(Boolean).join(" · ")}${alarm.acknowledged_by ? ` · seen by ${alarm.acknowledged_by}` : ""}`,
     }));
     set(this.#standing, { hidden: lines.length === 0 });
     redraw(this.#standing, [lines, more], () => [
       h("b", {}, `Still open${standing.length > 1 ? ` (${standing.length})` : ""}:`),
-      ...lines.map(({ key, name, what }) => h("span", {}, h("a", { href: `#/live/${key}` }, name), " ", what)),
+      ...lines.map(({ key, name, what, mayday }) =>
+        h("span", {}, h("a", { href: `#/live/${key}` }, name), " ", what, " ", mayday ? button({ class: "link close-mayday" }, () => this.closing.ask(mayday), "Close mayday") : "")),
       more > 0 ? button({ class: "link" }, () => (this.#expanded = !this.#expanded), this.#expanded ? "Show fewer" : `${more} more`) : "",
     ]);
     return standing.length;

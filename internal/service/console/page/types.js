@@ -75,6 +75,7 @@
  * @property {FloorBasis} [floor_basis]
  * @property {number} [site_m]
  * @property {string} [detail]
+ * @property {string} [by]
  * @property {number} [floor_confidence]
  * @property {boolean} indoor
  * @property {boolean} [unplaced] whether indoor says nothing

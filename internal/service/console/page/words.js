@@ -104,7 +104,7 @@ export function describe(event) {
     case "sensor_back": return "The sensor is back";
     case "plan_changed": return floor ? `New plan: this is ${floor}${event.from_floor === undefined ? "" : `, was ${signed(event.from_floor)}`}` : "New plan";
     case "mayday": return `MAYDAY${here}${why}`;
-    case "mayday_cancelled": return "Withdrew the mayday";
+    case "mayday_cancelled": return event.detail ? `Mayday ${event.by ? `closed by ${event.by}` : event.detail}` : "Withdrew the mayday";
     case "fall": return `Has fallen${here}${why}`;
     case "no_motion": return `No movement for ${lasted}${here}${why}`;
     case "moving_again": return "Moving again";
