@@ -108,25 +108,16 @@ func Run(ctx context.Context, config Config) error {
 	log.Info("storing")
 	gapChecks := time.NewTicker(time.Second)
 	defer gapChecks.Stop()
-	for behind := false; ; {
+	for {
 		checkGaps := false
-		arrivals, oldest, nextStart := w.link.Arrivals(), chan struct{}(nil), (<-chan time.Time)(nil)
-		if len(w.underWay) > 0 {
-			oldest = w.underWay[0].done
-			if pause := startEvery - time.Since(w.started); pause > 0 && !behind {
-				arrivals, nextStart = nil, time.After(pause)
-			}
-		}
 		select {
-		case <-oldest:
-			if !w.settle(ctx, writing, len(w.underWay)) {
+		case <-w.oldestDone():
+			if !w.settleOldest(ctx, writing) {
 				return nil
 			}
 			continue
-		case <-nextStart:
-			continue
-		case <-arrivals:
-			if oldest == nil {
+		case <-w.link.Arrivals():
+			if len(w.underWay) == 0 {
 				w.link.Linger(ctx, w.batchAge(), batchMessages)
 			}
 		case <-gapChecks.C:
@@ -136,11 +127,12 @@ func Run(ctx context.Context, config Config) error {
 		// The last round stores what came at QoS 0, which the broker would not send again.
 		stopping := ctx.Err() != nil
 		deliveries := w.link.Take(batchMessages)
-		if behind = len(deliveries) == batchMessages; !w.storeAll(ctx, writing, deliveries, checkGaps) {
+		if !w.storeAll(ctx, writing, deliveries, checkGaps) {
 			return nil
 		}
-		if stopping && (!behind || writing.Err() != nil) {
-			w.settle(ctx, writing, 0)
+		if stopping && (len(deliveries) < batchMessages || writing.Err() != nil) {
+			for len(w.underWay) > 0 && w.settleOldest(ctx, writing) {
+			}
 			return nil
 		}
 	}

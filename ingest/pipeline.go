@@ -6,19 +6,14 @@ import (
 
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/store"
-	"plumbline/internal/store/influx"
 )
 
 const (
-	// InfluxDB 3 answers a write only when it next flushes its log, once a second, so several must be under way.
-	influxWritesAtOnce = 32
 	// maxUnderWayBytes of messages stop further writes, so that a slow database leaves its backlog at the broker. 500 devices send half that in a second.
 	maxUnderWayBytes = 3 << 20
-	// startEvery spaces out writes that overlap, so that small ones do not take up all the places.
-	startEvery = 100 * time.Millisecond
-	// A write is overlapped only once it has taken slowAfter, and full ones then start every fullEvery.
-	// A database that is only busy gains nothing by more, and they would take memory.
-	slowAfter, fullEvery = 300 * time.Millisecond, 50 * time.Millisecond
+	// A write is overlapped only once it has taken slowAfter: a database that is only busy gains nothing
+	// by more, and they would take memory. Further ones then start every startEvery.
+	slowAfter, startEvery = 300 * time.Millisecond, 50 * time.Millisecond
 )
 
 // batch is a write that is under way, and the messages that it holds.
@@ -39,45 +34,25 @@ type pipeline struct {
 	writer
 	underWay      []*batch // oldest first
 	underWayBytes int
-	started       time.Time
 	lastTook      time.Duration
 	// spare is the room of a batch that has been settled.
 	spare []store.Point
 }
 
-func (p *pipeline) writesAtOnce() int {
-	if _, remote := p.store.(*influx.Store); remote {
-		return influxWritesAtOnce
-	}
-	return 1
-}
-
-// batchAge is how long messages gather. A write to the embedded store costs by the devices in it, and
+// batchAge is how long messages gather. A write costs by the devices in it, and in the embedded store
 // takes its time from the live path, so it is given at most about a quarter of the time.
 func (p *pipeline) batchAge() time.Duration {
 	const shortest, longest = 200 * time.Millisecond, 800 * time.Millisecond
-	if p.writesAtOnce() > 1 {
-		return shortest
-	}
 	return min(max(3*p.lastTook, shortest), longest)
 }
 
-// start takes over the points, and returns when there is room for another write.
+// start takes over the points, and returns when another write may start.
 func (p *pipeline) start(ctx, writing context.Context, points []store.Point, deliveries []mqttlink.Delivery) (stored bool) {
-	for _, earlier := range p.underWay {
-		select {
-		case <-earlier.done:
-			continue
-		case <-time.After(max(slowAfter-time.Since(earlier.began), fullEvery-time.Since(p.started))):
-		}
-		break
-	}
 	b := &batch{began: time.Now(), points: points, deliveries: deliveries, done: make(chan struct{})}
 	for _, delivery := range deliveries {
 		b.sizeBytes += len(delivery.Payload())
 	}
-	p.underWayBytes += b.sizeBytes
-	p.underWay, p.started = append(p.underWay, b), b.began
+	p.underWay, p.underWayBytes = append(p.underWay, b), p.underWayBytes+b.sizeBytes
 	if len(points) == 0 {
 		close(b.done)
 	} else {
@@ -87,35 +62,47 @@ func (p *pipeline) start(ctx, writing context.Context, points []store.Point, del
 			b.took = time.Since(b.began)
 		}()
 	}
-	return p.settle(ctx, writing, p.writesAtOnce()-1)
-}
-
-// settle finishes the writes that have ended, and waits until at most so many, and not too large, are left.
-func (p *pipeline) settle(ctx, writing context.Context, most int) (stored bool) {
 	for len(p.underWay) > 0 {
-		b := p.underWay[0]
-		select {
-		case <-b.done:
-		default:
-			if len(p.underWay) <= most && p.underWayBytes <= maxUnderWayBytes {
-				return true
-			}
-			<-b.done
+		var turn <-chan time.Time
+		if len(p.underWay) < p.store.WritesAtOnce() && p.underWayBytes <= maxUnderWayBytes {
+			turn = time.After(max(slowAfter-time.Since(p.underWay[0].began), startEvery-time.Since(b.began)))
 		}
-		if len(b.points) > 0 {
-			p.lastTook = b.took
-			if !p.retry(ctx, writing, b.points, b.err) {
+		select {
+		case <-turn:
+			return true
+		case <-p.oldestDone():
+			if !p.settleOldest(ctx, writing) {
 				return false
 			}
-			lag.Observe(time.Since(time.UnixMilli(b.points[0].TimeMs)).Seconds())
 		}
-		for _, delivery := range b.deliveries {
-			delivery.Ack()
-		}
-		clear(b.points)
-		p.underWayBytes -= b.sizeBytes
-		p.underWay[0], p.underWay, p.spare = nil, p.underWay[1:], b.points[:0]
 	}
+	return true
+}
+
+// oldestDone is nil if no write is under way.
+func (p *pipeline) oldestDone() <-chan struct{} {
+	if len(p.underWay) == 0 {
+		return nil
+	}
+	return p.underWay[0].done
+}
+
+// settleOldest waits for that write, tries it again as needed, and acknowledges its messages.
+func (p *pipeline) settleOldest(ctx, writing context.Context) (stored bool) {
+	b := p.underWay[0]
+	if <-b.done; len(b.points) > 0 {
+		p.lastTook = b.took
+		if !p.retry(ctx, writing, b.points, b.err) {
+			return false
+		}
+		lag.Observe(time.Since(time.UnixMilli(b.points[0].TimeMs)).Seconds())
+	}
+	for _, delivery := range b.deliveries {
+		delivery.Ack()
+	}
+	clear(b.points)
+	p.underWayBytes -= b.sizeBytes
+	p.underWay[0], p.underWay, p.spare = nil, p.underWay[1:], b.points[:0]
 	return true
 }
 

@@ -22,6 +22,8 @@ type Store interface {
 	Read(ctx context.Context, m *Measurement, fromMs int64, each func(Point)) error
 	// BatchPoints is the size of write beyond which there is little more to gain.
 	BatchPoints() int
+	// WritesAtOnce is how many writes may usefully be under way.
+	WritesAtOnce() int
 	Close() error
 	// String names the database, without secrets.
 	String() string

@@ -97,6 +97,9 @@ func (s *Store) String() string { return s.config.URL + " bucket " + s.config.Bu
 // BatchPoints implements store.Store, as InfluxDB advises.
 func (*Store) BatchPoints() int { return 5000 }
 
+// WritesAtOnce implements store.Store. InfluxDB 3 answers a write only when it next flushes its log, once a second.
+func (*Store) WritesAtOnce() int { return 32 }
+
 // Close implements store.Store.
 func (s *Store) Close() error {
 	s.transport.base.CloseIdleConnections()

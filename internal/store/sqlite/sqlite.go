@@ -91,6 +91,9 @@ func (s *Store) String() string { return s.path }
 // BatchPoints implements store.Store. A commit rewrites a page for every series in it, so larger is cheaper.
 func (*Store) BatchPoints() int { return 50_000 }
 
+// WritesAtOnce implements store.Store.
+func (*Store) WritesAtOnce() int { return 1 }
+
 // Close implements store.Store.
 func (s *Store) Close() error {
 	if s.stopExpiring != nil {
