@@ -12,9 +12,11 @@ const (
 	inStepMs = 2000
 	// leadMs is how far a device that is catching up may go past a reading that is still held.
 	leadMs = 1000
+	// turnMs of one device's readings pass together, while its track is in the processor's cache.
+	turnMs = 500
 )
 
-// merger passes on the readings of a site's devices in time order. That matters when they come
+// merger passes on the readings of a site's devices in time order, to within turnMs. That matters when they come
 // faster than they were taken, as a broker's queue does after a restart: the site must still hear
 // everyone's second together.
 type merger struct {
@@ -69,13 +71,15 @@ func (s *site) merge(now time.Time, mayPass func(nextReading) bool) (passed bool
 		return !d.merging
 	})
 	for heap.Init(&m.queue); len(m.queue) > 0; heap.Fix(&m.queue, 0) {
-		next, more := &m.queue[0], false
-		if d := next.device; mayPass(*next) {
-			d.now, passed = now, true
-			d.sequencer.passNext()
-			next.timeMs, more = d.sequencer.nextMs()
-		} else {
-			m.held = append(m.held, *next)
+		next, more := &m.queue[0], true
+		for d, turnEndMs := next.device, next.timeMs+turnMs; more && next.timeMs < turnEndMs; {
+			if more = mayPass(*next); more {
+				d.now, passed = now, true
+				d.sequencer.passNext()
+				next.timeMs, more = d.sequencer.nextMs()
+			} else {
+				m.hold(*next)
+			}
 		}
 		if last := len(m.queue) - 1; !more {
 			*next, m.queue = m.queue[last], m.queue[:last]
@@ -84,12 +88,22 @@ func (s *site) merge(now time.Time, mayPass func(nextReading) bool) (passed bool
 	return passed
 }
 
+func (m *merger) hold(next nextReading) {
+	m.held = slices.Insert(m.held, m.heldFrom(next.timeMs+1), next)
+}
+
+// heldFrom returns the index of the first held reading that is no earlier.
+func (m *merger) heldFrom(timeMs int64) int {
+	i, _ := slices.BinarySearchFunc(m.held, timeMs, func(h nextReading, ms int64) int { return cmp.Compare(h.timeMs, ms) })
+	return i
+}
+
 // outruns reports whether a device is catching up, and would leave behind a reading that is in
 // step and held. A device that keeps real time never waits for another, and none waits
 // longer than for a message of its own.
 func (m *merger) outruns(next nextReading, now time.Time) bool {
 	d := next.device
-	i, _ := slices.BinarySearchFunc(m.held, d.sequencer.baro.lastMs.Value-inStepMs, func(h nextReading, ms int64) int { return cmp.Compare(h.timeMs, ms) })
+	i := m.heldFrom(d.sequencer.baro.lastMs.Value - inStepMs)
 	if i == len(m.held) || !d.sequencer.baro.lastMs.Valid || d.sequencer.count() > maxHeld {
 		return false
 	}

@@ -18,7 +18,9 @@ import (
 const (
 	// Held readings are looked at every releaseEvery, and all devices and their alarms every sweepEvery.
 	releaseEvery, sweepEvery = 20 * time.Millisecond, 200 * time.Millisecond
-	takeLimit                = 1000
+	// A look costs by the devices that wait, so a large fleet gets fewer: 2,000 devices one in 30 ms.
+	releasePerDevice = 15 * time.Microsecond
+	takeLimit        = 1000
 	// checkpointEvery bounds the journal, and what is published again after a crash.
 	checkpointEvery = 10 * time.Second
 	// tracksAtOnce are copied for a checkpoint between two looks at the broker.
@@ -112,7 +114,7 @@ func (s *service) run(ctx context.Context) {
 			now = deliveries[len(deliveries)-1].Arrived
 			s.acknowledge(deliveries)
 		}
-		if now.Sub(s.released) >= releaseEvery/2 {
+		if now.Sub(s.released) >= max(releaseEvery/2, time.Duration(len(s.fleet.devices))*releasePerDevice) {
 			s.released = now
 			s.noteOutage(now)
 			connected := s.link.Responsive() && (s.journalWriter == nil || !s.journalWriter.stuck.Load())
