@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"plumbline/fuser/model"
-	"plumbline/fuser/track"
 	"plumbline/internal/bus/deviceclock"
 	"plumbline/internal/bus/message"
 )
@@ -28,8 +27,8 @@ type savedFleet struct {
 	Stays                                                  map[message.Device]stay
 	// tracks are most of the bytes, which gob would copy several times.
 	tracks [][]byte
-	// uncopied are the devices whose tracks may not be there yet.
-	uncopied []*device
+	// uncopied may not be among them yet.
+	uncopied []*savedTrack
 }
 
 type savedSite struct {
@@ -76,8 +75,7 @@ type savedDeadlines struct {
 	ReachedMs model.Optional[int64]
 }
 
-// save returns a copy that shares nothing with the fleet, once copyTracks has finished. Copying
-// all tracks at once would hold up a large fleet's estimates, so each is copied just before it next changes.
+// save returns a copy that shares nothing with the fleet, once copyTracks has finished.
 func (f *fleet) save() (*savedFleet, error) {
 	saved := &savedFleet{Latest: f.latest, DeafSince: f.deafSince, DoubtUntil: f.doubtUntil, Listening: f.listening, PatientUntil: f.redeliveryUntil}
 	saved.Alarms = maps.Clone(f.alarms.devices)
@@ -96,8 +94,8 @@ func (f *fleet) save() (*savedFleet, error) {
 	saved.Devices = make([]savedDevice, 0, len(f.devices))
 	saved.tracks = make([][]byte, len(f.devices))
 	for _, d := range f.devices {
-		d.copyTrack()
-		d.trackCopy, saved.uncopied = &saved.tracks[len(saved.Devices)], append(saved.uncopied, d)
+		d.track.copyLater(&saved.tracks[len(saved.Devices)])
+		saved.uncopied = append(saved.uncopied, &d.track)
 		s, warnings, corrections := &d.sequencer, d.warnings, d.corrections
 		warnings.All, corrections.Pending, corrections.Visits = slices.Clone(warnings.All), slices.Clone(corrections.Pending), slices.Clone(corrections.Visits)
 		saved.Devices = append(saved.Devices, savedDevice{
@@ -111,23 +109,10 @@ func (f *fleet) save() (*savedFleet, error) {
 	return saved, nil
 }
 
-func (d *device) changeTrack() *track.Track {
-	d.copyTrack()
-	return d.track
-}
-
-func (d *device) copyTrack() {
-	if d.trackCopy != nil {
-		// It never fails.
-		d.site.scratch, _ = d.track.AppendBinary(d.site.scratch[:0])
-		*d.trackCopy, d.trackCopy = bytes.Clone(d.site.scratch), nil
-	}
-}
-
-// copyTracks sees to at most so many devices, and reports whether all are done.
+// copyTracks sees to at most so many tracks, and reports whether all are done.
 func (saved *savedFleet) copyTracks(most int) (done bool) {
 	for ; most > 0 && len(saved.uncopied) > 0; most-- {
-		saved.uncopied[0].copyTrack()
+		saved.uncopied[0].copyNow()
 		saved.uncopied = saved.uncopied[1:]
 	}
 	return len(saved.uncopied) == 0
@@ -214,7 +199,7 @@ func (f *fleet) restoreDevice(from *savedDevice) error {
 	s.joined, s.doubted, s.redeliveryUntil = from.Joined, from.Doubted, from.PatientUntil
 	s.baro, s.fixes, s.ripening, s.expiring = from.Baro.restore(), from.Fixes.restore(), from.Ripening.restore(), from.Expiring.restore()
 	d.site.merger.expect(d)
-	return d.track.UnmarshalBinary(from.Track)
+	return d.track.change().UnmarshalBinary(from.Track)
 }
 
 func (s *stream) save() savedStream {

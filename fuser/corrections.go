@@ -120,10 +120,10 @@ func (c *corrections) carryForward(past correction, now model.Optional[int]) (in
 
 // setFloor with a shownAtMs corrects only a copy of the track: the site would keep what it was told.
 func (d *device) setFloor(floor int, shownAtMs int64, again bool) error {
-	c, corrected := &d.corrections, d.changeTrack()
+	c, corrected := &d.corrections, d.track.change()
 	if shownAtMs != 0 {
 		// Neither can fail for a track that is running.
-		state, _ := d.track.AppendBinary(nil)
+		state, _ := corrected.AppendBinary(nil)
 		corrected, _ = track.New(d.trackConfig(), d)
 		_ = corrected.UnmarshalBinary(state)
 	}
@@ -167,7 +167,7 @@ func (c *corrections) isOverdue(timeMs int64) bool {
 func (d *device) Add(reading model.Reading) {
 	c, r := &d.corrections, reading.Baro
 	if reading.IsFix {
-		d.changeTrack().Add(reading)
+		d.track.change().Add(reading)
 		return
 	}
 	if len(c.Pending) > 0 {
@@ -180,15 +180,15 @@ func (d *device) Add(reading model.Reading) {
 		}
 	}
 	c.Last = r
-	d.changeTrack().SetClockOffset(d.timing.OffsetMs)
-	d.changeTrack().Add(reading)
+	d.track.change().SetClockOffset(d.timing.OffsetMs)
+	d.track.change().Add(reading)
 	d.notePressure(r)
 	// After a gap the track needs a few readings to believe the new pressure.
 	for len(c.Pending) > 0 && r.TimeMs >= max(c.Pending[0].AtMs, c.ResumedMs+presentMs) {
 		due := c.Pending[0]
 		c.Pending = c.Pending[1:]
 		if due.AtMs < c.ResumedMs-presentMs && d.estimate.Floor != model.Some(due.Floor) {
-			d.changeTrack().JoinLate()
+			d.track.change().JoinLate()
 			d.log.Warn("a floor was named while the device moved unheard, so the floor is in doubt: name it again", "site", d.id.Site, "device", d.id.Name)
 		} else if err := d.setFloor(due.Floor, 0, true); err != nil {
 			d.log.Warn("cannot apply a correction", "site", d.id.Site, "device", d.id.Name, "error", err)
@@ -201,7 +201,7 @@ func (d *device) confirmShown() {
 	c := &d.corrections
 	c.silent = true
 	// The copy took it.
-	_ = d.changeTrack().SetFloor(c.Pending[len(c.Pending)-1].Floor)
+	_ = d.track.change().SetFloor(c.Pending[len(c.Pending)-1].Floor)
 	c.Pending, c.Shown, c.Visits, c.silent = nil, false, nil, false
 }
 

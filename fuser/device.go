@@ -15,15 +15,12 @@ const doubtedConfidence = 0.3
 
 // device is one track, and what it takes to feed it from a network.
 type device struct {
-	id      message.Device
-	publish publishFunc
-	log     *slog.Logger
-	site    *site
-	method  track.Method
-	// track may be changed only through changeTrack.
-	track *track.Track
-	// trackCopy, unless nil, is where a checkpoint still awaits the track as it is now.
-	trackCopy *[]byte
+	id        message.Device
+	publish   publishFunc
+	log       *slog.Logger
+	site      *site
+	method    track.Method
+	track     savedTrack
 	sequencer sequencer
 	// merging is whether the site's merger lists it as waiting.
 	merging bool
@@ -52,8 +49,8 @@ func newDevice(id message.Device, config Config, plan *building.Plan, s *site, p
 		watch: watch{silentAfter: config.SilentAfter}, corrections: corrections{plan: plan}, manDown: manDown{noMotionAfter: config.NoMotionAfter},
 	}
 	d.sequencer = sequencer{wait: config.ReorderWait, out: d}
-	var err error
-	d.track, err = s.shared.NewTrack(id.Name, d.trackConfig(), d)
+	live, err := s.shared.NewTrack(id.Name, d.trackConfig(), d)
+	d.track = savedTrack{live: live, scratch: &s.scratch}
 	return d, err
 }
 
@@ -62,10 +59,10 @@ func (d *device) trackConfig() track.Config {
 }
 
 // NoteLoss implements orderedSink.
-func (d *device) NoteLoss() { d.changeTrack().NoteLoss() }
+func (d *device) NoteLoss() { d.track.change().NoteLoss() }
 
 // JoinLate implements orderedSink.
-func (d *device) JoinLate() { d.changeTrack().JoinLate() }
+func (d *device) JoinLate() { d.track.change().JoinLate() }
 
 // Estimate implements track.Sink.
 func (d *device) Estimate(estimate model.Estimate) {

@@ -65,7 +65,7 @@ func newFleet(config Config, publish publishFunc) (*fleet, error) {
 func (f *fleet) Doubt() {
 	f.doubtAnew = true
 	for _, d := range f.devices {
-		d.changeTrack().JoinLate()
+		d.track.change().JoinLate()
 	}
 }
 

@@ -122,7 +122,7 @@ func (f *fleet) setPlan(name, text string) error {
 	s.learnt.Stale, err = true, s.shared.SetPlan(plan)
 	for _, d := range s.devices {
 		d.corrections.plan, d.corrections.Visits = plan, nil
-		err = errors.Join(err, d.changeTrack().SetPlan(plan))
+		err = errors.Join(err, d.track.change().SetPlan(plan))
 	}
 	return err
 }

@@ -50,7 +50,7 @@ func (d *device) setCarrier(carrier model.Carrier) error {
 		return nil
 	}
 	d.manDown.Detector.SetCarrier(carrier)
-	return d.changeTrack().SetCarrier(carrier)
+	return d.track.change().SetCarrier(carrier)
 }
 
 func (f *fleet) forgetUntrackedDescriptions() {

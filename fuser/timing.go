@@ -226,10 +226,10 @@ func (d *device) stepClock(resumeMs int64) {
 		d.timing.SetBacks++
 	}
 	d.stepCorrections(clock.StepMs)
-	d.changeTrack().StepClock(resumeMs)
+	d.track.change().StepClock(resumeMs)
 	d.manDown.restart()
 	if clock.Doubtful {
-		d.changeTrack().JoinLate()
+		d.track.change().JoinLate()
 	}
 	d.newestMs, d.watch.NoticeMs, d.warnings.Jumps = resumeMs-1, 0, deviceclock.Jumps{}
 	d.log.Info("a device's clock was set", "site", d.id.Site, "device", d.id.Name, "by", time.Duration(clock.StepMs)*time.Millisecond)
@@ -251,7 +251,7 @@ func (d *device) isAnotherRecording(b batch) bool {
 
 func (d *device) restart() {
 	d.sequencer.reset()
-	d.changeTrack().Restart()
+	d.track.change().Restart()
 	d.manDown.restart()
 	d.timing, d.corrections, d.mission, d.newestMs, d.watch.NoticeMs = timing{}, corrections{plan: d.corrections.plan}, "", 0, 0
 }

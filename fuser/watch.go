@@ -69,7 +69,7 @@ func (d *device) checkSeen(listened time.Duration) (raised bool) {
 		return true
 	}
 	lag, since := d.sequencer.wait+estimateLag, w.Estimated
-	if d.track.SensorFault() != "" {
+	if d.track.sensorFault() != "" {
 		// The track has taken some seconds to be sure of that.
 		limit /= 2
 	}
@@ -89,7 +89,7 @@ func (d *device) checkSeen(listened time.Duration) (raised bool) {
 		return raised
 	}
 	if !w.Failure.isOpen() {
-		why := cmp.Or(d.track.SensorFault(), w.SensorState, "the barometer gives no usable readings")
+		why := cmp.Or(d.track.sensorFault(), w.SensorState, "the barometer gives no usable readings")
 		d.beginLapse(&w.Failure, model.EventSensorFailed, since, cmp.Or(d.estimate.TimeMs, d.newestMs), limit, why)
 	}
 	// Only now, so that no moment is without an alarm.
