@@ -95,7 +95,8 @@ func Run(ctx context.Context, config Config) error {
 	defer w.refusals.Summarise()
 	w.link = mqttlink.Open(mqttlink.Config{
 		Broker: config.Broker, ClientID: mqttlink.ClientID("ingest", append([]string{config.Store.String()}, config.Sites...)...),
-		Filters: message.Filters(config.Sites), Durable: true, ReadPause: readPause, Ready: config.Ready, Log: config.Log,
+		Filters: message.Filters(config.Sites), Durable: true, ReadPause: readPause, ReadAhead: 2 * batchMessages,
+		Ready: config.Ready, Log: config.Log,
 	})
 	defer w.link.Close()
 

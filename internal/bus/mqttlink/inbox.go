@@ -15,6 +15,8 @@ import (
 const (
 	// maxWaitingBytes bounds the inbox. Beyond it QoS 1 messages stay at the broker, and QoS 0 ones are dropped.
 	maxWaitingBytes = 16 << 20
+	// A service that takes nothing for stalledAfter is read for regardless: NATS hangs up on a client that does not read.
+	stalledAfter = 2 * time.Second
 	// A broker that has been quiet this long is taken to wait for acknowledgements.
 	quietAfter = time.Millisecond
 	// probeEvery is how often Linger waits regardless, to learn how much the broker will send.
@@ -68,6 +70,8 @@ type inbox struct {
 	latest       *receipts
 	latestAt     time.Time
 	probed       time.Time
+	// taken is when the service last took messages, or had none to take.
+	taken time.Time
 	// unacknowledged is whether the link subscribes at QoS 0, and yet may drop nothing.
 	unacknowledged bool
 	// wake tells of new deliveries, deep that the broker's window may be full, and roomy of space.
@@ -87,6 +91,9 @@ func (in *inbox) put(deliveries []Delivery, from *receipts) {
 	defer in.mu.Unlock()
 	in.latest, in.latestAt = from, time.Now()
 	before := len(in.waiting)
+	if before == 0 {
+		in.taken = in.latestAt
+	}
 	for _, d := range deliveries {
 		if d.header&flagQoS == 0 && !in.unacknowledged && in.waitingBytes >= maxWaitingBytes {
 			in.meters.dropped.Inc()
@@ -110,6 +117,23 @@ func (in *inbox) full() bool {
 	return in.waitingBytes >= maxWaitingBytes
 }
 
+// awaitFewer returns when fewer than so many messages wait, or the service has stalled.
+func (in *inbox) awaitFewer(ctx context.Context, count int) {
+	for ctx.Err() == nil {
+		in.mu.Lock()
+		waiting, patience := len(in.waiting), stalledAfter-time.Since(in.taken)
+		in.mu.Unlock()
+		if waiting < count || patience <= 0 {
+			return
+		}
+		select {
+		case <-in.roomy:
+		case <-time.After(patience):
+		case <-ctx.Done():
+		}
+	}
+}
+
 // Arrivals signals that Take may have something.
 func (in *inbox) Arrivals() <-chan struct{} { return in.wake }
 
@@ -118,6 +142,7 @@ func (in *inbox) Take(limit int) []Delivery {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	n := min(limit, len(in.waiting))
+	in.taken = time.Now()
 	taken := slices.Clone(in.waiting[:n])
 	for i := range taken {
 		in.waitingBytes -= taken[i].weightBytes()

@@ -44,6 +44,8 @@ type Config struct {
 	Greeting func() Outgoing
 	// ReadPause trades that much delay, under load, for fewer system calls.
 	ReadPause time.Duration
+	// ReadAhead, unless zero, leaves a backlog at the broker while that many messages wait here and Take is being called.
+	ReadAhead int
 	// MaxQueued is how many outgoing messages may wait in memory. Zero means maxQueued.
 	MaxQueued int
 	// Ready is called once, when the link is first connected and subscribed. It may be nil.

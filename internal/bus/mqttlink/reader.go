@@ -90,16 +90,19 @@ func (r *reader) Read(buffer []byte) (int, error) {
 			_ = wait.Sleep(r.ctx, r.link.config.ReadPause)
 		}
 	}
+	r.holding.Store(true)
+	if count := r.link.config.ReadAhead; count > 0 {
+		in.awaitFewer(r.ctx, count)
+	}
 	// A service that waits to publish takes nothing, so the broker's answers must still get through.
 	for in.full() && !r.link.sending() && r.ctx.Err() == nil {
-		r.holding.Store(true)
 		select {
 		case <-in.roomy:
 		case <-r.ctx.Done():
 		}
 		r.link.unheard.Store(0)
-		r.holding.Store(false)
 	}
+	r.holding.Store(false)
 	n, err := r.conn.Read(buffer)
 	r.link.unheard.Store(0)
 	r.drained = n < len(buffer)/8
