@@ -180,5 +180,5 @@ func describeIncident(i *message.Incident, site string) string {
 	case i.IsOpen():
 		return fmt.Sprintf("Incident %s is open at site %s, since %s.", i.Name, site, at(i.StartedMs))
 	}
-	return fmt.Sprintf("Incident %s at site %s was closed at %s, after %s.", i.Name, site, at(i.ClosedMs), words.DurationOrUnder1s(i.ClosedMs-i.StartedMs))
+	return fmt.Sprintf("Incident %s at site %s was closed at %s, after %s.", i.Name, site, at(i.ClosedMs), words.Elapsed(i.ClosedMs-i.StartedMs))
 }

@@ -20,7 +20,7 @@ type Playback struct {
 	Mission
 	// StepMs is the resolution. A shorter selection has a finer one, down to every estimate.
 	StepMs int64
-	// Tracks has an entry for each of the mission's devices, in their order.
+	// Tracks has an entry for each of the mission's devices, in their order, and then for any that has only alarms.
 	Tracks []Track
 	// Plans are those that were in force, in time order. It is empty if none was stored, and
 	// then neither were the names.
@@ -64,7 +64,13 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 		return nil, err
 	}
 	periods := (found.ToMs-found.FromMs-1)/int64(max(steps, 1))/track.PeriodMs + 1
-	playback := &Playback{Mission: found, StepMs: periods * track.PeriodMs, Tracks: make([]Track, len(found.Devices))}
+	devices := slices.Clone(found.Devices)
+	for _, span := range ofMeasurement(spans, store.Alarm) {
+		if !slices.Contains(devices, span.Name) {
+			devices = append(devices, span.Name)
+		}
+	}
+	playback := &Playback{Mission: found, StepMs: periods * track.PeriodMs, Tracks: make([]Track, len(devices))}
 	if level, exists := outlineLevel(playback.StepMs); exists {
 		outlines, err := selection.spans(ctx, db, store.Outline)
 		if err != nil {
@@ -83,7 +89,7 @@ func Load(ctx context.Context, db store.History, selection Selection, steps int)
 	spans = slices.Concat(spans, ofMeasurement(noted, store.Label), ofMeasurement(noted, store.Carrier))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i, device := range found.Devices {
+	for i, device := range devices {
 		playback.Tracks[i].Device = device
 		group.Go(func() error { return playback.Tracks[i].load(ctx, db, ofDevice(spans, device), playback.StepMs) })
 	}

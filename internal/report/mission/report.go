@@ -26,6 +26,7 @@ var (
 		return template.Must(template.New("report").Funcs(template.FuncMap{
 			"style":    func() template.CSS { return template.CSS(reportCSS) }, //nolint:gosec // It is the embedded file.
 			"duration": words.DurationOrUnder1s,
+			"elapsed":  words.Elapsed,
 			"length":   lengthMs,
 		}).Parse(reportHTML))
 	})

@@ -103,7 +103,11 @@ func (r *report) addAlarms(ctx context.Context) error {
 		}
 		return nil
 	})
-	for _, p := range r.review.people {
+	if err != nil {
+		return err
+	}
+	callers, err := r.review.withoutReadings(ctx, devicesOf(spans))
+	for _, p := range slices.Concat(r.review.people, callers) {
 		for n, e := range p.events {
 			if i, recorded := at[key{p.Device, e.ID}]; recorded {
 				r.Alarms[i].Event, r.Alarms[i].ClosedBy = e, closedBy(e, p.events[n+1:])
@@ -123,6 +127,20 @@ func (r *report) addAlarms(ctx context.Context) error {
 		}
 	}
 	return err
+}
+
+// withoutReadings returns those of some devices that are not among the people, with their events. A mayday needs no reading.
+func (r *review) withoutReadings(ctx context.Context, devices []string) (others []*person, err error) {
+	selection := r.selection
+	if selection.Devices = slices.DeleteFunc(devices, func(device string) bool { return slices.Contains(r.Devices, device) }); len(selection.Devices) == 0 {
+		return nil, nil
+	}
+	spans, err := selection.spans(ctx, r.db, store.Event)
+	for i := 0; err == nil && i < len(selection.Devices); i++ {
+		p := &person{Who: Who{Device: selection.Devices[i]}}
+		others, err = append(others, p), p.load(ctx, r.db, ofDevice(spans, p.Device), r.Period, r.ToMs)
+	}
+	return others, err
 }
 
 func closedBy(opened message.Event, later []message.Event) string {

@@ -40,3 +40,20 @@ func TestTheReportSaysWhoClosedAMayday(t *testing.T) {
 		t.Error(closed)
 	}
 }
+
+func TestTheRecordHasAMaydayFromADeviceWithNoReadings(t *testing.T) {
+	db, selection := openSQLite(t), Selection{Mission: "m"}
+	newWearer("s/m/other").stay(5000, outdoors).store(t, db)
+	w := newWearer("s/m/lost")
+	call := message.NewEvent(w.device, "m", model.Event{TimeMs: startMs + 1000, Kind: model.EventMayday, Unplaced: true})
+	state := message.Alarm{Event: *call, OpenedMs: call.TimeMs, AcknowledgedMs: call.TimeMs + 200, ClosedMs: call.TimeMs + 900}
+	w.add(message.KindEvent, call).add(message.KindAlarms, &message.Alarms{Alarms: []message.Alarm{state}}).store(t, db)
+	page := exported(t, db, Request{Selection: selection, Format: HTML})
+	if !strings.Contains(page, "<bdi>lost</bdi></td><td>on no known floor") || strings.Count(page, ">after less than 1s<") != 2 {
+		t.Error(page[strings.Index(page, `id="alarms"`):])
+	}
+	played, err := Load(t.Context(), db, selection, 100)
+	if err != nil || len(played.Tracks) != 2 || len(played.Tracks[1].Events) != 1 || len(played.Tracks[1].Alarms) != 1 {
+		t.Errorf("%+v, %v", played, err)
+	}
+}

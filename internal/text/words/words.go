@@ -50,6 +50,14 @@ func Duration(ms int64) string {
 	return (time.Duration(ms) * time.Millisecond).Round(time.Second).String()
 }
 
+// Elapsed is Duration for a sentence, after "after" or "took".
+func Elapsed(ms int64) string {
+	if ms < 1000 {
+		return "less than 1s"
+	}
+	return Duration(ms)
+}
+
 // DurationOrUnder1s is Duration, but never rounds a moment to nothing.
 func DurationOrUnder1s(ms int64) string {
 	if ms > 0 && ms < 1000 {

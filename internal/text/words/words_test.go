@@ -20,6 +20,8 @@ func TestWords(t *testing.T) {
 		{RoughDuration(1e300), "104166 days"},
 		{Duration(400), "0s"},
 		{Duration(184_500), "3m5s"},
+		{Elapsed(0), "less than 1s"},
+		{Elapsed(1000), "1s"},
 		{DurationOrUnder1s(0), "0s"},
 		{DurationOrUnder1s(999), "under 1s"},
 		{DurationOrUnder1s(1000), "1s"},

@@ -6,7 +6,7 @@ import { ChangeForm, CloseDialog, StartForm } from "./incidentforms.js";
 import { Draft, RollCall } from "./rollcall.js";
 import { Roster } from "./roster.js";
 import { incidentAt, teamsAt } from "./teams.js";
-import { clock, day, duration, span, zone } from "./words.js";
+import { clock, day, duration, setting, span, zone } from "./words.js";
 
 /** @import { Incident } from "./types.js" */
 
@@ -86,7 +86,7 @@ export class IncidentView {
     for (const element of [this.start.element, this.#none]) set(element, { hidden: Boolean(open) });
     set(this.#closed, { hidden: !last?.closed_ms });
     if (open) {
-      const limit = open.inside_limit_s ? ` · overdue after ${duration(open.inside_limit_s * 1000)} inside` : "";
+      const limit = open.inside_limit_s ? ` · overdue after ${setting(open.inside_limit_s)} inside` : "";
       say(this.#name, open.name);
       say(this.#facts, `Open for ${duration(feed.nowMs - open.started_ms)} · started ${clock(open.started_ms)}${by(open.started_by)}${limit}`);
     } else if (last) {

@@ -101,7 +101,7 @@ export class RollCall {
     say(this.#next, dueMs === undefined ? "" : due ? `Roll call is ${duration(Math.max(nowMs - dueMs, 1000))} late` : `Next roll call in ${duration(dueMs - nowMs)}`);
     set(this.element, { "data-due": due });
     const late = rollCall?.people.filter((person) => (person.answered_ms ?? 0) > rollCall.t_ms).length;
-    const result = (missing.length ? `${total - missing.length} of ${total} answered` : `all ${total} answered`) + (late ? `, ${late} late` : "");
+    const result = (missing.length ? `${total - missing.length} of ${total} answered` : total === 1 ? "the one person answered" : `all ${total} answered`) + (late ? `, ${late} late` : "");
     say(this.#last, rollCall ? `Roll call at ${clock(rollCall.t_ms)}${rollCall.by ? ` by ${rollCall.by}` : ""}: ${result}` : "No roll call yet");
     set(this.#start, { hidden: !mayCommand, disabled: this.#called.length === 0 });
     const names = missing.map(({ device, name }) => [device, feed.devices.get(`${site}/${device}`)?.name ?? name ?? device]);

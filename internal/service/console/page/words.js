@@ -71,6 +71,9 @@ export function span(ms) {
   return minutes ? `${minutes} min ${s % 60} s` : `${s} s`;
 }
 
+/** A length that someone has set, which must not be rounded. @param {number} seconds */
+export const setting = (seconds) => (seconds % 60 ? `${seconds} s` : `${seconds / 60} min`);
+
 /** @param {number} n @param {string} one @param {string} [many] */
 export function count(n, one, many = `${one}s`) {
   return `${n} ${n === 1 ? one : many}`;
@@ -89,7 +92,7 @@ export function describe(event) {
   const here = floor ? `, ${on}${floor}` : event.indoor || event.unplaced ? "" : " outdoors";
   const from = event.from_floor === undefined ? "" : `, from ${signed(event.from_floor)}`;
   const why = event.detail ? `: ${event.detail}` : "";
-  const lasted = duration((event.duration_s ?? 0) * 1000);
+  const seconds = event.duration_s, lasted = seconds === undefined ? "an unknown time" : seconds < 1 ? "less than 1 s" : duration(seconds * 1000);
   switch (event.kind) {
     case "floor_change": return `Now ${on}${floor}${from}`;
     case "floor_corrected": return `Corrected to ${floor}${from}`;
