@@ -111,7 +111,8 @@ func Run(ctx context.Context, config Config) (result Result, err error) {
 		case <-listener.Arrivals():
 			result.take(listener, devices)
 		case <-time.After(settleAfter):
-			quiet = true
+			// A fuser that has answered, but not yet past the warm-up, is only behind.
+			quiet = result.Estimates == 0 || len(result.Delays) > 0
 		}
 	}
 	for _, d := range devices {
