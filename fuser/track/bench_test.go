@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"testing"
 
+	"plumbline/fuser/building"
 	"plumbline/fuser/model"
 	"plumbline/fuser/track"
 	"plumbline/internal/sim"
@@ -48,4 +49,47 @@ func BenchmarkDevice(b *testing.B) {
 			b.ReportMetric((with-liveBytes())/1024, "KB")
 		})
 	}
+}
+
+// BenchmarkBacklog gives what an hour of one device's readings at 5 Hz costs, alone on a site with no plan.
+func BenchmarkBacklog(b *testing.B) {
+	for name, route := range map[string]*sim.Route{"still": new(sim.Route).Stay(3600), "tour": tour(20, 0.3, 0, 4, 5, 3).Stay(2400)} {
+		readings := rig.Readings(sim.Sensor{RateHz: 5, NoisePa: 1}, route)
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				site, _ := track.NewSite(building.Unknown())
+				feed(must(site.NewTrack("only", track.Config{Method: track.Robust}, discard{})), readings)
+			}
+		})
+	}
+}
+
+// BenchmarkBusySite gives what a reading costs when 300 devices at 50 Hz go in and out of a building with no plan.
+func BenchmarkBusySite(b *testing.B) {
+	walks := make([][]model.Reading, 12)
+	for i := range walks {
+		route := new(sim.Route)
+		for range 2 {
+			route.Under(model.FixFixed).Stay(float64(10+i%5)).Under(model.FixNone).Stay(3).
+				Move(float64(3+3*(i%4)), sim.LiftMps).Stay(20).Move(0, sim.StairsMps).Stay(10)
+		}
+		walks[i] = rig.Readings(sim.PaperSensor, route)
+	}
+	count := 0
+	for b.Loop() {
+		site, _ := track.NewSite(building.Unknown())
+		tracks, next := make([]*track.Track, 300), make([]int, 300)
+		for i := range tracks {
+			tracks[i] = must(site.NewTrack(fmt.Sprint("d", i), track.Config{Method: track.Robust}, discard{}))
+		}
+		for untilMs := int64(sim.StartMs); untilMs < sim.StartMs+120_000; untilMs += 500 {
+			for i, device := range tracks {
+				for walk := walks[i%len(walks)]; next[i] < len(walk) && walk[next[i]].TimeMs() < untilMs; next[i]++ {
+					device.Add(walk[next[i]])
+					count++
+				}
+			}
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(count), "ns/reading")
 }

@@ -350,7 +350,10 @@ func TestAnUncalibratedAnchorLeavesTheCrewItsFloors(t *testing.T) {
 					if !isCrew {
 						want = c.floor
 					}
-					if e := last(results); e.Floor != model.Some(want) || (isCrew || !plan.IsUnknown()) && e.FloorConfidence < 0.9 {
+					// Nothing shows that the crew's door is the floor 0 of a word.
+					wantSure := !isCrew || c.outsideS > 0
+					if e := last(results); e.Floor != model.Some(want) || isCrew && e.FloorConfidence < 0.6 ||
+						(isCrew || !plan.IsUnknown()) && (e.FloorConfidence >= 0.9) != wantSure {
 						t.Errorf("unknown plan %v: %s ends on floor %d at %.2f, want %d", plan.IsUnknown(), device, e.Floor.Value, e.FloorConfidence, want)
 					}
 				}

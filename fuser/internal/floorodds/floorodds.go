@@ -50,6 +50,14 @@ func (d Distribution) Mix(other Distribution, weight float64) Distribution {
 	return d
 }
 
+// Raised returns the chances if everything lay higher in a plan by riseM.
+func (d Distribution) Raised(plan *building.Plan, riseM float64) (raised Distribution) {
+	for _, f := range d {
+		raised = raised.Mix(Distribution{{plan.Nearest(f.floor.ElevationM + riseM), f.chance}}, 1)
+	}
+	return raised
+}
+
 // Normalise divides the chances by their total, and returns the likeliest floor. There must be one.
 func (d Distribution) Normalise(total float64) building.Floor {
 	best := 0

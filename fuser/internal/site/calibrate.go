@@ -45,9 +45,9 @@ func (k mark) evidence(heightM float64) []guess {
 // arrival is a calibrated member's last stop indoors, less the air.
 type arrival struct {
 	presence
-	leftS, seenS   int64
-	heightM, riseM float64
-	guessed        bool
+	leftS, seenS    int64
+	heightM, riseM  float64
+	guessed, byWord bool
 }
 
 // kept puts an item in place of the same device's, or else of the oldest.
@@ -64,6 +64,10 @@ func kept[T any](list []T, item T, who func(T) presence) []T {
 
 // weigh takes evidence of the member's offset.
 func (m *Member) weigh(flat float64, evidence ...guess) {
+	if m.byWord {
+		m.weighDoor(flat, evidence)
+		return
+	}
 	known := m.offset.isKnown()
 	if m.calibrate(m.offset.weighed(flat, evidence...)); !known && m.offset.isKnown() && m.isLive() {
 		z := m.zone
@@ -81,7 +85,7 @@ func (m *Member) standOutside(then moment) {
 	}
 	z, heightM := m.zone, m.now.HeightM-then.weatherM-then.rateMps*lagS
 	if fixedM := m.now.FixedM; fixedM.Valid && m.outsideS%falseFixS == settleS && z.datumS != 0 && m.second-z.datumS < datumLastsS &&
-		(m.offset[0].weight < 0.999 || m.offset[0].varianceM2 > square(2*carryM)) {
+		(m.byWord || m.offset[0].weight < 0.999 || m.offset[0].varianceM2 > square(2*carryM)) {
 		const falseFixPerM = 0.001
 		m.weigh(falseFixPerM, guess{1, heightM - fixedM.Value + z.datumM, square(carryM)})
 		m.compared = true
@@ -99,7 +103,7 @@ func (m *Member) standOutside(then moment) {
 	if !m.offset.isKnown() && m.isLive() && m.outsideS > settleS {
 		m.groupOutside(heightM)
 	}
-	if !m.offset.isKnown() || !m.isLive() {
+	if !m.offset.isKnown() || !m.isLive() || m.byWord {
 		return
 	}
 	heightM -= m.offset[0].meanM
@@ -167,7 +171,7 @@ func (m *Member) appear(then moment) {
 func (m *Member) learnFrom(found sighting, then moment, views frames) {
 	z, w := m.zone, &m.walker
 	if found == atStop {
-		m.trip = arrival{presence{m.device, m.second}, m.leftS, m.second, w.placeM, w.placeM - m.fromM, m.guessed}
+		m.trip = arrival{presence{m.device, m.second}, m.leftS, m.second, w.placeM, w.placeM - m.fromM, m.guessed, m.byWord}
 		z.stops = kept(z.stops, m.trip, func(a arrival) presence { return a.presence })
 	}
 	if m.trip.leftS != 0 && m.second-m.trip.second >= partnersS {
@@ -176,7 +180,7 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 	}
 	if m.offset.isKnown() && !m.apart && m.isLive() && w.placed && (found != noSighting || m.second%partnersS == 0) {
 		a := m.trip
-		a.device, a.seenS, a.heightM = m.device, m.second, a.heightM-m.offset[0].meanM
+		a.device, a.seenS, a.heightM, a.byWord = m.device, m.second, a.heightM-m.offset[0].meanM, m.byWord
 		z.arrivals = kept(z.arrivals, a, func(a arrival) presence { return a.presence })
 	}
 	// Few ramps indoors go on for over a minute.
@@ -197,14 +201,14 @@ func (m *Member) findPartners() {
 	// In a quiet building, strangers do so by chance about once in 25 climbs, and each who has just made
 	// another climb adds busyShare. They end within about half a metre of one of a few floors: usedM in all.
 	const leastRiseM, chanceShare, busyShare, usedM = 2.0, 0.04, 0.24, 4.0
-	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 && !m.guessed {
+	if math.Abs(m.trip.riseM) < leastRiseM || m.offset.isKnown() && m.offset[0].weight > 0.99 && !m.guessed && (!m.byWord || m.apart) {
 		return
 	}
 	isMeanwhile := func(a arrival) bool {
 		return a.device != m.device && math.Abs(float64(a.second-m.trip.second)) <= partnersS
 	}
 	isAlike := func(a arrival) bool { return math.Abs(a.riseM-m.trip.riseM) < samePlaceM }
-	partners := slices.DeleteFunc(slices.Clone(m.zone.arrivals), func(a arrival) bool { return !isMeanwhile(a) || !isAlike(a) })
+	partners := slices.DeleteFunc(slices.Clone(m.zone.arrivals), func(a arrival) bool { return !isMeanwhile(a) || !isAlike(a) || a.byWord && m.byWord })
 	if len(partners) == 0 {
 		return
 	}
@@ -217,12 +221,15 @@ func (m *Member) findPartners() {
 	for i, a := range partners {
 		evidence[i] = guess{1 / float64(len(partners)), m.trip.heightM - a.heightM, square(1.5 * carryM)}
 	}
-	m.weigh(flat, evidence...)
+	byWord := m.byWord
+	if m.weigh(flat, evidence...); byWord {
+		return
+	}
 	beside := slices.IndexFunc(evidence, func(g guess) bool { return math.Abs(g.meanM-m.offset[0].meanM) < samePlaceM })
 	if beside >= 0 && m.offset.isKnown() && !m.apart {
 		m.suspect, m.misfit, m.guessed = false, 0, m.guessed && partners[beside].guessed
 		if !m.guessed {
-			m.basis = model.BasisCrew
+			m.basis, m.byWord = model.BasisCrew, partners[beside].byWord && m.zone.doubtsDoor()
 		}
 	}
 }

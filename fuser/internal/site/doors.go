@@ -2,6 +2,7 @@ package site
 
 import (
 	"math"
+	"slices"
 
 	"plumbline/fuser/model"
 )
@@ -95,21 +96,30 @@ func (m *Member) enter(p Passage) {
 	}
 	nearest, share := z.doorNear(m.now.Here, heightM-now.zeroM-m.offset[0].meanM, now.zeroM2 > 0 && m.offset[0].varianceM2 < square(lostM))
 	m.inside, m.guessed, m.basis, m.warmedS, m.outsideS = true, false, model.BasisDoor, m.second+warmingS, 0
-	m.correction.anchors = 0
+	m.entered, m.correction.anchors = true, 0
 
-	// The first door counts for more than an assumed floor 0, and is all that can tie a group to one that was named.
-	isFirst := len(z.doors) == 0 && (z.assumed || !m.offset.isKnown() && len(m.peers()) > 0)
+	// The first door counts for more than an assumed floor 0, and is all that can tie an unknown barometer to one that was named.
+	isFirst := !slices.ContainsFunc(z.doors, func(d door) bool { return d.uses > 0 }) && (z.assumed || !m.offset.isKnown())
 	if m.isLive() && (z.needsAnchor(m, now) || z.assumed && m.offset.isKnown() || isFirst) {
-		m.anchor(0, heightM-nearest.heightM, varianceM2+square(doorwayM))
+		m.dropWord()
+		before, named := m.offset, []*Member(nil)
+		if isFirst && z.told {
+			named = m.others((*Member).isMeasured)
+		}
+		if m.anchor(0, heightM-nearest.heightM, varianceM2+square(doorwayM)); len(named) == 0 && isFirst {
+			z.told = false
+		}
 		m.shared = m.shared && z.hasCompany(m.device, m.second)
-		z.useDoor(m.now.Here, nearest.heightM)
+		if z.useDoor(m.now.Here, nearest.heightM); len(named) > 0 {
+			m.countFromFirstDoor(before, named)
+		}
 		return
 	}
 	if now.zeroM2 == 0 {
 		m.inside = false
 		return
 	}
-	if m.offset.isKnown() && m.isLive() {
+	if m.offset.isKnown() && m.isLive() && !m.byWord {
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
 			return fs.stood(0, noSeat, heightM-airM-nearest.heightM-m.offset[0].meanM,
 				varianceM2+m.offset[0].varianceM2+square(doorwayM), (1-share)/share/otherDoorsM)
@@ -118,10 +128,12 @@ func (m *Member) enter(p Passage) {
 	}
 	overM := heightM - now.zeroM
 	m.weigh(0, guess{share, overM - nearest.heightM, varianceM2 + now.zeroM2}, guess{1 - share, overM, square(otherDoorsM / 2)})
-	if overM -= m.offset[0].meanM; math.Abs(overM) > samePlaceM {
+	// That may have moved floor 0.
+	now, _ = z.momentAt(m.second - lagS)
+	if overM = heightM - now.zeroM - m.offset[0].meanM; math.Abs(overM) > samePlaceM {
 		m.basis, m.shared = model.BasisCrew, true
 	}
-	if m.offset.isKnown() && m.isLive() {
+	if m.offset.isKnown() && m.isLive() && !m.byWord {
 		z.assumed = false
 		z.useDoor(m.now.Here, overM)
 	}

@@ -26,7 +26,8 @@ type answer struct {
 }
 
 // weighFloors gives each floor its chance, over the rival frames and the guesses of the offset.
-func (m *Member) weighFloors(then moment, views frames) {
+// It returns the chances in the frames' own numbering.
+func (m *Member) weighFloors(then moment, views frames) floorodds.Distribution {
 	const slowMps, leastShare, mostFloors = 0.12, 5e-4, 12
 	plan, w, ownSeat := m.site.plan, &m.walker, m.zone.seatOf(m, then.second)
 	heightM, floorShare, weighed, held := m.now.HeightM, 0.0, false, false
@@ -98,7 +99,12 @@ func (m *Member) weighFloors(then moment, views frames) {
 	if !m.floored || !held && all.Of(best) >= odds*all.Of(m.floor) {
 		m.floor, m.floored = best, true
 	}
+	counted := all
+	if m.zone.doubtsDoor() && !m.byWord {
+		all = m.zone.withDoorDoubt(plan, &views[0], counted)
+	}
 	m.answer = answer{valid: true, zeroM: then.zeroM, chances: all, onFloor: onFloor > total/2, rested: stayed && !held && w.restedS >= restS}
+	return counted
 }
 
 // Describe puts what the site knows into the estimate of the member's last report.

@@ -53,18 +53,15 @@ func (m *Member) groupOutside(heightM float64) {
 	z.groupMarks = kept(z.groupMarks, groupMark{here, m.group.id}, func(k groupMark) presence { return k.presence })
 }
 
-// peers returns the others of the member's group, in a fixed order.
-func (m *Member) peers() (peers []*Member) {
-	if m.group.id == 0 {
-		return nil
-	}
+// others returns some of the zone's other members, in a fixed order.
+func (m *Member) others(wanted func(*Member) bool) (others []*Member) {
 	for _, o := range m.site.members {
-		if o != m && o.zone == m.zone && o.group.id == m.group.id {
-			peers = append(peers, o)
+		if o != m && o.zone == m.zone && wanted(o) {
+			others = append(others, o)
 		}
 	}
-	slices.SortFunc(peers, func(a, b *Member) int { return cmp.Compare(a.device, b.device) })
-	return peers
+	slices.SortFunc(others, func(a, b *Member) int { return cmp.Compare(a.device, b.device) })
+	return others
 }
 
 // isMeasured reports whether the offset is known, and rests on no assumption or disputed word.
@@ -75,7 +72,7 @@ func (m *Member) isMeasured() bool {
 // calibrateGroup passes the member's offset on to its group, which ends.
 func (m *Member) calibrateGroup() {
 	own := m.group.offset[0]
-	for _, o := range m.peers() {
+	for _, o := range m.others(func(o *Member) bool { return o.group.id == m.group.id }) {
 		var evidence []guess
 		for _, g := range m.offset {
 			for _, h := range o.group.offset {

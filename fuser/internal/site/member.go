@@ -137,6 +137,9 @@ type outing struct {
 	crewOffset offset
 	apartAt    int  // the zone's anchors then
 	apart      bool // a person's word puts it elsewhere than the crew does
+	// byWord is set while it is counted from a word, and others from a door.
+	byWord     bool
+	entered    bool // by a door
 	misfit     float64
 	suspect    bool
 	now        Report
@@ -152,6 +155,7 @@ func (m *Member) walkedM() float64 { return m.walker.heightM() - m.offset[0].mea
 func (m *Member) Restart() {
 	if m.zone != nil {
 		m.zone.unseat(m)
+		m.dropWord()
 	}
 	if m.rejoin(true); m.suspect {
 		m.offset = nil
@@ -302,7 +306,7 @@ func (m *Member) think() {
 		m.counted = true
 		z.visitors++
 	}
-	m.shared = m.shared || z.hasCompany(m.device, m.second) || (z.visitors > 1 || len(z.foreknown) > 0) && m.site.plan.IsAssumed()
+	m.shared = m.shared || z.doubtsDoor() || z.hasCompany(m.device, m.second) || (z.visitors > 1 || len(z.foreknown) > 0) && m.site.plan.IsAssumed()
 }
 
 // walk follows the member's own motion under the likeliest air.

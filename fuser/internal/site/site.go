@@ -160,7 +160,7 @@ func (s *Site) Hindsight() *Site {
 		if m.zone != nil {
 			m.catchUp()
 		}
-		if m.offset.isKnown() && !m.apart {
+		if m.offset.isKnown() && !m.apart && !m.byWord {
 			again := next.Member(device)
 			again.offset, again.gauge = measuredOffset(m.offset[0].meanM, m.offset[0].varianceM2+square(restartM)), m.gauge
 		}
@@ -192,11 +192,12 @@ func (s *Site) assign(m *Member, r *Report) {
 	}
 	if m.zone != nil {
 		m.zone.unseat(m)
+		m.dropWord()
 	}
 	m.zone, m.zoneID, m.left, m.keepsTime = best, best.id, false, false
 	m.rejoin(true)
 	m.calibrations++
-	m.guessed, m.correction.anchors = false, 0
+	m.guessed, m.entered, m.correction.anchors = false, false, 0
 	m.inside, m.counted, m.shared, m.compared, m.walkedS = false, false, false, false, 0
 	if len(m.offset) == 0 || m.gauge != best.gauge {
 		m.offset, m.gauge, m.slipM2 = unknownOffset(best.meanOffsetM), best.gauge, best.slipM2

@@ -40,7 +40,7 @@ func fingerprint(planHash uint64) uint64 {
 func (s *Site) AppendState(b []byte, planHash uint64) []byte {
 	devices, c := slices.Sorted(maps.Keys(s.members)), calibration{lastID: s.lastID}
 	for _, device := range devices {
-		if m := s.members[device]; len(m.offset) > 0 && m.offset[0].weight > knownShare && !m.apart {
+		if m := s.members[device]; len(m.offset) > 0 && m.offset[0].weight > knownShare && !m.apart && !m.byWord {
 			c.offsets = append(c.offsets, savedOffset{device, m.gauge, m.second, m.offset[0].meanM, m.offset[0].varianceM2})
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"plumbline/fuser/building"
+	"plumbline/fuser/internal/floorodds"
 	"plumbline/fuser/model"
 )
 
@@ -28,23 +29,36 @@ func (m *Member) SetFloor(floor building.Floor) {
 		return
 	}
 	heightM, views := m.now.HeightM, z.viewsAt(then)
+	var counted floorodds.Distribution
 	if m.rejoin(false); m.inside && len(views) > 0 {
-		m.weighFloors(then, views)
+		counted = m.weighFloors(then, views)
 	}
-	wasPlaced := m.inside && m.offset.isKnown() && m.basis != model.BasisAssumed
+	if m.guessed {
+		m.calibrate(unknownOffset(z.meanOffsetM))
+	}
+	plausible := counted.Of(floor) > doubtfulShare
+	// An earlier word is no evidence against its own correction.
+	wasPlaced := m.inside && m.offset.isKnown() && m.basis != model.BasisAssumed && (plausible || !m.byWord)
 	m.inside, m.basis, m.suspect, m.misfit, m.now.Where = true, model.BasisPerson, false, 0, Indoors
 	var levelM, levelM2 float64
 	if len(views) > 0 {
 		levelM, levelM2 = views[0].project(rowOf(floor.ElevationM))
 	}
+	before, obeying := m.offset, measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM)))
 	shiftM := heightM - m.offset[0].meanM - levelM
-	seconded := z.dissent.device != "" && z.dissent.device != m.device && math.Abs(z.dissent.shiftM-shiftM) < samePlaceM
-	switch plausible := m.answer.chances.Of(floor) > doubtfulShare; {
+	seconded := z.dissent.device != "" && z.dissent.device != m.device && math.Abs(z.dissent.shiftM-shiftM) < samePlaceM ||
+		z.told && z.doubtsDoor() && m.answer.chances.Of(floor) > doubtfulShare
+	switch {
 	case !m.isLive() && len(views) == 0:
 		m.inside = false
 		return
 	case !m.isLive():
-		m.setApart(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
+		m.setApart(obeying)
+	case !z.founded || z.assumed || wasPlaced && !plausible && (seconded || !z.hasCompany(m.device, m.second)):
+		m.anchor(floor.ElevationM, heightM, square(wordM))
+		z.renumber(shiftM, len(views) > 0)
+		z.name(floor.Number)
+		m.joinCounts(shiftM)
 	case wasPlaced && plausible:
 		seat, offsetM, noiseM2 := z.seatOf(m, then.second), m.offset[0].meanM, square(wordM)+m.offset[0].varianceM2
 		if seat != noSeat {
@@ -53,18 +67,21 @@ func (m *Member) SetFloor(floor building.Floor) {
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
 			return fs.stood(floor.ElevationM, seat, heightM-airM-then.rateMps*lagS-offsetM, noiseM2, 1e-9)
 		})
-		z.name(floor.Number)
-	case !z.founded || z.assumed && !m.guessed || wasPlaced && (seconded || !z.hasCompany(m.device, m.second)):
-		m.anchor(floor.ElevationM, heightM, square(wordM))
-		z.renumber(shiftM, len(views) > 0)
-		z.name(floor.Number)
+		if z.name(floor.Number); !m.byWord {
+			m.joinCounts(0)
+		}
 	case wasPlaced:
-		z.dissent = dissent{m.device, shiftM}
-		m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: WordContradicted,
-			Text: fmt.Sprintf("floor %d is taken for this person only: the crew's barometers put them on floor %d", floor.Number, m.floor.Number)})
-		m.setApart(measuredOffset(heightM-levelM, square(carryM)))
+		m.dissent(shiftM, measuredOffset(heightM-levelM, square(carryM)),
+			fmt.Sprintf("floor %d is taken for this person only: the crew's barometers put them on floor %d", floor.Number, m.floor.Number))
+		// Someone who came by no door may number the floors better than the crew's door does.
+		if !m.entered {
+			m.countFromWord(before)
+		}
+	case m.byWord:
+		m.calibrate(obeying)
 	default:
-		m.calibrate(measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM))))
+		m.calibrate(obeying)
+		m.countFromWord(before)
 	}
 	m.floor, m.floored, m.guessed = floor, true, false
 	m.answer.chances = m.answer.chances[:0].Append(floor, 1)
@@ -76,9 +93,19 @@ func (m *Member) SetFloor(floor building.Floor) {
 // renumber follows a move of floor 0 up by shiftM.
 func (z *zone) renumber(shiftM float64, moved bool) {
 	z.dissent, z.visitedM, z.named = dissent{}, nil, nil
-	for i := 0; moved && i < len(z.doors); i++ {
-		z.doors[i].heightM -= shiftM
+	for i := range z.doors {
+		// A door that is known only from a first pass has its final height.
+		if moved && z.doors[i].uses > 0 {
+			z.doors[i].heightM -= shiftM
+		}
 	}
+}
+
+// dissent obeys a word for this member alone, though it would move floor 0 up by shiftM.
+func (m *Member) dissent(shiftM float64, obeying offset, warning string) {
+	m.zone.dissent = dissent{m.device, shiftM}
+	m.site.warn(Warning{TimeMs: m.now.TimeMs, Device: m.device, Kind: WordContradicted, Text: warning})
+	m.setApart(obeying)
 }
 
 // setApart gives a member an offset that obeys a word, and keeps the crew's.
@@ -92,6 +119,7 @@ func (m *Member) rejoin(inDoubt bool) {
 	if !m.apart {
 		return
 	}
+	m.dropWord()
 	spreadM := math.Abs(m.offset[0].meanM - m.crewOffset[0].meanM)
 	if inDoubt {
 		m.crewOffset = m.crewOffset.doubted(0.5, spreadM)

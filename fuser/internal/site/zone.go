@@ -66,6 +66,10 @@ type zone struct {
 	// founded is set once floor 0 has a level, and assumed while that is only where somebody switched on.
 	founded, assumed bool
 	anchors          int // how often floors have been counted afresh
+	// told is set once a person's word has numbered the floors.
+	told bool
+	// doorLevel is the height of the frames' floor 0 over the one that people mean, while they may differ.
+	doorLevel offset
 	// foreknown is what a first pass learnt of the storeys.
 	foreknown frames
 	// visitors counts those who have been placed in the building.
