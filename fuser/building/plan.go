@@ -137,8 +137,12 @@ func (p *Plan) Floor(number int) (Floor, bool) {
 // Nearest returns the floor nearest to a height over the entry floor.
 func (p *Plan) Nearest(heightM float64) Floor {
 	if p.floors == nil {
-		floor, _ := p.Floor(p.entry + int(math.Round(heightM/p.storeyM)))
-		return floor
+		// This rounds several times faster than math.Round.
+		storeys := heightM/p.storeyM + 0.5
+		if heightM < 0 {
+			storeys--
+		}
+		return Floor{Number: p.entry + int(storeys), ElevationM: float64(int(storeys)) * p.storeyM}
 	}
 	i, _ := slices.BinarySearchFunc(p.floors, heightM, func(f Floor, m float64) int { return cmp.Compare(f.ElevationM, m) })
 	if i == len(p.floors) || i > 0 && heightM-p.floors[i-1].ElevationM < p.floors[i].ElevationM-heightM {

@@ -35,15 +35,19 @@ func (f *Filter) Shift(s State, mean, variance float64) {
 	f.cov[s][s] += variance
 }
 
-// AddScaled performs to += factor·from.
+// AddScaled performs to += factor·from, for two different states.
 func (f *Filter) AddScaled(to State, factor float64, from State) {
+	if factor == 0 {
+		return
+	}
 	f.mean[to] += factor * f.mean[from]
+	target, source := &f.cov[to], &f.cov[from]
+	own := target[to] + factor*source[to]
 	for i := range Size {
-		f.cov[to][i] += factor * f.cov[from][i]
+		sum := target[i] + factor*source[i]
+		target[i], f.cov[i][to] = sum, sum
 	}
-	for i := range Size {
-		f.cov[i][to] += factor * f.cov[i][from]
-	}
+	target[to] = own + factor*target[from]
 }
 
 // Relax is one step of a Gauss-Markov process: the state keeps the given share of its
@@ -55,28 +59,45 @@ func (f *Filter) Relax(s State, keep, sigma float64) {
 
 func (f *Filter) scale(s State, factor float64) {
 	f.mean[s] *= factor
+	row := &f.cov[s]
 	for i := range Size {
-		f.cov[s][i] *= factor
-		f.cov[i][s] *= factor
+		product := row[i] * factor
+		row[i], f.cov[i][s] = product, product
 	}
+	row[s] *= factor
+}
+
+// Term is a state's part in a linear combination.
+type Term struct {
+	State  State
+	Weight float64
+}
+
+// Terms appends the row's states that count, which are few.
+func (r *Row) Terms(terms []Term) []Term {
+	for i := range r {
+		if r[i] != 0 {
+			terms = append(terms, Term{State(i), r[i]})
+		}
+	}
+	return terms
 }
 
 // Project returns the mean and variance of row·state.
 func (f *Filter) Project(row *Row) (mean, variance float64) {
-	// Rows are mostly zeros.
-	var used [Size]int
-	count := 0
-	for i, weight := range row {
-		if weight == 0 {
-			continue
-		}
+	var room [Size]Term
+	return f.ProjectTerms(row.Terms(room[:0]))
+}
+
+// ProjectTerms is Project for a row that is put to many filters.
+func (f *Filter) ProjectTerms(terms []Term) (mean, variance float64) {
+	for i, t := range terms {
+		cov := &f.cov[t.State]
 		var cross float64
-		for _, j := range used[:count] {
-			cross += row[j] * f.cov[i][j]
+		for _, u := range terms[:i] {
+			cross += u.Weight * cov[u.State]
 		}
-		mean, variance = mean+weight*f.mean[i], variance+weight*(weight*f.cov[i][i]+2*cross)
-		used[count] = i
-		count++
+		mean, variance = mean+t.Weight*f.mean[t.State], variance+t.Weight*(t.Weight*cov[t.State]+2*cross)
 	}
 	return mean, max(variance, 0)
 }
@@ -87,12 +108,16 @@ func (f *Filter) Observe(row *Row, value, variance float64) float64 {
 	cross := f.cross(row)
 	innovation := value - dot(row, &f.mean)
 	total := max(dot(row, &cross), 0) + variance
-	for i := range Size {
+	used := Size
+	for used > 0 && cross[used-1] == 0 {
+		used--
+	}
+	for i := range used {
 		gain := cross[i] / total
 		f.mean[i] += gain * innovation
-		for j := i; j < Size; j++ {
-			f.cov[i][j] -= gain * cross[j]
-			f.cov[j][i] = f.cov[i][j]
+		for j := i; j < used; j++ {
+			rest := f.cov[i][j] - gain*cross[j]
+			f.cov[i][j], f.cov[j][i] = rest, rest
 		}
 	}
 	return Density(innovation, total)
@@ -101,14 +126,18 @@ func (f *Filter) Observe(row *Row, value, variance float64) float64 {
 // Blend replaces f by the Gaussian that has the mean and covariance of a mixture of f and
 // other, in which other has the given share.
 func (f *Filter) Blend(other *Filter, share float64) {
+	used := Size
+	for used > 0 && f.cov[used-1][used-1] == 0 && other.cov[used-1][used-1] == 0 && f.mean[used-1] == other.mean[used-1] {
+		used--
+	}
 	var apart Row
-	for i := range Size {
+	for i := range used {
 		apart[i] = other.mean[i] - f.mean[i]
 		f.mean[i] += share * apart[i]
-	}
-	for i := range Size {
-		for j := range Size {
-			f.cov[i][j] += share * (other.cov[i][j] - f.cov[i][j] + (1-share)*(apart[i]*apart[j]))
+		own, others := &f.cov[i], &other.cov[i]
+		for j := 0; j <= i; j++ {
+			mixed := own[j] + share*(others[j]-own[j]+(1-share)*(apart[i]*apart[j]))
+			own[j], f.cov[j][i] = mixed, mixed
 		}
 	}
 }

@@ -127,11 +127,15 @@ func (b *bank) mean(s kalman.State) (mean float64) {
 // project returns the mean of the hypotheses that agree with the likeliest: a rival a floor away
 // must not draw the height between floors. The variance is the whole mixture's about that mean.
 func (b *bank) project(row *kalman.Row) (mean, variance float64) {
-	best, _ := b.all[0].Project(row)
-	var agreeing, agreeingOff, off float64
+	var room [kalman.Size]kalman.Term
+	terms := row.Terms(room[:0])
+	var best, agreeing, agreeingOff, off float64
 	for i := range b.all {
 		h := &b.all[i]
-		m, v := h.Project(row)
+		m, v := h.ProjectTerms(terms)
+		if i == 0 {
+			best = m
+		}
 		if m -= best; math.Abs(m) < sameFrameM {
 			agreeing, agreeingOff = agreeing+h.weight, agreeingOff+h.weight*m
 		}

@@ -14,12 +14,14 @@ const (
 
 // chanceUnder is the chance that the wearer is below an elevation of the plan.
 func (b *bank) chanceUnder(elevationM float64, staying bool) (chance float64) {
+	var room [kalman.Size]kalman.Term
+	row := levelRow(elevationM)
+	terms := row.Terms(room[:0])
 	for i := range b.all {
 		switch h := &b.all[i]; {
 		case !staying || !h.onFloor:
-			row := levelRow(elevationM)
-			overM, varianceM2 := h.Project(&row)
-			chance += h.weight * kalman.Below(elevationM-overM, varianceM2+square(carryM)+square(b.doubtM))
+			overM, varianceM2 := h.ProjectTerms(terms)
+			chance += h.weight * kalman.NewNormal(varianceM2+square(carryM)+square(b.doubtM)).Below(elevationM-overM)
 		case h.floor.ElevationM < elevationM:
 			chance += h.weight
 		}

@@ -57,7 +57,6 @@ type health struct {
 	awaySinceMs  int64
 
 	last             model.Baro
-	lastM            float64
 	changes, repeats int
 	sinceMs          int64 // when the last value was first read
 	rising, fine     bool
@@ -123,9 +122,16 @@ func (h *health) change(reading model.Baro, elapsedS float64) {
 	h.noisy = h.noisy || h.changes >= turnMemory/2 && h.turnShare > surelyNoisyShare
 	h.fine = h.fine || math.Abs(math.Remainder(reading.PressurePa, 100)) > 0.01
 
-	heightM := air.PressureHeightM(reading.PressurePa)
-	jumpM := heightM - h.lastM
-	leapt := h.changes > 0 && math.Abs(jumpM) > leapM+fastestMps*elapsedS
+	// A change of a thousandth is 8 m, which is no leap, and most readings are spared the logarithms.
+	if h.changes > 0 && (h.awayM != 0 || math.Abs(reading.PressurePa-h.last.PressurePa) > h.last.PressurePa/1000) {
+		h.followLeap(reading, elapsedS)
+	}
+	h.changes, h.sinceMs, h.repeats = h.changes+1, reading.TimeMs, 0
+}
+
+func (h *health) followLeap(reading model.Baro, elapsedS float64) {
+	jumpM := air.PressureHeightM(reading.PressurePa) - air.PressureHeightM(h.last.PressurePa)
+	leapt := math.Abs(jumpM) > leapM+fastestMps*elapsedS
 	switch {
 	case h.changes == 1 && h.last.PressurePa > surfacePa:
 	case leapt && h.changes == 1 && h.repeats <= 3:
@@ -141,5 +147,4 @@ func (h *health) change(reading model.Baro, elapsedS float64) {
 	} else if math.Abs(h.zeroM+h.awayM) < backM {
 		h.zeroM, h.awayM = 0, 0
 	}
-	h.changes, h.lastM, h.sinceMs, h.repeats = h.changes+1, heightM, reading.TimeMs, 0
 }

@@ -135,25 +135,31 @@ func (a *air) take(t turn) {
 
 // listen corrects the predicted air by the second's votes, and returns their likelihood. All the
 // votes share the air's one error, which is integrated out on a grid.
-func (a *air) listen(votes []vote, predicted *[maxVoters]motion) float64 {
+func (a *air) listen(votes []vote, forecasts *[maxVoters]forecast) float64 {
 	const finestM, mostSteps = 0.06, 20
-	sigmaM := math.Sqrt(a.pLL)
+	sigmaM, expected := math.Sqrt(a.pLL), kalman.NewNormal(a.pLL)
 	steps := min(max(int(3*sigmaM/finestM), 2), mostSteps)
 	stepM := sigmaM * min(3/float64(steps), 1.2)
 	var sum, sumM, sumM2, priorSum, priorM2 float64
 	for step := -steps; step <= steps; step++ {
 		errorM := float64(step) * stepM
-		logPrior := -errorM * errorM / (2 * a.pLL)
-		logLikelihood := logPrior
+		prior := expected.Density(errorM)
+		p, logShared := prior, 0.0
 		for i := range votes {
 			v := &votes[i]
 			heightM := v.heightM - a.levelM(v.indoors)
 			if v.indoors || !a.ramping {
 				heightM -= errorM
 			}
-			logLikelihood += v.share * math.Log(predicted[v.seat].density(heightM, v.noiseM2))
+			if density := forecasts[v.seat].density(heightM); v.share == 1 {
+				p *= density
+			} else {
+				logShared += v.share * math.Log(density)
+			}
 		}
-		p, prior := math.Exp(logLikelihood), math.Exp(logPrior)
+		if logShared != 0 {
+			p *= math.Exp(logShared)
+		}
 		sum, sumM, sumM2 = sum+p, sumM+p*errorM, sumM2+p*errorM*errorM
 		priorSum, priorM2 = priorSum+prior, priorM2+prior*errorM*errorM
 	}
@@ -183,7 +189,7 @@ func (a *air) follow(plan *building.Plan, votes []vote, predicted *[maxVoters]mo
 			continue
 		}
 		if a.biasM2[v.seat] += v.grownM2; v.recalibrated {
-			a.frames = a.drifted()
+			a.frames = a.drifted(nil)
 			for j := range a.frames {
 				a.frames[j].Reset(biasOf(v.seat), 0, math.Sqrt(v.offsetM2))
 			}
@@ -207,7 +213,6 @@ func (a *air) follow(plan *building.Plan, votes []vote, predicted *[maxVoters]mo
 }
 
 func (a *air) sight(plan *building.Plan, o odds, heightM float64, v *vote) {
-	var likelihood float64
 	const sameLevelM, mostLevels = 0.7, 256
 	heightM -= v.offsetM
 	overM := heightM - a.frames[0].Mean(zero)
@@ -215,20 +220,35 @@ func (a *air) sight(plan *building.Plan, o odds, heightM float64, v *vote) {
 	if isNew && len(a.seenM) < mostLevels {
 		a.seenM = append(slices.Clip(a.seenM), overM)
 	}
-	a.frames, likelihood = a.drifted().sighted(plan, o, v.seat, heightM, v.noiseM2/2, v.share, isNew)
-	a.weight *= likelihood
+	a.changeFrames(func(fs frames, _ float64) (frames, float64) {
+		return gathered(nil, func(next frames) frames {
+			return fs.sighted(next, plan, o, v.seat, heightM, v.noiseM2/2, v.share, isNew)
+		})
+	})
 }
 
-// drifted returns the frames, having allowed for what the air's estimate and the offsets may have wandered by.
-func (a *air) drifted() frames {
-	fs := a.frames.changed(func(f *frame) {
-		f.Shift(zero, 0, a.driftM2)
-		for seat := noSeat + 1; seat < maxVoters; seat++ {
-			f.Shift(biasOf(seat), 0, a.biasM2[seat])
-		}
+// changeFrames gives a change the frames, which it must not keep, and the air indoors. It returns new ones, and its likelihood.
+func (a *air) changeFrames(change func(fs frames, airM float64) (frames, float64)) {
+	withRoom(func(room frames) frames {
+		var likelihood float64
+		room = a.drifted(room)
+		a.frames, likelihood = change(room, a.levelM(true))
+		a.weight *= likelihood
+		return room
 	})
+}
+
+// drifted copies the frames into room, allowing for what the air's estimate and the offsets may have wandered by.
+func (a *air) drifted(room frames) frames {
+	room = append(room, a.frames...)
+	for i := range room {
+		room[i].Shift(zero, 0, a.driftM2)
+		for seat := noSeat + 1; seat < maxVoters; seat++ {
+			room[i].Shift(biasOf(seat), 0, a.biasM2[seat])
+		}
+	}
 	a.driftM2, a.biasM2 = 0, [maxVoters]float64{}
-	return fs
+	return room
 }
 
 func (a *air) resembles(b *air) bool {
@@ -253,7 +273,7 @@ type airs struct {
 	predicted [maxAirs][maxVoters]motion `state:"-"`
 }
 
-// child is a turn of one of the airs.
+// child stands in for a turn of one of the airs, or for a frame, which are too large to sort.
 type child struct {
 	weight        float64
 	parent, index int
@@ -266,13 +286,16 @@ func (as *airs) best() *air { return &as.all[0] }
 // step moves on by a second.
 func (as *airs) step(plan *building.Plan, votes []vote, teams float64) {
 	as.children, as.order = as.children[:0], as.order[:0]
+	var forecasts [maxVoters]forecast
 	for i := range as.all {
 		parent := &as.all[i]
-		for _, v := range votes {
+		for j := range votes {
+			v := &votes[j]
 			if w := &parent.walkers[v.seat]; v.fresh {
 				*w = walker{motion: motionAt(v.heightM-parent.levelM(v.indoors)-parent.rateMps, v.noiseM2)}
 			}
 			as.predicted[i][v.seat] = parent.walkers[v.seat].predict(v.habit)
+			forecasts[v.seat] = as.predicted[i][v.seat].forecast(v.noiseM2)
 		}
 		for t := range turns {
 			weight := parent.weight * parent.chanceOf(t, teams)
@@ -282,7 +305,7 @@ func (as *airs) step(plan *building.Plan, votes []vote, teams float64) {
 			as.children = append(as.children, *parent)
 			a := &as.children[len(as.children)-1]
 			a.take(t)
-			as.order = append(as.order, child{weight * a.listen(votes, &as.predicted[i]), i, len(as.children) - 1})
+			as.order = append(as.order, child{weight * a.listen(votes, &forecasts), i, len(as.children) - 1})
 		}
 	}
 	as.order, _ = normalise(as.order, childWeight, len(as.order), leastAir)
@@ -334,16 +357,18 @@ func (as *airs) skip(seconds float64) {
 // views appends all the airs' frames as one list, in which zero includes the air indoors, aheadS from now.
 func (as *airs) views(views frames, aheadS float64) frames {
 	const leastView = 0.001
-	for i := range as.all {
-		a := &as.all[i]
-		for _, f := range a.frames {
-			if f.weight *= a.weight; f.weight < leastView*as.best().weight*as.best().frames[0].weight {
-				break
+	least := leastView * as.best().weight * as.best().frames[0].weight
+	views, _ = gathered(views, func(next frames) frames {
+		for i := range as.all {
+			a := &as.all[i]
+			for j := 0; j < len(a.frames) && a.frames[j].weight*a.weight >= least; j++ {
+				f := a.frames[j]
+				f.weight *= a.weight
+				f.Shift(zero, a.levelM(true)+(a.rateMps+a.blowMps)*aheadS, a.driftM2+square(a.blowMps*aheadS/2))
+				next = next.with(&f)
 			}
-			f.Shift(zero, a.levelM(true)+(a.rateMps+a.blowMps)*aheadS, a.driftM2+square(a.blowMps*aheadS/2))
-			views = views.with(&f)
 		}
-	}
-	views, _ = views.normalised()
+		return next
+	})
 	return views
 }

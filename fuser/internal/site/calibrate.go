@@ -191,9 +191,14 @@ func (m *Member) learnFrom(found sighting, then moment, views frames) {
 	if found >= atStay {
 		m.standOnFloor(found, w.placeM+then.levelM(true)+then.rateMps*lagS, views)
 	}
-	if m.isLive() && m.offset.isKnown() && !m.apart && m.answer.onFloor && w.restedS >= restS && w.placeS >= partnersS {
-		z.visit(w.placeM + then.levelM(true) - m.offset[0].meanM - then.zeroM)
+	if heightM, stays := m.stayM(then); stays && m.answer.onFloor && w.placeS >= partnersS {
+		z.visit(heightM)
 	}
+}
+
+// stayM returns the height over floor 0 at which the member rests, if that can show where a floor is.
+func (m *Member) stayM(then moment) (heightM float64, ok bool) {
+	return m.walker.placeM + then.levelM(true) - m.offset[0].meanM - then.zeroM, m.isLive() && m.offset.isKnown() && !m.apart && m.walker.restedS >= restS
 }
 
 // findPartners takes someone who left and arrived with the member, and rose as far, to be beside it.

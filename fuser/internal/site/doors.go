@@ -119,7 +119,9 @@ func (m *Member) enter(p Passage) {
 		m.inside = false
 		return
 	}
-	if m.offset.isKnown() && m.isLive() && !m.byWord {
+	// One passage a second teaches all that a crowd's would.
+	if m.offset.isKnown() && m.isLive() && !m.byWord && z.doorS != m.second {
+		z.doorS = m.second
 		z.changeFrames(func(fs frames, airM float64) (frames, float64) {
 			return fs.stood(0, noSeat, heightM-airM-nearest.heightM-m.offset[0].meanM,
 				varianceM2+m.offset[0].varianceM2+square(doorwayM), (1-share)/share/otherDoorsM)

@@ -47,6 +47,10 @@ func (m *Member) weighFloors(then moment, views frames) floorodds.Distribution {
 		floorShare = sightingOdds[atStop].floor
 	}
 	all, total, onFloor := m.answer.chances[:0], 0.0, 0.0
+	room, postures := make(floorodds.Distribution, 0, 2*mostFloors+4), make([]kalman.Normal, 0, 4)
+	if floorShare > 0 {
+		postures = postures[:len(anyPosture)]
+	}
 	for i := range views {
 		view := &views[i]
 		for j, g := range m.offset {
@@ -59,13 +63,12 @@ func (m *Member) weighFloors(then moment, views frames) floorodds.Distribution {
 				atM, seat, g.varianceM2 = heightM-m.zone.seats[ownSeat].offsetM-view.Mean(biasOf(ownSeat)), ownSeat, 0
 			}
 			_, _, storeyM := view.storeyAt(plan, atM)
-			_, varianceM2 := view.project(seenRow(view.elevationAt(atM), seat))
-			varianceM2 += g.varianceM2 + square(m.now.DoubtM)
+			varianceM2 := view.seenM2(view.elevationAt(atM), seat) + (g.varianceM2 + square(m.now.DoubtM))
 			reachM := min(3*math.Sqrt(varianceM2+square(anyCarryM))+anyCarryM, mostFloors*storeyM)
-			near, sum, on, under := make(floorodds.Distribution, 0, 2*mostFloors+4), 0.0, 0.0, 0.0
-			anyCarry, postures := kalman.NewNormal(varianceM2+square(anyCarryM)), make([]kalman.Normal, 0, 4)
-			for _, p := range anyPosture {
-				postures = append(postures, kalman.NewNormal(varianceM2+square(p.sigmaM)+square(unevenM)))
+			near, sum, on, under := room, 0.0, 0.0, 0.0
+			anyCarry := kalman.NewNormal(varianceM2 + square(anyCarryM))
+			for k := range postures {
+				postures[k] = kalman.NewNormal(varianceM2 + square(anyPosture[k].sigmaM) + square(unevenM))
 			}
 			for floor := plan.Nearest(view.elevationAt(atM - reachM)); len(near) < cap(near); {
 				_, aboveM := plan.Storeys(floor)
@@ -76,7 +79,8 @@ func (m *Member) weighFloors(then moment, views frames) floorodds.Distribution {
 					upTo = anyCarry.Below(halfM - atM)
 				}
 				var standing float64
-				for k, p := range anyPosture {
+				for k := range postures {
+					p := &anyPosture[k]
 					standing += floorShare * p.share * storeyM * postures[k].Density(atM-floorM-p.meanM)
 				}
 				chance := standing + (1-floorShare)*(upTo-under)

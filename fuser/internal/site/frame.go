@@ -2,6 +2,8 @@ package site
 
 import (
 	"math"
+	"slices"
+	"sync"
 
 	"plumbline/fuser/building"
 	"plumbline/fuser/internal/kalman"
@@ -38,6 +40,20 @@ func seenRow(elevationM float64, seat int) kalman.Row {
 		row[biasOf(seat)] = 1
 	}
 	return row
+}
+
+// seenM2 is the variance of seenRow.
+func (f *frame) seenM2(elevationM float64, seat int) float64 {
+	storeys := elevationM / building.UsualStoreyM
+	terms := []kalman.Term{{State: zero, Weight: 1}, {State: scale, Weight: elevationM}, {State: lobby, Weight: min(storeys, 1)}, {State: biasOf(seat), Weight: 1}}
+	if storeys < 0 {
+		terms[2] = kalman.Term{State: basement, Weight: storeys}
+	}
+	if seat == noSeat {
+		terms = terms[:3]
+	}
+	_, varianceM2 := f.ProjectTerms(terms)
+	return varianceM2
 }
 
 // elevationAt is the inverse of rowOf, at the frame's mean.
@@ -99,10 +115,39 @@ func (fs frames) with(f *frame) frames {
 	return append(fs, *f)
 }
 
-// normalised also returns what the weights summed to.
-func (fs frames) normalised() (frames, float64) {
-	fs, total := normalise(fs, func(f *frame) *float64 { return &f.weight }, maxFrames, leastFrame)
-	return fs, total
+// frameRooms lends room for frames that are being worked on, since each is over a kilobyte.
+var frameRooms = sync.Pool{New: func() any { return new(frames) }}
+
+// withRoom lends empty frames to some work, which returns them as they have grown.
+func withRoom(work func(room frames) frames) {
+	room, _ := frameRooms.Get().(*frames)
+	*room = work((*room)[:0])
+	frameRooms.Put(room)
+}
+
+// normalised appends the frames that are worth keeping to kept, and returns what their weights summed to.
+func (fs frames) normalised(kept frames) (frames, float64) {
+	order := make([]child, 0, 4*maxFrames)
+	for i := range fs {
+		order = append(order, child{weight: fs[i].weight, index: i})
+	}
+	order, total := normalise(order, childWeight, maxFrames, leastFrame)
+	kept = slices.Grow(kept, len(order))
+	for _, c := range order {
+		kept = append(kept, fs[c.index])
+		kept[len(kept)-1].weight = c.weight
+	}
+	return kept, total
+}
+
+// gathered returns, normalised, the frames that add puts together.
+func gathered(kept frames, add func(next frames) frames) (_ frames, total float64) {
+	withRoom(func(room frames) frames {
+		room = add(room)
+		kept, total = room.normalised(kept)
+		return room
+	})
+	return kept, total
 }
 
 // normalise puts the likeliest first, keeps at most so many, and none under a share of the
@@ -144,7 +189,7 @@ func firstFrames(plan *building.Plan) (fs frames) {
 			fs = append(fs, f)
 		}
 	}
-	fs, _ = fs.normalised()
+	fs, _ = fs.normalised(nil)
 	return fs
 }
 
@@ -154,16 +199,18 @@ var lobbyKinds = [...]struct{ share, taller, spread float64 }{{0.48, 0, 0.04}, {
 // stood returns the frames if a sensor stood at a level of the plan, or at the density otherPerM
 // anywhere else, and the density that they gave to its height.
 func (fs frames) stood(elevationM float64, seat int, heightM, noiseM2, otherPerM float64) (frames, float64) {
-	next, row := make(frames, 0, len(fs)), seenRow(elevationM, seat)
-	for _, f := range fs {
-		there := f
-		there.weight *= there.Observe(&row, heightM, noiseM2)
-		f.weight *= otherPerM
-		if next = next.with(&f); there.weight > 0 {
-			next = next.with(&there)
+	row := seenRow(elevationM, seat)
+	return gathered(nil, func(next frames) frames {
+		for _, f := range fs {
+			there := f
+			there.weight *= there.Observe(&row, heightM, noiseM2)
+			f.weight *= otherPerM
+			if next = next.with(&f); there.weight > 0 {
+				next = next.with(&there)
+			}
 		}
-	}
-	return next.normalised()
+		return next
+	})
 }
 
 // changed returns a copy in which each frame has been changed.
@@ -177,9 +224,11 @@ func (fs frames) changed(change func(*frame)) frames {
 
 // project returns the likeliest frame's value of a row, and the variance of all about it.
 func (fs frames) project(row kalman.Row) (meanM, varianceM2 float64) {
-	meanM, _ = fs[0].Project(&row)
+	var room [kalman.Size]kalman.Term
+	terms := row.Terms(room[:0])
+	meanM, _ = fs[0].ProjectTerms(terms)
 	for i := range fs {
-		m, m2 := fs[i].Project(&row)
+		m, m2 := fs[i].ProjectTerms(terms)
 		varianceM2 += fs[i].weight * (m2 + square(m-meanM))
 	}
 	return meanM, varianceM2

@@ -8,9 +8,13 @@ import (
 // visit keeps a height and not its floor, whose number may change as the storeys are learnt.
 func (z *zone) visit(heightM float64) {
 	const mostFloors = 256
-	if len(z.visitedM) < mostFloors && !slices.ContainsFunc(z.visitedM, func(m float64) bool { return math.Abs(m-heightM) < samePlaceM }) {
+	if len(z.visitedM) < mostFloors && !z.hasVisited(heightM) {
 		z.visitedM = append(z.visitedM, heightM)
 	}
+}
+
+func (z *zone) hasVisited(heightM float64) bool {
+	return slices.ContainsFunc(z.visitedM, func(m float64) bool { return math.Abs(m-heightM) < samePlaceM })
 }
 
 func (z *zone) name(number int) {

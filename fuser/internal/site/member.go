@@ -289,15 +289,18 @@ func (m *Member) think() {
 	}
 	// Placing the member may have changed the frames.
 	then, _ = z.momentAt(then.second)
-	if views := z.viewsAt(then); len(views) > 0 {
+	views, anchors := z.viewsAt(then), z.anchors
+	if len(views) > 0 {
 		if seat := z.seatOf(m, then.second); seat != noSeat {
 			var row kalman.Row
 			row[biasOf(seat)] = 1
 			m.offset[0].meanM, m.offset[0].varianceM2 = views.project(row)
 			m.offset[0].meanM += z.seats[seat].offsetM
 		}
-		m.learnFrom(found, then, views)
-		m.weighFloors(then, views)
+		if m.learnFrom(found, then, views); z.anchors != anchors {
+			then, _ = z.momentAt(then.second)
+			views = z.viewsAt(then)
+		}
 	}
 	if m.offset.isKnown() && m.isLive() {
 		z.attend(m.device, m.second)
@@ -307,6 +310,15 @@ func (m *Member) think() {
 		z.visitors++
 	}
 	m.shared = m.shared || z.doubtsDoor() || z.hasCompany(m.device, m.second) || (z.visitors > 1 || len(z.foreknown) > 0) && m.site.plan.IsAssumed()
+	if len(views) == 0 {
+		return
+	}
+	if heightM, stays := m.stayM(then); m.shared || stays && !z.hasVisited(heightM) {
+		m.weighFloors(then, views)
+	} else {
+		// Its own track gives its floor.
+		m.floored, m.answer = false, answer{valid: true, zeroM: then.zeroM, chances: m.answer.chances[:0]}
+	}
 }
 
 // walk follows the member's own motion under the likeliest air.

@@ -100,14 +100,23 @@ func (m *motion) predict(h habit) (next motion) {
 	return next
 }
 
-// density is that of a measured height.
-func (m *motion) density(heightM, noiseM2 float64) float64 {
-	const negligibleSigmas2 = 40
-	density := wildPerM
+// forecast is what a motion expects of a measured height.
+type forecast [gaits]struct {
+	weight, heightM float64
+	spread          kalman.Normal
+}
+
+func (m *motion) forecast(noiseM2 float64) (f forecast) {
 	for i := range m {
-		if offM, varianceM2 := heightM-m[i].heightM, m[i].pHH+noiseM2; offM*offM < negligibleSigmas2*varianceM2 {
-			density += m[i].weight * kalman.Density(offM, varianceM2)
-		}
+		f[i].weight, f[i].heightM, f[i].spread = m[i].weight, m[i].heightM, kalman.NewNormal(m[i].pHH+noiseM2)
+	}
+	return f
+}
+
+func (f *forecast) density(heightM float64) float64 {
+	density := wildPerM
+	for i := range f {
+		density += f[i].weight * f[i].spread.Density(heightM-f[i].heightM)
 	}
 	return density
 }

@@ -69,7 +69,14 @@ func (f *frame) storeyAt(plan *building.Plan, heightM float64) (under, over buil
 
 func (f *frame) heightOf(elevationM float64) float64 {
 	storeys := elevationM / building.UsualStoreyM
-	return f.Mean(zero) + elevationM*f.Mean(scale) + min(max(storeys, 0), 1)*f.Mean(lobby) + min(storeys, 0)*f.Mean(basement)
+	heightM := f.Mean(zero) + elevationM*f.Mean(scale)
+	switch {
+	case storeys >= 1:
+		return heightM + f.Mean(lobby)
+	case storeys >= 0:
+		return heightM + storeys*f.Mean(lobby)
+	}
+	return heightM + storeys*f.Mean(basement)
 }
 
 // levelsNear appends the floors and landings of the storey that holds a height, and the next floor beyond.
@@ -111,22 +118,20 @@ func likeliestLandings(levels []level) {
 	}
 }
 
-// sighted returns the frames after a sighting, and how much likelier its height was than any other.
+// sighted appends the frames after a sighting to next. Their weights sum to how much likelier its height was than any other.
 // A share under 1 is for a sighting that partners make too. A frame with few levels gains
 // from foreseeing one, but only when that level is new.
-func (fs frames) sighted(plan *building.Plan, o odds, seat int, heightM, noiseM2, share float64, isNew bool) (frames, float64) {
-	next := make(frames, 0, len(fs)+8)
+func (fs frames) sighted(next frames, plan *building.Plan, o odds, seat int, heightM, noiseM2, share float64, isNew bool) frames {
 	// What is odd about a level is odd at each visit, so later ones are worth less.
 	const leastChild, seenWorth = 1e-5, 0.6
 	if share *= o.worth; !isNew {
 		share *= seenWorth
 	}
-	var children []frame
+	children := make(frames, 0, 8)
 	for i := range fs {
 		parent := &fs[i]
-		anywhere := *parent
-		anywhere.weight = 1 - o.floor - o.landing
-		children = append(children[:0], anywhere)
+		children = append(children[:0], *parent)
+		children[0].weight = 1 - o.floor - o.landing
 		var buffer [6]level
 		levels, storeyM := parent.levelsNear(buffer[:0], plan, heightM-parent.Mean(biasOf(seat)))
 		if !isNew {
@@ -137,13 +142,14 @@ func (fs frames) sighted(plan *building.Plan, o odds, seat int, heightM, noiseM2
 			row := seenRow(l.elevationM, seat)
 			meanM, varianceM2 := parent.project(row)
 			consider := func(chance, offM, levelM2, slipM2 float64) {
-				if chance *= l.share * storeyM * kalman.Density(offM, varianceM2+slipM2+noiseM2+levelM2); chance*parent.weight > leastFrame*leastFrame*1000 && chance > leastChild {
+				chance *= l.share * storeyM * kalman.NewNormal(varianceM2+slipM2+noiseM2+levelM2).Density(offM)
+				if chance*parent.weight > leastFrame*leastFrame*1000 && chance > leastChild {
 					child := *parent
 					child.weight = chance
 					child.Shift(zero, 0, slipM2)
 					child.Observe(&row, meanM+offM, (noiseM2+levelM2)/o.worth)
 					if !plan.IsUnknown() || child.isBuildable() {
-						children = frames(children).with(&child)
+						children = children.with(&child)
 					}
 				}
 			}
@@ -164,10 +170,11 @@ func (fs frames) sighted(plan *building.Plan, o odds, seat int, heightM, noiseM2
 		for j := range children {
 			total += children[j].weight
 		}
+		factor := parent.weight * math.Pow(total, share-1)
 		for j := range children {
-			children[j].weight *= parent.weight * math.Pow(total, share-1)
+			children[j].weight *= factor
 			next = next.with(&children[j])
 		}
 	}
-	return next.normalised()
+	return next
 }

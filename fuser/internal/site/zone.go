@@ -75,6 +75,7 @@ type zone struct {
 	// visitors counts those who have been placed in the building.
 	visitors int
 	doors    []door
+	doorS    int64 // when a door last taught the frames
 	marks    []mark
 	// groupMarks are those of uncalibrated members.
 	groupMarks []groupMark
@@ -91,7 +92,9 @@ type zone struct {
 	present [2]presence
 
 	reference referenceWatch
+	// Room for the work of one second.
 	votes     []vote `state:"-"`
+	pastViews frames `state:"-"`
 }
 
 type presence struct {
@@ -162,7 +165,7 @@ func (z *zone) momentAt(second int64) (moment, bool) {
 	return m, true
 }
 
-// viewsAt returns the rival frames of a moment. A backlog gets today's storeys under the air of its own time.
+// viewsAt returns the rival frames of a moment, until the next call. A backlog gets today's storeys under the air of its own time.
 func (z *zone) viewsAt(then moment) frames {
 	if o := &z.outlooks[slot(then.second)%(keptS/2)]; o.second == then.second {
 		return o.views
@@ -170,7 +173,11 @@ func (z *zone) viewsAt(then moment) frames {
 	if then.zeroM2 == 0 || !z.founded {
 		return nil
 	}
-	return z.airs.best().frames.changed(func(f *frame) { f.anchor(0, then.zeroM, then.zeroM2) })
+	z.pastViews = append(z.pastViews[:0], z.airs.best().frames...)
+	for i := range z.pastViews {
+		z.pastViews[i].anchor(0, then.zeroM, then.zeroM2)
+	}
+	return z.pastViews
 }
 
 // attend notes that a member is indoors and placed.
@@ -188,13 +195,10 @@ func (z *zone) hasCompany(device string, second int64) bool {
 	})
 }
 
-// changeFrames changes every air's frames. The change is given the air indoors, and returns its likelihood.
+// changeFrames changes every air's frames.
 func (z *zone) changeFrames(change func(fs frames, airM float64) (frames, float64)) {
 	for i := range z.airs.all {
-		a := &z.airs.all[i]
-		var likelihood float64
-		a.frames, likelihood = change(a.drifted(), a.levelM(true))
-		a.weight *= likelihood
+		z.airs.all[i].changeFrames(change)
 	}
 	z.airs.normalise()
 	z.record()
