@@ -55,6 +55,7 @@ func TestMissionsAndDroppedFilesPlayBack(t *testing.T) {
 
 	p.click(t, ".missions a", "drill")
 	p.await(t, "#link", "Playback")
+	p.await(t, ".playback .stage h2", "drill")
 	p.fill(t, "[type=range]", "48")
 	p.await(t, ".playback .marker[data-floor='2'][data-look=settled]", "^anna")
 	p.await(t, ".playback .detail li:first-child", "Now on floor 2, from 0")

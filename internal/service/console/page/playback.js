@@ -71,6 +71,8 @@ export class Playback {
   show([site, name, plan]) {
     const asked = ++this.#asked;
     this.#reel = undefined;
+    // The page's own draw may be put off, and controls left on show meanwhile would take orders that are lost.
+    this.draw();
     this.#outcome.clear();
     if (!name) return this.#recording ? this.#open(this.#recording, false) : location.replace("#/missions");
     const url = route("sites", site, "missions", name), wanted = () => asked === this.#asked;
