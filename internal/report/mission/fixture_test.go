@@ -3,6 +3,7 @@ package mission
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -95,7 +96,10 @@ func (w *wearer) pressures(kind message.Kind, count int, stepMs int64) *wearer {
 
 func (w *wearer) store(t testing.TB, db store.Store) *wearer {
 	t.Helper()
-	rig.Check(t, db.Write(t.Context(), w.points))
+	// A larger write than ingest's can outlast InfluxDB's own timeout on a busy machine.
+	for batch := range slices.Chunk(w.points, db.BatchPoints()) {
+		rig.Check(t, db.Write(t.Context(), batch))
+	}
 	w.points = nil
 	return w
 }
