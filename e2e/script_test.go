@@ -47,10 +47,11 @@ type told struct {
 	last message.Estimate
 }
 
-// excuseStall leaves out the gaps and silences that a stall has added to a story. The kinds that the story names all stay.
+// excuseStall leaves out the gaps, silences and lapses of estimates that a stall has added to a story. The kinds that the story names all stay.
 func (all *told) excuseStall(story string) {
+	kinds := []model.EventKind{model.EventDataGap, model.EventDeviceSilent, model.EventDeviceBack, model.EventSensorFailed, model.EventSensorBack}
 	all.Events = slices.DeleteFunc(all.Events, func(e model.Event) bool {
-		return slices.Contains([]model.EventKind{model.EventDataGap, model.EventDeviceSilent, model.EventDeviceBack}, e.Kind) && !strings.Contains(story, string(e.Kind))
+		return slices.Contains(kinds, e.Kind) && !strings.Contains(story, string(e.Kind))
 	})
 }
 
