@@ -53,8 +53,12 @@ func BenchmarkDevice(b *testing.B) {
 
 // BenchmarkBacklog gives what an hour of one device's readings at 5 Hz costs, alone on a site with no plan.
 func BenchmarkBacklog(b *testing.B) {
-	for name, route := range map[string]*sim.Route{"still": new(sim.Route).Stay(3600), "tour": tour(20, 0.3, 0, 4, 5, 3).Stay(2400)} {
-		readings := rig.Readings(sim.Sensor{RateHz: 5, NoisePa: 1}, route)
+	sensor, still := sim.Sensor{RateHz: 5, NoisePa: 1}, new(sim.Route).Stay(3600)
+	for name, readings := range map[string][]model.Reading{
+		"constant": rig.Readings(sim.Sensor{RateHz: 5}, still),
+		"still":    rig.Readings(sensor, still),
+		"tour":     rig.Readings(sensor, tour(20, 0.3, 0, 4, 5, 3).Stay(2400)),
+	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				site, _ := track.NewSite(building.Unknown())

@@ -685,3 +685,14 @@ func TestAFallenWearerStaysOnTheirFloor(t *testing.T) {
 		}
 	}
 }
+
+// The site follows fewer airs for someone alone, and must still place those who join them.
+func TestACrewJoinsSomeoneWhoHasBeenAlone(t *testing.T) {
+	t.Parallel()
+	crew := threeTeams()[1:]
+	for i := range crew[1:] {
+		w := &crew[i+1]
+		w.onS, w.route.Legs[0].Seconds = 200, w.route.Legs[0].Seconds+170
+	}
+	newScene(t, storeys(storeyM)).play(stepsOf(crew, stormy)).wantFloors(400, crew...)
+}

@@ -229,26 +229,25 @@ func (a *air) sight(plan *building.Plan, o odds, heightM float64, v *vote) {
 
 // changeFrames gives a change the frames, which it must not keep, and the air indoors. It returns new ones, and its likelihood.
 func (a *air) changeFrames(change func(fs frames, airM float64) (frames, float64)) {
-	withRoom(func(room frames) frames {
-		var likelihood float64
-		room = a.drifted(room)
-		a.frames, likelihood = change(room, a.levelM(true))
-		a.weight *= likelihood
-		return room
-	})
+	r, _ := rooms.Get().(*room)
+	defer rooms.Put(r)
+	var likelihood float64
+	r.frames = a.drifted(r.frames[:0])
+	a.frames, likelihood = change(r.frames, a.levelM(true))
+	a.weight *= likelihood
 }
 
-// drifted copies the frames into room, allowing for what the air's estimate and the offsets may have wandered by.
-func (a *air) drifted(room frames) frames {
-	room = append(room, a.frames...)
-	for i := range room {
-		room[i].Shift(zero, 0, a.driftM2)
+// drifted copies the frames into fs, allowing for what the air's estimate and the offsets may have wandered by.
+func (a *air) drifted(fs frames) frames {
+	fs = append(fs, a.frames...)
+	for i := range fs {
+		fs[i].Shift(zero, 0, a.driftM2)
 		for seat := noSeat + 1; seat < maxVoters; seat++ {
-			room[i].Shift(biasOf(seat), 0, a.biasM2[seat])
+			fs[i].Shift(biasOf(seat), 0, a.biasM2[seat])
 		}
 	}
 	a.driftM2, a.biasM2 = 0, [maxVoters]float64{}
-	return room
+	return fs
 }
 
 func (a *air) resembles(b *air) bool {
@@ -258,6 +257,8 @@ func (a *air) resembles(b *air) bool {
 
 const (
 	maxAirs = 14
+	// loneAirs will do while there has been only one barometer, which cannot tell them apart.
+	loneAirs = 6
 	// mostAlike keeps the variants of one air, within alikeM, from crowding out its rivals.
 	mostAlike, alikeM = 6, 1.0
 	// leastAir is the share of the likeliest air's probability below which one is forgotten.
@@ -283,8 +284,8 @@ func childWeight(c *child) *float64 { return &c.weight }
 
 func (as *airs) best() *air { return &as.all[0] }
 
-// step moves on by a second.
-func (as *airs) step(plan *building.Plan, votes []vote, teams float64) {
+// step moves on by a second, and keeps at most so many airs.
+func (as *airs) step(plan *building.Plan, votes []vote, teams float64, most int) {
 	as.children, as.order = as.children[:0], as.order[:0]
 	var forecasts [maxVoters]forecast
 	for i := range as.all {
@@ -312,7 +313,7 @@ func (as *airs) step(plan *building.Plan, votes []vote, teams float64) {
 	as.all = as.all[:0]
 	var parents [maxAirs]int
 	for _, c := range as.order {
-		if a := &as.children[c.index]; as.hasRoomFor(a, c.weight) {
+		if a := &as.children[c.index]; as.hasRoomFor(a, c.weight, most) {
 			a.weight, parents[len(as.all)] = c.weight, c.parent
 			as.all = append(as.all, *a)
 		}
@@ -324,7 +325,7 @@ func (as *airs) step(plan *building.Plan, votes []vote, teams float64) {
 }
 
 // hasRoomFor reports whether an air is to be kept. If one like it already is, that one gains its weight.
-func (as *airs) hasRoomFor(a *air, weight float64) bool {
+func (as *airs) hasRoomFor(a *air, weight float64, most int) bool {
 	alike := 0
 	for i := range as.all {
 		kept := &as.all[i]
@@ -336,7 +337,7 @@ func (as *airs) hasRoomFor(a *air, weight float64) bool {
 			alike++
 		}
 	}
-	return alike < mostAlike && len(as.all) < maxAirs
+	return alike < min(most/2, mostAlike) && len(as.all) < most
 }
 
 func (as *airs) normalise() {

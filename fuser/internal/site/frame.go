@@ -115,38 +115,28 @@ func (fs frames) with(f *frame) frames {
 	return append(fs, *f)
 }
 
-// frameRooms lends room for frames that are being worked on, since each is over a kilobyte.
-var frameRooms = sync.Pool{New: func() any { return new(frames) }}
-
-// withRoom lends empty frames to some work, which returns them as they have grown.
-func withRoom(work func(room frames) frames) {
-	room, _ := frameRooms.Get().(*frames)
-	*room = work((*room)[:0])
-	frameRooms.Put(room)
+// room is lent to work on frames, since each is over a kilobyte.
+type room struct {
+	frames frames
+	order  []child
 }
 
-// normalised appends the frames that are worth keeping to kept, and returns what their weights summed to.
-func (fs frames) normalised(kept frames) (frames, float64) {
-	order := make([]child, 0, 4*maxFrames)
-	for i := range fs {
-		order = append(order, child{weight: fs[i].weight, index: i})
-	}
-	order, total := normalise(order, childWeight, maxFrames, leastFrame)
-	kept = slices.Grow(kept, len(order))
-	for _, c := range order {
-		kept = append(kept, fs[c.index])
-		kept[len(kept)-1].weight = c.weight
-	}
-	return kept, total
-}
+var rooms = sync.Pool{New: func() any { return new(room) }}
 
-// gathered returns, normalised, the frames that add puts together.
+// gathered appends to kept the frames that add puts together, normalised, and returns what their weights summed to.
 func gathered(kept frames, add func(next frames) frames) (_ frames, total float64) {
-	withRoom(func(room frames) frames {
-		room = add(room)
-		kept, total = room.normalised(kept)
-		return room
-	})
+	r, _ := rooms.Get().(*room)
+	defer rooms.Put(r)
+	r.frames, r.order = add(r.frames[:0]), r.order[:0]
+	for i := range r.frames {
+		r.order = append(r.order, child{weight: r.frames[i].weight, index: i})
+	}
+	r.order, total = normalise(r.order, childWeight, maxFrames, leastFrame)
+	kept = slices.Grow(kept, len(r.order))
+	for _, c := range r.order {
+		r.frames[c.index].weight = c.weight
+		kept = append(kept, r.frames[c.index:c.index+1]...)
+	}
 	return kept, total
 }
 
@@ -189,7 +179,7 @@ func firstFrames(plan *building.Plan) (fs frames) {
 			fs = append(fs, f)
 		}
 	}
-	fs, _ = fs.normalised(nil)
+	fs, _ = gathered(nil, func(next frames) frames { return append(next, fs...) })
 	return fs
 }
 

@@ -66,7 +66,7 @@ type zone struct {
 	// founded is set once floor 0 has a level, and assumed while that is only where somebody switched on.
 	founded, assumed bool
 	anchors          int // how often floors have been counted afresh
-	// told is set once a person's word has numbered the floors.
+	// told is set once the floors are numbered by something other than the first door: mostly a person's word.
 	told bool
 	// doorLevel is the height of the frames' floor 0 over the one that people mean, while they may differ.
 	doorLevel offset
@@ -118,8 +118,11 @@ func (z *zone) advance(s *Site, untilS int64, reference Reference) {
 	}
 	for z.clock.doneS < untilS {
 		z.clock.doneS++
-		teams := z.gather(reference)
-		z.airs.step(s.plan, z.votes, teams)
+		teams, most := z.gather(reference), maxAirs
+		if z.visitors <= 1 && len(z.votes) <= 1 {
+			most = loneAirs
+		}
+		z.airs.step(s.plan, z.votes, teams, most)
 		z.reference.judge(s, z)
 		z.record()
 	}
