@@ -175,3 +175,48 @@ func TestADoorIsInDoubtWithNoPlanAndInHindsightUntilTheNamedDeviceLeaves(t *test
 		})
 	}
 }
+
+func TestGoingOutAndInTiesADoorToAWord(t *testing.T) {
+	t.Parallel()
+	for _, door := range []int{-1, 0} {
+		c := lowDoorOrders["on, word, arrive, door"]
+		c.door = door
+		crew := c.crew()[:3]
+		crew[2].route = new(sim.Route).Under(model.FixNone).Move(2*storeyM, 9).Stay(200).Move(float64(door)*storeyM, 0.3).Stay(10).
+			Under(model.FixFixed).Stay(40).Under(model.FixNone).Stay(20).Move(3*storeyM, 0.3).Stay(crewS)
+		s := newScene(t, storeys(storeyM)).play(inOrder(append(stepsOf(crew, calm), word("x", c.wordS, 2))))
+		s.wantDoubt(0, 240, crew[:2]...)
+		s.wantFloors(340, crew...)
+	}
+}
+
+func TestADoorIsInDoubtBesideACountThatOutlastedTheSite(t *testing.T) {
+	t.Parallel()
+	crew := []wearer{
+		{name: "a", route: tour(200, 0.3, -1, 2), onS: 170},
+		{name: "b", route: tour(203, 0.3, -1, 2), onS: 170, offsetPa: 60},
+		{name: "inside", route: tour(20, 0.3, 0, 4), offsetPa: 20},
+	}
+	steps := stepsOf(crew, calm)
+	cut := slices.IndexFunc(steps, func(s step) bool { return s.dueMs > sim.StartMs+150_000 })
+	s := newScene(t, storeys(storeyM)).play(steps[:cut])
+	s.site.NewBuilding()
+	s.play(steps[cut:]).wantDoubt(0, crewS, crew[:2]...)
+	s.wantFloors(0, crew[2])
+}
+
+func TestAWordForADriftingDeviceLeavesTheCrewSure(t *testing.T) {
+	t.Parallel()
+	crew := threeTeams()
+	crew[0].faultPa = func(s, pa float64) float64 { return pa + 0.15*max(s-100, 0) }
+	newScene(t, storeys(storeyM)).play(inOrder(append(stepsOf(crew, calm), word("a1", 500, 3)))).wantFloors(500, crew[1:]...)
+}
+
+func TestAWordAfterTheCrewHasFallenSilentIsNotFlagged(t *testing.T) {
+	t.Parallel()
+	crew := lowDoor{waitS: 40, onS: 300}.crew()[:3]
+	steps := slices.DeleteFunc(stepsOf(crew, calm), func(s step) bool { return s.device != "x" && s.dueMs > sim.StartMs+200_000 })
+	s := newScene(t, storeys(storeyM)).play(inOrder(append(steps, word("x", 350, 2))))
+	s.wantFloors(352, crew[2])
+	s.wantWarnings()
+}

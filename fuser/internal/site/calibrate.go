@@ -139,6 +139,7 @@ func (m *Member) appear(then moment) {
 		if m.isLive() && own.Trust > 0.5 && !waits {
 			m.anchor(elevationM, heightM, varianceM2)
 			z.assumed, m.inside, m.basis = assumed, true, own.Basis
+			z.told = z.told && !assumed || own.Basis == model.BasisPerson
 		}
 		return
 	}

@@ -46,6 +46,12 @@ func (m *Member) anchor(elevationM, heightM, varianceM2 float64) {
 		}
 		m.becomeGauge(meanM, slipM2)
 	}
+	if z.assumed {
+		// Whoever still has a measured offset is placed by it now.
+		for _, o := range m.others(func(o *Member) bool { return o.inside && o.basis == model.BasisAssumed && !o.guessed }) {
+			o.basis = model.BasisCrew
+		}
+	}
 	z.anchors++
 	first := z.foreknown
 	if len(first) == 0 {
@@ -103,11 +109,11 @@ func (m *Member) enter(p Passage) {
 	if m.isLive() && (z.needsAnchor(m, now) || z.assumed && m.offset.isKnown() || isFirst) {
 		m.dropWord()
 		before, named := m.offset, []*Member(nil)
-		if isFirst && z.told {
+		if isFirst && (z.told || !z.assumed && z.hasCompany(m.device, m.second)) {
 			named = m.others((*Member).isMeasured)
 		}
-		if m.anchor(0, heightM-nearest.heightM, varianceM2+square(doorwayM)); len(named) == 0 && isFirst {
-			z.told = false
+		if m.anchor(0, heightM-nearest.heightM, varianceM2+square(doorwayM)); isFirst {
+			z.told = len(named) > 0
 		}
 		m.shared = m.shared && z.hasCompany(m.device, m.second)
 		if z.useDoor(m.now.Here, nearest.heightM); len(named) > 0 {

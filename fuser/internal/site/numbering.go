@@ -36,7 +36,7 @@ func (z *zone) doubtDoor(plan *building.Plan) {
 	}
 }
 
-// countFromFirstDoor is told of an uncalibrated member's first door, in a building whose floors were named.
+// countFromFirstDoor is told of an uncalibrated member's first door, in a building whose floors are already counted.
 // The member's offset has been made to put that door on the entry floor, and was the given one before.
 func (m *Member) countFromFirstDoor(before offset, named []*Member) {
 	for _, o := range named {

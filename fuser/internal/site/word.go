@@ -36,6 +36,11 @@ func (m *Member) SetFloor(floor building.Floor) {
 	if m.guessed {
 		m.calibrate(unknownOffset(z.meanOffsetM))
 	}
+	// Someone who came by no door may number the floors better than the crew's door does.
+	before, isWitness := m.offset, !m.entered && !m.suspect
+	if m.basis == model.BasisAssumed {
+		before = unknownOffset(z.meanOffsetM)
+	}
 	plausible := counted.Of(floor) > doubtfulShare
 	// An earlier word is no evidence against its own correction.
 	wasPlaced := m.inside && m.offset.isKnown() && m.basis != model.BasisAssumed && (plausible || !m.byWord)
@@ -44,7 +49,7 @@ func (m *Member) SetFloor(floor building.Floor) {
 	if len(views) > 0 {
 		levelM, levelM2 = views[0].project(rowOf(floor.ElevationM))
 	}
-	before, obeying := m.offset, measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM)))
+	obeying := measuredOffset(heightM-levelM, min(levelM2+square(wordM), square(0.8*knownM)))
 	shiftM := heightM - m.offset[0].meanM - levelM
 	seconded := z.dissent.device != "" && z.dissent.device != m.device && math.Abs(z.dissent.shiftM-shiftM) < samePlaceM ||
 		z.told && z.doubtsDoor() && m.answer.chances.Of(floor) > doubtfulShare
@@ -73,15 +78,13 @@ func (m *Member) SetFloor(floor building.Floor) {
 	case wasPlaced:
 		m.dissent(shiftM, measuredOffset(heightM-levelM, square(carryM)),
 			fmt.Sprintf("floor %d is taken for this person only: the crew's barometers put them on floor %d", floor.Number, m.floor.Number))
-		// Someone who came by no door may number the floors better than the crew's door does.
-		if !m.entered {
+		if isWitness {
 			m.countFromWord(before)
 		}
-	case m.byWord:
-		m.calibrate(obeying)
 	default:
-		m.calibrate(obeying)
-		m.countFromWord(before)
+		if m.calibrate(obeying); isWitness && !m.byWord {
+			m.countFromWord(before)
+		}
 	}
 	m.floor, m.floored, m.guessed = floor, true, false
 	m.answer.chances = m.answer.chances[:0].Append(floor, 1)
