@@ -46,6 +46,8 @@ dir = "%[1]s/meta"
 dir = "%[1]s/data"
 wal-dir = "%[1]s/wal"
 query-log-enabled = false
+[coordinator]
+write-timeout = "2m"
 [monitor]
 store-enabled = false
 [http]

@@ -7,6 +7,7 @@ import (
 	"net"
 	"slices"
 	"testing"
+	"time"
 
 	"plumbline/internal/bus/message"
 	"plumbline/internal/device/wire"
@@ -25,7 +26,9 @@ func TestOnePortServesBothSensorsAndStoppingLosesNothing(t *testing.T) {
 	peer, err := server.Accept()
 	rig.Check(t, err)
 	defer func() { rig.Check(t, peer.Close()) }()
-	_, err = peer.Write(slices.Concat(rig.NavPVT(rig.Located(trueMs)), wire.EncodeNMEA("WIMDA,,I,1.00129,B,,C")))
+	// If the machine stalls past startWait, a lone fix is believed only near the system's time.
+	sentMs := time.Now().UnixMilli()
+	_, err = peer.Write(slices.Concat(rig.NavPVT(rig.Located(sentMs)), wire.EncodeNMEA("WIMDA,,I,1.00129,B,,C")))
 	rig.Check(t, err)
 	rig.Eventually(t, func() error {
 		if states := kit.Health().Sensors; states != (message.SensorStatus{Baro: message.SensorOK, GNSS: message.SensorOK}) {
@@ -44,7 +47,7 @@ func TestOnePortServesBothSensorsAndStoppingLosesNothing(t *testing.T) {
 			pressurePa = append(pressurePa, reading.Baro.PressurePa)
 		}
 	}
-	if !slices.Equal(fixMs, []float64{trueMs}) || !slices.Equal(pressurePa, []float64{100129}) {
+	if !slices.Equal(fixMs, []float64{float64(sentMs)}) || !slices.Equal(pressurePa, []float64{100129}) {
 		t.Errorf("fixes at %v, and pressures %v", fixMs, pressurePa)
 	}
 }
