@@ -208,7 +208,10 @@ func TestFirmwareWithAWrongClockIsFollowedAndNamed(t *testing.T) {
 		if site == "one-name-turns" && slices.ContainsFunc(got.Events, func(e model.Event) bool { return e.FloorConfidence.Value > 0.5 }) {
 			t.Errorf("%s has a confident event: %+v", site, got.Events)
 		}
-		if logged := regexp.MustCompile("check this device: .*"+c.warning+".* site="+site+" ").FindAllString(server.Stderr.String(), -1); len(logged) != min(len(c.warning), 1) {
+		logged := regexp.MustCompile("check this device: .*"+c.warning+".* site="+site+" ").FindAllString(server.Stderr.String(), -1)
+		// That clock is unset only from second 47 to 55, and must keep pace for 2 s to be told from a backlog.
+		unnoticed := site == "reboot-before-ntp" && len(logged) == 0 && stalls.Between(began.Add(47*time.Second), began.Add(time.Minute)) > 2*time.Second
+		if len(logged) != min(len(c.warning), 1) && !unnoticed {
 			t.Errorf("%s: the log has %q", site, logged)
 		}
 	}
