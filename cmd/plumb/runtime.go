@@ -15,6 +15,16 @@ func tuneForBattery() {
 	collectGarbageAt(30)
 }
 
+// tuneForServer runs several threads on each of a small machine's cores. Go lets a commit or the garbage
+// collector keep a core for 10 ms at each step of a message's way, where the kernel is much quicker to switch.
+func tuneForServer() {
+	const leastThreads = 4
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < leastThreads {
+		runtime.GOMAXPROCS(leastThreads)
+	}
+	collectGarbageAt(50)
+}
+
 // collectGarbageAt trades CPU time for memory: the heap grows by this share of what is in use, and not by Go's 100%.
 func collectGarbageAt(percent int) {
 	if os.Getenv("GOGC") == "" {

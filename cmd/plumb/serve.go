@@ -77,7 +77,7 @@ func (f *serveFlags) run(cmd *cobra.Command, config server.Config) (err error) {
 	config.Announce = func(broker string) {
 		_, _ = fmt.Fprintf(cmd.OutOrStdout(), "Console: %s\nBroker:  %s\n%s", config.Console.URL(), broker, config.Phones.Announcement())
 	}
-	collectGarbageAt(50)
+	tuneForServer()
 	return errors.Join(server.Run(cmd.Context(), config), database.Close())
 }
 
