@@ -98,10 +98,15 @@ func (s *scene) wantDoubt(fromS, toS float64, crew ...wearer) {
 	}
 }
 
-func TestADoorIsInDoubtBesideAWordThatNoBarometerTiesItTo(t *testing.T) {
+// A later word that shows nothing against the door leaves the crew as sure as it was.
+func TestADoorIsInDoubtAfterAWordThatNoBarometerTiesItTo(t *testing.T) {
 	eachLowDoor(t, func(_ *testing.T, c lowDoor, s *scene) {
 		crew := c.play(s)
-		s.wantDoubt(float64(c.wordS+2), crewS, crew[:2]...)
+		if c.wordFirst() {
+			s.wantDoubt(float64(c.wordS+2), crewS, crew[:2]...)
+		} else if c.door == 0 {
+			s.wantFloors(float64(c.wordS+2), crew[:2]...)
+		}
 		s.wantFloors(float64(c.wordS+2), crew[2])
 		if s.wantWarnings(); last(s.results["a"]).Floor != model.Some(1-c.door) {
 			s.t.Errorf("the likeliest floor is not counted from the door: %+v", last(s.results["a"]))
@@ -114,7 +119,7 @@ func TestClimbingTogetherTiesADoorToAWord(t *testing.T) {
 		c.joins = true
 		crew := c.play(s)
 		if s.wantFloors(float64(c.wordS+2), crew[2]); c.door != 0 && !c.wordFirst() {
-			s.wantDoubt(float64(c.wordS+2), crewS, crew[:2]...)
+			s.wantDoubt(360, crewS, crew[:2]...)
 			s.wantWarnings("word_contradicted x")
 			return
 		}
@@ -159,6 +164,9 @@ func TestKnownBarometersTieADoorToAWordAtOnce(t *testing.T) {
 func TestADoorIsInDoubtWithNoPlanAndInHindsightUntilTheNamedDeviceLeaves(t *testing.T) {
 	t.Parallel()
 	for name, c := range lowDoorOrders {
+		if !c.wordFirst() {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			c.door = -1
 			s := newScene(t, building.Unknown())

@@ -17,8 +17,8 @@ const mostDoorFloors = 2
 
 func (z *zone) doubtsDoor() bool { return len(z.doorLevel) > 0 }
 
-// doubtDoor starts the zone's doorLevel. Nearer floors are likelier.
-func (z *zone) doubtDoor(plan *building.Plan) {
+// doubtDoor starts the zone's doorLevel. entryShare is the chance of the entry floor, and nearer floors are likelier.
+func (z *zone) doubtDoor(plan *building.Plan, entryShare float64) {
 	const wrongShare = 0.01
 	view, entry := &z.airs.best().frames[0], plan.Entry().Number
 	var others []guess
@@ -29,9 +29,9 @@ func (z *zone) doubtDoor(plan *building.Plan) {
 			others, sum = append(others, guess{weight, view.heightOf(floor.ElevationM) - view.heightOf(0), square(doorwayM)}), sum+weight
 		}
 	}
-	z.doorLevel = offset{{otherDoorShare - wrongShare, 0, square(doorwayM)}, {wrongShare, 0, square(buildingTallM / 2)}}
+	z.doorLevel = offset{{entryShare - wrongShare, 0, square(doorwayM)}, {wrongShare, 0, square(buildingTallM / 2)}}
 	for _, g := range others {
-		g.weight *= (1 - otherDoorShare) / sum
+		g.weight *= (1 - entryShare) / sum
 		z.doorLevel = append(z.doorLevel, g)
 	}
 }
@@ -46,7 +46,7 @@ func (m *Member) countFromFirstDoor(before offset, named []*Member) {
 	for i := range evidence {
 		evidence[i].meanM = m.offset[0].meanM - evidence[i].meanM
 	}
-	m.zone.doubtDoor(m.site.plan)
+	m.zone.doubtDoor(m.site.plan, otherDoorShare)
 	m.zone.doorLevel = m.zone.doorLevel.weighed(0, evidence...)
 	named[0].settleDoor()
 }
@@ -57,7 +57,9 @@ func (m *Member) countFromWord(before offset) {
 		if m.zone.told {
 			return
 		}
-		m.zone.doubtDoor(m.site.plan)
+		// Whoever speaks now has seen the crew's floors, and left them as they were.
+		const acceptedShare = 0.945
+		m.zone.doubtDoor(m.site.plan, acceptedShare)
 	}
 	m.byWord = true
 	m.weighDoor(0, before)
