@@ -4,9 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -118,5 +124,32 @@ func TestARestartedIngestReplacesNoReadingOnInfluxDB(t *testing.T) {
 		clashesOf(t, openInflux(t, config), pressureAt("s", 1000, 6)))
 	if stored := read(t, db, store.Baro, "s", 0); !slices.Equal(got, []float64{4, 6}) || len(stored) != 4 || stored[2].Values[0].Number != 2 {
 		t.Errorf("rejected %v, and stored %v", got, stored)
+	}
+}
+
+func TestOneQueryOfInfluxDBServesAFleetsNewSeries(t *testing.T) {
+	t.Parallel()
+	const nowMs, longAgoMs = 10_000_000, 1000
+	address := rig.FreeAddress(t)
+	rig.InfluxDB(t, address)
+	var queries atomic.Int64
+	forward := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address})
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasPrefix(r.URL.Query().Get("q"), "SELECT") {
+			queries.Add(1)
+		}
+		forward.ServeHTTP(w, r)
+	}))
+	t.Cleanup(proxy.Close)
+	clashesOf(t, openInflux(t, influx.Config{URL: "http://" + address, Bucket: "plumb"}), pressureAt("recent", nowMs, 1), pressureAt("old", longAgoMs, 2))
+	db := openInflux(t, influx.Config{URL: proxy.URL, Bucket: "plumb"})
+	for i := range 20 {
+		clashesOf(t, db, pressureAt(fmt.Sprint("new", i), nowMs-int64(i), 3))
+	}
+	if got := queries.Load(); got != 1 {
+		t.Errorf("%d queries", got)
+	}
+	if got := append(clashesOf(t, db, pressureAt("recent", nowMs, 4)), clashesOf(t, db, pressureAt("old", longAgoMs, 5))...); !slices.Equal(got, []float64{4, 5}) {
+		t.Errorf("rejected %v", got)
 	}
 }

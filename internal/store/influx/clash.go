@@ -10,20 +10,34 @@ import (
 	"net/url"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"plumbline/internal/store"
 )
 
-// mostSeries bounds what is remembered, since missions come and go.
-const mostSeries = 100_000
+const (
+	// mostSeries bounds what is remembered, since missions come and go.
+	mostSeries = 100_000
+	// A census costs the database by all its series, and in a fleet nearly every write begins one.
+	// So it serves for censusLife, and reaches back by as much.
+	censusLife = time.Minute
+)
 
 // newestPoints keeps InfluxDB, which overwrites silently, from replacing a final point. One that is
 // newer than all of its series is written at once; any other is first compared with what is stored.
 type newestPoints struct {
-	mu     sync.Mutex
-	series map[store.Series]*newest
+	mu       sync.Mutex
+	series   map[store.Series]*newest
+	censuses map[*store.Measurement]*census
+}
+
+// census has the newest stored time of each series of a measurement that has a point from fromMs on.
+type census struct {
+	taken    time.Time
+	fromMs   int64
+	newestMs map[store.Series]int64
 }
 
 type newest struct {
@@ -47,9 +61,10 @@ func (n *newestPoints) claim(points []store.Point) (doubts map[store.Series]*dou
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.series == nil {
-		n.series = map[store.Series]*newest{}
+		n.series, n.censuses = map[store.Series]*newest{}, map[*store.Measurement]*census{}
 	} else if len(n.series) > mostSeries {
 		maps.DeleteFunc(n.series, func(_ store.Series, s *newest) bool { return len(s.writes) == 0 })
+		clear(n.censuses)
 	}
 	doubts, done := map[store.Series]*doubt{}, make(chan struct{})
 	var claimed []*newest
@@ -102,13 +117,10 @@ func (s *Store) lookUpNewest(ctx context.Context, doubts map[store.Series]*doubt
 		}
 	}
 	s.newest.mu.Unlock()
-	storedMs := map[store.Series]int64{}
+	censuses := map[*store.Measurement]*census{}
 	for m, from := range fromMs {
-		all := store.Span{Series: store.Series{Measurement: m}, Period: store.Period{FromMs: from, ToMs: store.Always.ToMs}}
-		err := s.selectOfEach(ctx, all, fmt.Sprintf("last(%s)", identifier(everyPointHas[m][0])), func(p store.Point) {
-			storedMs[p.Series()] = max(storedMs[p.Series()], p.TimeMs)
-		})
-		if mustRetry(err) {
+		var err error
+		if censuses[m], err = s.censusOf(ctx, m, from); err != nil {
 			return err
 		}
 	}
@@ -116,13 +128,36 @@ func (s *Store) lookUpNewest(ctx context.Context, doubts map[store.Series]*doubt
 	defer s.newest.mu.Unlock()
 	for _, series := range unknown {
 		state, d := s.newest.series[series], doubts[series]
-		lastMs, stored := storedMs[series]
+		lastMs, stored := censuses[series.Measurement].newestMs[series]
 		state.timeMs, state.known = max(state.timeMs, lastMs), true
 		if d.unseen && (!stored || lastMs < d.FromMs) {
 			delete(doubts, series)
 		}
 	}
 	return nil
+}
+
+func (s *Store) censusOf(ctx context.Context, m *store.Measurement, fromMs int64) (*census, error) {
+	s.newest.mu.Lock()
+	c := s.newest.censuses[m]
+	s.newest.mu.Unlock()
+	if c != nil && c.fromMs <= fromMs && time.Since(c.taken) < censusLife {
+		return c, nil
+	}
+	c = &census{time.Now(), max(fromMs-censusLife.Milliseconds(), 0), map[store.Series]int64{}}
+	all := store.Span{Series: store.Series{Measurement: m}, Period: store.Period{FromMs: c.fromMs, ToMs: store.Always.ToMs}}
+	err := s.selectOfEach(ctx, all, fmt.Sprintf("last(%s)", identifier(everyPointHas[m][0])), func(p store.Point) {
+		c.newestMs[p.Series()] = max(c.newestMs[p.Series()], p.TimeMs)
+	})
+	if mustRetry(err) {
+		return nil, err
+	}
+	if err == nil {
+		s.newest.mu.Lock()
+		defer s.newest.mu.Unlock()
+		s.newest.censuses[m] = c
+	}
+	return c, nil
 }
 
 // withoutClashes returns the points that are to be written, and adds the others to rejected.
