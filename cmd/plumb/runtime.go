@@ -22,7 +22,7 @@ func tuneForServer() {
 	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < leastThreads {
 		runtime.GOMAXPROCS(leastThreads)
 	}
-	collectGarbageAt(50)
+	collectGarbageAt(40)
 }
 
 // collectGarbageAt trades CPU time for memory: the heap grows by this share of what is in use, and not by Go's 100%.
