@@ -132,7 +132,8 @@ func Run(ctx context.Context, config Config) error {
 			return nil
 		}
 		if stopping && (len(deliveries) < batchMessages || writing.Err() != nil) {
-			for len(w.underWay) > 0 && w.settleOldest(ctx, writing) {
+			for stored := true; stored && len(w.underWay) > 0; {
+				stored = w.settleOldest(ctx, writing)
 			}
 			return nil
 		}
