@@ -16,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"plumbline/fuser/model"
+	"plumbline/internal/bus/message"
 	"plumbline/internal/bus/mqttlink"
 	"plumbline/internal/ops/wait"
 	rig "plumbline/internal/testrig"
@@ -286,4 +288,26 @@ func TestThePageTellsAGuessFromAMeasurement(t *testing.T) {
 	p.await(t, ".log", `Times are in UTC.*Open · Acknowledged at \d`)
 	client.Publish(t, "plumb/v1/s/lift/event", `{"id":"g","kind":"sensor_back","indoor":true}`)
 	p.lacks(t, "#alerts .standing")
+}
+
+func TestACommanderClosesTheMaydayOfALostDevice(t *testing.T) {
+	t.Parallel()
+	server := serve(t, "serve")
+	p, events := openPage(t, server.console), rig.Connect(t, server.broker, "plumb/v1/s/anna/event")
+	events.Publish(t, "plumb/v1/s/anna/alarm", `{"mayday":true}`)
+	awaitAlarms(t, server.broker, "s/anna", `"kind":"mayday"`)
+	newConsoleAPI(t, server.console).await(t, "GET /state", `200 .*"kind":"mayday"[^}]*"open":true`)
+	p.click(t, "#alerts button", "Acknowledge")
+	p.click(t, "#alerts .close-mayday", "Close mayday")
+	p.await(t, ".closing-mayday", "Close the mayday of anna.*has not withdrawn it")
+	p.pictures(t, "closing-mayday")
+	p.click(t, ".closing-mayday button", "Close mayday")
+	awaitAlarms(t, server.broker, "s/anna", `"kind":"mayday"[^}]*"closed_ms"`)
+	p.lacks(t, "#alerts .close-mayday")
+	rig.Eventually(t, func() error {
+		if got := hear(t, "s", events).Events; len(got) != 2 || got[1].Kind != model.EventMaydayCancelled || got[1].Detail != message.ClosedByCommander {
+			return fmt.Errorf("the events are %+v", got)
+		}
+		return nil
+	})
 }
