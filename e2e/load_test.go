@@ -128,7 +128,7 @@ func BenchmarkLatency(b *testing.B) {
 	}{
 		{"mosquitto", 50, short, 0}, {"mosquitto", 500, short, 0}, {"mosquitto", 1000, long, 0}, {"mosquitto", 1500, long, 0},
 		{"front", 500, short, 0}, {"front", 1000, long, 0},
-		{"serve", 500, short, 0}, {"serve", 1000, long, 0}, {"serve", 1500, long, 0}, {"serve", 1750, long, 0},
+		{"serve", 500, short, 0}, {"serve", 1000, long, 0}, {"serve", 1500, long, 0},
 		{"serve", 2000, long, 0}, {"serve", 2000, long, 10},
 		{"cluster", 500, long, 0},
 	} {
