@@ -24,9 +24,10 @@ const (
 // reader is the receiving half of a session.
 type reader struct {
 	*session
-	ctx    context.Context
-	batch  []Delivery
-	states states
+	ctx      context.Context
+	batch    []Delivery
+	states   states
+	retained retainedOnce
 	// drained is whether the last read left nothing in the socket.
 	drained bool
 }
@@ -38,6 +39,8 @@ func (r *reader) run() error {
 	}
 	if r.link.config.Durable {
 		r.states = newStates(time.Now())
+	} else {
+		r.retained = newRetainedOnce(time.Now())
 	}
 	in := bufio.NewReaderSize(r, bufferBytes)
 	for {
@@ -54,7 +57,11 @@ func (r *reader) run() error {
 			if header&flagQoS != 0 {
 				d.receipts = r.receipts
 			}
-			if d.receipts == nil || r.receipts.owe(&d) {
+			switch {
+			case d.receipts != nil && !r.receipts.owe(&d):
+			case !r.retained.isNews(&d):
+				d.Ack()
+			default:
 				r.batch = r.states.follow(appendUnbundled(r.batch, d, r.link.wanted), d)
 			}
 		case kind == packets.Puback && len(body) == 2:
@@ -84,6 +91,7 @@ func (r *reader) Read(buffer []byte) (int, error) {
 	if len(r.batch) > 0 {
 		in.put(r.batch, r.receipts)
 		r.states.expire(time.Now())
+		r.retained.expire(time.Now())
 		clear(r.batch)
 		r.batch = r.batch[:0]
 		if r.drained && r.receipts.room() > ampleRoom {

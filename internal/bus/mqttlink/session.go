@@ -123,8 +123,7 @@ func (s *session) connect() error {
 	return s.conn.SetDeadline(time.Time{})
 }
 
-// opening returns the subscriptions and the greeting, and how many answers they will get.
-func (s *session) opening() (out []byte, answers int) {
+func (s *session) subscriptions() (out []byte, count int) {
 	config := &s.link.config
 	var subscriptions bytes.Buffer
 	filters := slices.Concat(config.Filters, config.OptionalFilters)
@@ -139,10 +138,16 @@ func (s *session) opening() (out []byte, answers int) {
 			MessageID:   uint16(i + 1), Topics: []string{filter}, Qoss: []byte{level},
 		}).Write(&subscriptions)
 	}
-	if config.Greeting == nil {
-		return subscriptions.Bytes(), len(filters)
+	return subscriptions.Bytes(), len(filters)
+}
+
+// opening returns the subscriptions and the greeting, and how many answers they will get.
+func (s *session) opening() (out []byte, answers int) {
+	out, answers = s.subscriptions()
+	if greeting := s.link.config.Greeting; greeting != nil {
+		return appendPublish(out, greetingID, new(greeting())), answers + 1
 	}
-	return appendPublish(subscriptions.Bytes(), greetingID, new(config.Greeting())), len(filters) + 1
+	return out, answers
 }
 
 // pump sends until the connection or ctx ends.
@@ -151,11 +156,14 @@ func (s *session) pump(ctx context.Context) error {
 	pings := time.NewTicker(pingEvery)
 	defer pings.Stop()
 	out, awaited := s.opening()
-	var gathering <-chan time.Time
+	var gathering, resubscribing <-chan time.Time
 	for {
 		if awaited == 0 && !l.Connected() {
 			l.setConnected(true)
 			out = l.appendUnacked(out)
+			if !l.config.Durable && len(l.config.Filters) > 0 {
+				resubscribing = time.After(resubscribeAfter)
+			}
 		}
 		if l.sending() && s.holding.Load() {
 			wait.Signal(l.roomy)
@@ -178,12 +186,14 @@ func (s *session) pump(ctx context.Context) error {
 				gathering = time.After(gatherFor)
 			}
 			out = l.appendNew(out, message)
+		case <-resubscribing:
+			out, _ = s.subscriptions()
 		case <-gathering:
 			gathering = nil
 		case a := <-s.answers:
 			for more := true; more; {
 				if a.subscribed || a.id == greetingID {
-					awaited--
+					awaited = max(awaited-1, 0)
 				} else {
 					l.acknowledged(a.id)
 				}
