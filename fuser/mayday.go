@@ -74,8 +74,8 @@ func (own *deviceAlarms) dateCall(event *message.Event) {
 func (k *alarmKeeper) closeMayday(in *input, ack *message.Ack) {
 	id := in.topic.Device
 	own := k.devices[id]
-	call, listed := own.List.Find(ack.CloseID)
-	if ack.CloseID == "" || !listed || call.Kind != model.EventMayday || !call.IsOpen() {
+	call, found := own.List.OpenMayday(ack.CloseID)
+	if !found {
 		return
 	}
 	event := k.eventNow(id, call.Mission, model.EventMaydayCancelled, in.at)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 )
 
@@ -20,6 +21,12 @@ func (l List) Find(id string) (message.Alarm, bool) {
 		return l[i], true
 	}
 	return message.Alarm{}, false
+}
+
+// OpenMayday finds the only kind of alarm that a commander may close.
+func (l List) OpenMayday(id string) (call message.Alarm, found bool) {
+	call, listed := l.Find(id)
+	return call, id != "" && listed && call.Kind == model.EventMayday && call.IsOpen()
 }
 
 // WithEvent closes and opens what an event does. An alarm takes over from an open one of its kind.

@@ -30,8 +30,8 @@ func (b *board) setAlarms(id message.Device, list alarm.List, nowMs int64) {
 func (b *board) isOpenMayday(id message.Device, alarmID string) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	a, listed := b.alarms[id].Find(alarmID)
-	return listed && a.Kind == model.EventMayday && a.IsOpen()
+	_, found := b.alarms[id].OpenMayday(alarmID)
+	return found
 }
 
 // placeUnseen puts someone whom this console has never seen where their open alarm last knew them
