@@ -22,6 +22,8 @@ type device struct {
 	method    track.Method
 	track     savedTrack
 	sequencer sequencer
+	// redeliveryWait is the broker's.
+	redeliveryWait time.Duration
 	// merging is whether the site's merger lists it as waiting.
 	merging bool
 	// rank orders a site's devices as their names do.
@@ -48,7 +50,7 @@ func newDevice(id message.Device, config Config, plan *building.Plan, s *site, p
 		id: id, site: s, method: config.Method, publish: publish, log: config.Log, everyMs: config.EstimateEvery.Milliseconds(), published: model.Estimate{TimeMs: -1},
 		watch: watch{silentAfter: config.SilentAfter}, corrections: corrections{plan: plan}, manDown: manDown{noMotionAfter: config.NoMotionAfter},
 	}
-	d.sequencer = sequencer{wait: config.ReorderWait, out: d}
+	d.sequencer, d.redeliveryWait = sequencer{wait: config.ReorderWait, out: d}, redeliveryWait(config.Broker)
 	live, err := s.shared.NewTrack(id.Name, d.trackConfig(), d)
 	d.track = savedTrack{live: live, scratch: &s.scratch}
 	return d, err

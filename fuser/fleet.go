@@ -73,7 +73,7 @@ func (f *fleet) Doubt() {
 func (f *fleet) receive(in *input) (message.Payload, error) {
 	resumed := f.hear(in.at)
 	// A broker that sends one message again may be holding back others, of any device.
-	if in.repeated && in.at.Add(redeliveryWait).Sub(f.redeliveryUntil) > time.Second {
+	if in.repeated && in.at.Add(redeliveryWait(f.config.Broker)).Sub(f.redeliveryUntil) > time.Second {
 		f.awaitRedelivery(in.at)
 	}
 	payload, err := f.decoder.Decode(in.topic, in.payload, in.at)
@@ -231,7 +231,7 @@ func (f *fleet) hear(now time.Time) (resumed bool) {
 }
 
 func (f *fleet) awaitRedelivery(now time.Time) {
-	f.redeliveryUntil = now.Add(redeliveryWait)
+	f.redeliveryUntil = now.Add(redeliveryWait(f.config.Broker))
 	for _, d := range f.devices {
 		d.sequencer.redeliveryUntil = f.redeliveryUntil
 	}

@@ -367,6 +367,22 @@ func TestAMessageIsWaitedForWhileTheBrokerSendsOthersAgain(t *testing.T) {
 	}
 }
 
+func TestWhatAClusterDroppedInAnElectionIsWaitedFor(t *testing.T) {
+	// The first 4 s after the leader's death are dropped. 5 s after the election the publisher is cut off, and it reconnects.
+	const diedMs, electedMs, resentMs = sim.StartMs + 10_000, sim.StartMs + 14_000, sim.StartMs + 19_600
+	for broker, want := range map[string]string{"a,b,c": "", "a": "data_gap:0"} {
+		all := messages(rig.Readings(sim.PaperSensor, new(sim.Route).Stay(30)), "m", true)
+		for i, m := range all {
+			if m.atMs >= diedMs && m.atMs < electedMs {
+				all[i].atMs = resentMs
+			}
+		}
+		b := newBench(t, track.Robust)
+		b.fleet.config.Broker = rig.Endpoint(t, broker)
+		b.deliver(t, all, "d").wantStory(t, want)
+	}
+}
+
 func TestASlowDevicesLostMessageIsNotWaitedForWithoutEnd(t *testing.T) {
 	all := messages(rig.Readings(sim.Sensor{RateHz: 0.5, NoisePa: 2}, new(sim.Route).Stay(60)), "m", true)
 	b := newBench(t, track.Robust).deliver(t, slices.Delete(all, 10, 11), "d")

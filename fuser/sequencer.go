@@ -13,12 +13,19 @@ const (
 	dormantAfter = 10 * time.Second
 	// maxHeld bounds a device's memory while a backlog pours in. Much more of one can come while a message is sent again.
 	maxHeld, maxHeldForRedelivery = 40_000, 400_000
-	// redeliveryWait is how long a numbered message is waited for after an outage. NATS sends
-	// again what was on its way only after its ack_wait, and newer messages first.
-	redeliveryWait = 5 * time.Second
 	// A first batch numbered above lateJoinSeq shows that the device started long ago.
 	lateJoinSeq = 50
 )
+
+// redeliveryWait is how long a numbered message is waited for after an outage. NATS sends again what was on
+// its way only after its ack_wait of 2 s, and newer messages first. A cluster that changes its leader may also
+// drop a message and store the next ones. It hangs up on the publisher 5 s later, which only then sends it again.
+func redeliveryWait(broker Broker) time.Duration {
+	if broker.IsCluster() {
+		return 8 * time.Second
+	}
+	return 5 * time.Second
+}
 
 // orderedSink takes readings in time order.
 type orderedSink interface {

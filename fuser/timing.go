@@ -84,7 +84,7 @@ func (d *device) hear(now time.Time) {
 	// A cluster that loses a node pauses like this, and the connection stays up. So does a slow
 	// device before every message, which must not prolong a wait.
 	if !d.heard.IsZero() && now.Sub(d.heard) > d.sequencer.wait && d.sequencer.wait > 0 && !d.sequencer.awaitsRedelivery(now) {
-		d.sequencer.redeliveryUntil = now.Add(redeliveryWait)
+		d.sequencer.redeliveryUntil = now.Add(d.redeliveryWait)
 	}
 }
 

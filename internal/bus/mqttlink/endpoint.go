@@ -143,6 +143,9 @@ func (e Endpoint) As(user, password string) Endpoint {
 	return e
 }
 
+// IsCluster reports whether several nodes are given.
+func (e Endpoint) IsCluster() bool { return len(e.nodes) > 1 }
+
 func (e Endpoint) String() string {
 	urls := make([]string, len(e.nodes))
 	for i, node := range e.nodes {
