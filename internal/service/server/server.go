@@ -15,6 +15,7 @@ import (
 	"plumbline/ingest"
 	"plumbline/internal/broker"
 	"plumbline/internal/bus/mqttlink"
+	"plumbline/internal/ops"
 	"plumbline/internal/service/bridge"
 	"plumbline/internal/service/console"
 	"plumbline/internal/service/phones"
@@ -44,11 +45,14 @@ type Config struct {
 // Run serves until ctx ends.
 func Run(ctx context.Context, config Config) error {
 	config.Fuser.StateDir, config.Relay.StateDir = filepath.Join(config.DataDir, "fuser"), filepath.Join(config.DataDir, "relay")
+	// Each service states its own needs only as it starts.
+	started := ops.NewNeed("serve: not all services have started")
+	defer started.Drop()
 	if config.Broker != nil {
 		// The page must be there to say that the broker is not.
 		config.Announce(config.Broker.String())
 		address, _, _ := strings.Cut(config.Broker.String(), ",")
-		return runServices(ctx, config, *config.Broker, address, func() {})
+		return runServices(ctx, config, *config.Broker, address, func() { started.Set(true) })
 	}
 	config.Embedded.Log = config.Log.With("service", "broker")
 	return withBroker(ctx, config.Embedded, config.DataDir, func(embedded *broker.Broker) error {
@@ -67,6 +71,7 @@ func Run(ctx context.Context, config Config) error {
 			})
 			<-tidied.Done()
 			embedded.Admit()
+			started.Set(true)
 			config.Announce(endpoint.String())
 		})
 	})
