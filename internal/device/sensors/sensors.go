@@ -3,14 +3,12 @@ package sensors
 
 import (
 	"context"
-	"io"
 	"log/slog"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"plumbline/fuser/model"
 	"plumbline/internal/bus/message"
 	"plumbline/internal/device/baro"
 	"plumbline/internal/device/ntrip"
@@ -20,7 +18,7 @@ import (
 
 const (
 	tickEvery = 100 * time.Millisecond
-	// queued readings outlast a minute's stall of an SD card.
+	// queued turns outlast a long stall of an SD card.
 	queued = 4096
 	// The receiver's arrivals set the clock, so its bytes gather for less time.
 	barometerPause, receiverPause = 90 * time.Millisecond, 20 * time.Millisecond
@@ -46,13 +44,11 @@ type Config struct {
 
 // Kit is a device's sensors. It is a live publisher.Source. No failure of a sensor ends it.
 type Kit struct {
-	config        Config
-	began         time.Time
-	readings      chan model.Reading
-	accelerations chan []model.Accel
-	useAccel      func(model.Accel)
-	clock         atomic.Pointer[message.Status]
-	tasks         []func(context.Context)
+	config Config
+	began  time.Time
+	queue
+	clock atomic.Pointer[message.Status]
+	tasks []func(context.Context)
 	// Each gives a sensor's state, or is nil.
 	gnssState, baroState func() string
 	corrections          *ntrip.Client
@@ -64,7 +60,7 @@ type Kit struct {
 
 // New opens nothing: Start does.
 func New(config Config) *Kit {
-	k := &Kit{config: config, began: time.Now(), readings: make(chan model.Reading, queued), accelerations: make(chan []model.Accel, queued)}
+	k := &Kit{config: config, began: time.Now(), queue: queue{turns: make(chan []sample, queued)}}
 	k.clock.Store(&message.Status{})
 	var shared *barometer
 	switch {
@@ -155,21 +151,19 @@ func (k *Kit) Start(ctx context.Context, afterMs int64) {
 		go k.correct(ctx)
 	}
 	go func() {
-		defer close(k.readings)
-		s := newStamper(k.began.UnixMilli(), afterMs, k.config.GNSS != "", func(r model.Reading) { k.readings <- r })
-		s.accel.use = func(readings []model.Accel) {
-			if k.useAccel != nil {
-				k.accelerations <- readings
-			}
-		}
+		defer close(k.turns)
+		s := newStamper(k.began.UnixMilli(), afterMs, k.config.GNSS != "", k.addReading)
+		s.accel.use = k.addAccels
 		var logged message.Status
 		for wait.Sleep(ctx, tickEvery) == nil {
 			k.turn(s)
+			k.endTurn()
 			k.logChanges(&logged)
 		}
 		tasks.Wait()
 		k.turn(s)
 		s.flush()
+		k.endTurn()
 	}()
 }
 
@@ -201,30 +195,6 @@ func (k *Kit) logChanges(logged *message.Status) {
 	report("clock", logged.Clock, status.Clock, !strings.Contains(status.Clock, " "))
 	*logged = status
 }
-
-// Next returns each sensor's readings in time order, and io.EOF once Start's context has ended.
-func (k *Kit) Next(ctx context.Context) (model.Reading, error) {
-	for {
-		select {
-		case readings := <-k.accelerations:
-			for _, reading := range readings {
-				k.useAccel(reading)
-			}
-		case reading, more := <-k.readings:
-			if more {
-				return reading, nil
-			}
-			if len(k.accelerations) == 0 {
-				return reading, io.EOF
-			}
-		case <-ctx.Done():
-			return model.Reading{}, ctx.Err()
-		}
-	}
-}
-
-// OnAccel has Next pass accelerations to use while it waits. Call it before Start.
-func (k *Kit) OnAccel(use func(model.Accel)) { k.useAccel = use }
 
 // MayHaveAccel reports whether the barometer may be a module with an accelerometer.
 func (k *Kit) MayHaveAccel() bool { return k.config.Baro != "" && !baro.IsIIO(k.config.Baro) }
