@@ -39,7 +39,7 @@ func newOptions(config Config) (*server.Options, error) {
 		JetStream: true, StoreDir: config.Dir, SyncInterval: syncEvery, MaxPayload: mqttlink.MaxPacketBytes,
 		MQTT: server.MQTTOpts{
 			Host: "127.0.0.1", Port: server.RANDOM_PORT, AuthTimeout: (admitTimeout + time.Second).Seconds(),
-			// NATS sends unacknowledged messages again only after this, and not on reconnection; the fuser waits 5 s for them.
+			// NATS sends unacknowledged messages again only after this, and not on reconnection; the fuser waits longer for them.
 			AckWait: 2 * time.Second,
 		},
 	}
