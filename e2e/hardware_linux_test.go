@@ -2,7 +2,9 @@ package e2e
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -12,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -257,7 +260,19 @@ func TestIIOIsPolledAndMissed(t *testing.T) {
 	}
 	rig.Check(t, os.Rename(file, file+".gone"))
 	awaitKitStatus(t, watcher, `"baro":"unplugged`)
-	rig.Check(t, os.Rename(file+".gone", file))
+	var measuring sync.WaitGroup
+	defer measuring.Wait()
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	// A pressure that never changed would be reported as stuck after five seconds.
+	measuring.Go(func() {
+		for turn := 0; ctx.Err() == nil; turn++ {
+			if err := errors.Join(os.WriteFile(file+".next", fmt.Appendf(nil, "100.13%d\n", turn%10), 0o600), os.Rename(file+".next", file)); err != nil {
+				t.Error(err)
+			}
+			time.Sleep(100 * time.Millisecond)
+		}
+	})
 	awaitKitStatus(t, watcher, `"baro":"ok"`)
 }
 
